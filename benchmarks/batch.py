@@ -34,6 +34,28 @@ def write_catalogue(path: Path, rows: int) -> None:
             writer.writerow([f"event-{row}", *(cell and f"{cell:.5g}" for cell in cells)])
 
 
+def write_roman_catalogue(path: Path, rows: int) -> None:
+    """Events within 1° of (0.5, -1.4), each with tE, θE, its own dust, and the source's and the lens's F146.
+
+    The lenses are main-sequence stars, by a rough mass-luminosity law, so that each row is one that could be seen.
+    """
+    rng = np.random.default_rng(1)
+    measured = ["tE", "thetaE", "dust_F146", "source_F146", "lens_F146"]
+    with path.open("w", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(["name", "l", "b", *(f"{name}{end}" for name in measured for end in ("", "_err"))])
+        for row in range(rows):
+            offset, angle = np.sqrt(rng.random()), rng.uniform(0, 2 * np.pi)
+            mass, distance, mu = rng.uniform(0.15, 0.9), rng.triangular(1.5, 6.5, 7.7), rng.lognormal(np.log(6), 0.3)
+            thetaE = np.sqrt(8.144 * mass * (1 / distance - 1 / 8.6))
+            tE, dust = 365.25 * thetaE / mu, rng.uniform(0.5, 1.6)
+            absolute = np.interp(mass, [0.15, 0.3, 0.5, 0.7, 0.9], [9.1, 7.5, 6.0, 4.8, 3.9])
+            lens = absolute + 5 * np.log10(100 * distance) + dust * min(distance / 6, 1)
+            cells = [0.5 + offset * np.cos(angle), -1.4 + offset * np.sin(angle), tE, tE * rng.uniform(0.01, 0.1)]
+            cells += [thetaE, thetaE * rng.uniform(0.03, 0.15), dust, 0.08, rng.uniform(19, 23) + dust, 0.05, lens, 0.1]
+            writer.writerow([f"event-{row}", *(f"{cell:.5g}" for cell in cells)])
+
+
 def measure(rows: int, galaxy: str, ess: int, jobs: int) -> tuple[float, float]:
     """Run one batch and print its line. Returns the seconds that it took and the MB of its largest process."""
     with tempfile.TemporaryDirectory() as scratch:

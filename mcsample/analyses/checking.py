@@ -13,7 +13,7 @@ from mcsample.event.observation import Observation
 from mcsample.event.problem import pose
 from mcsample.priors.galaxy import Galaxy
 from mcsample.quadrature.scope import obstacle
-from mcsample.results.distribution import quantiles
+from mcsample.results.quantiles import quantiles
 from mcsample.results.records import Check, Comparison, Settings
 from mcsample.results.result import Result
 from mcsample.samplers.preparation import mixture_size

@@ -16,7 +16,8 @@ from mcsample.likelihoods.measurements import Gaussian, Limits, Measurement
 from mcsample.priors.census import census
 from mcsample.priors.dust import law
 from mcsample.priors.galaxy import Galaxy
-from mcsample.results.distribution import Distribution, quantiles
+from mcsample.results.distribution import Distribution
+from mcsample.results.quantiles import quantiles
 from mcsample.results.result import Result
 
 _GRID = 240

@@ -16,12 +16,11 @@ from mcsample.workers.jobs import Model
 if TYPE_CHECKING:
     from mcsample.api.inputs import Galaxy
     from mcsample.api.posterior import Posterior
-    from mcsample.base.constants import Json
 
 QUANTITIES = ("M", "DL", "DS", "v", "thetaE", "piE", "mu_rel")
 COMPANION_QUANTITIES = ("M1", "M2", "r_perp", "a", "P")
 LIGHT_QUANTITIES = ("theta_star", *(f"{band}_lens" for band in BANDS))
-QUANTILES = {"q025": 0.025, "q16": 0.158655, "q50": 0.5, "q84": 0.841345, "q975": 0.975}
+QUANTILES = ("q025", "q16", "q50", "q84", "q975")
 
 _NO_MEMORY = "there was not enough memory; try a lower --ess or fewer --jobs"
 
@@ -113,27 +112,17 @@ def _numbers(posterior: "Posterior", row: Row) -> dict[str, float | None]:
     """The row's cells. A whole summary has many more, and would take longer than the sampling."""
     from mcsample.results.chances import chances  # slow: numpy
 
-    names = (*COMPANION_QUANTITIES, "beta", "separation") + (LIGHT_QUANTITIES if row.has_light else ())
-    found = _basic_quantiles(posterior) | {name: posterior.statistics(name) for name in names if name in posterior}
-    numbers = {f"{name}_{quantile}": found[name][quantile] for name in found for quantile in QUANTILES}
-    numbers |= {f"{name}_luminous": found[name]["luminous"] for name in found if name.endswith("_lens")}
+    names = (*QUANTITIES, *COMPANION_QUANTITIES, "beta", "separation", *(LIGHT_QUANTITIES if row.has_light else ()))
+    numbers: dict[str, float | None] = {}
+    for name, found in posterior.result.draws.intervals([name for name in names if name in posterior]).items():
+        numbers |= {f"{name}_{quantile}": getattr(found, quantile) for quantile in QUANTILES}
+        if found.luminous is not None:
+            numbers[f"{name}_luminous"] = found.luminous
     numbers |= {f"p_{name}": share for name, share in chances(posterior).items()}
     run = posterior.result.run
     return (
         numbers | {"ess": run.diagnostics.ess} | ({} if run.model_share is None else {"model_share": run.model_share})
     )
-
-
-def _basic_quantiles(posterior: "Posterior") -> dict[str, "Json"]:
-    """As in ``statistics``, without the moments. Every lens has these quantities, and they share their arithmetic."""
-    from mcsample.results.selecting import positive_quantiles  # slow: numpy
-
-    draws, probabilities = posterior.result.draws, list(QUANTILES.values())
-    if draws.is_long or not draws.rows or not draws.weights.all():
-        return {name: posterior.statistics(name) for name in QUANTITIES}
-    column = draws.rows(slice(None))
-    found = {name: positive_quantiles(column(name), draws.weights, probabilities).tolist() for name in QUANTITIES}
-    return {name: dict(zip(QUANTILES, values, strict=True)) for name, values in found.items()}
 
 
 def _as_file(posterior: "Posterior") -> bytes:

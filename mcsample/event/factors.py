@@ -23,6 +23,7 @@ class Factor:
 
     weighs = True  # False for one that is the same for every pair, and is there for its quantities or its doubts
     sharp = True  # False for one too smooth to make a mode of its own, which spares the samplers a search
+    precise = True  # False for one that draws in single precision serve, as they do the rate itself
     categories: Mapping[str, Sequence[str]] = {}  # labels among its quantities, and the names that they index
 
     def log_weight(self, lenses: Lenses, members: Members) -> Numeric:

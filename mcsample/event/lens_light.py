@@ -26,6 +26,8 @@ class LensLight(Factor):
     A lens can shine in several *ways*: each phase of its heavier star, with each of a few mass ratios.
     """
 
+    precise = False
+
     def __init__(self, solution: Solution, galaxy: Galaxy, stars: LensStars) -> None:
         self.stars, self.galaxy_name, readings = stars, galaxy.name, solution.lens.readings
         self.observed = [reading.measurement for reading in readings]

@@ -31,6 +31,8 @@ class SourceLight(Factor):
         size: the rough mean and width of ln θ★/µas, if this factor holds its prior.
     """
 
+    precise = False
+
     def __init__(self, solution: Solution, galaxy: Galaxy) -> None:
         assert solution.dust
         self.solution, self.galaxy, stated = solution, galaxy, solution.sources

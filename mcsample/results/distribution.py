@@ -1,7 +1,7 @@
 """Weighted lenses, and the statistics that an event's posterior and the ensemble of all events have in common."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from mcsample.base.constants import Array, Json
 from mcsample.base.errors import InputError, unknown
 from mcsample.base.lenses import SIGNED, UNITS
 from mcsample.results.condensing import Histogram
+from mcsample.results.quantiles import quantiles
 
 Quantity = str | Callable[["Distribution"], Array]
 _LONG = 2**20  # draws
@@ -85,8 +86,8 @@ class Distribution:
     def measure(self, quantity: Quantity, population: str | None = None) -> Statistics:
         weights = self._weights_of(population)
         if self.is_long and isinstance(quantity, str) and quantity in self.names:
-            return self._statistics(quantity, *self.condensed([quantity], weights)[quantity], weights)
-        return self._statistics(quantity, *self.finite(quantity, population), weights)
+            return _statistics(quantity, *self.condensed([quantity], weights)[quantity], weights)
+        return _statistics(quantity, *self.finite(quantity, population), weights)
 
     @property
     def is_long(self) -> bool:
@@ -104,21 +105,12 @@ class Distribution:
                 histogram.add(column(name), weights[block])
         return {name: histogram.finish() for name, histogram in histograms.items()}
 
-    @staticmethod
-    def _statistics(quantity: Quantity, values: Array, weights: Array, every_weight: Array) -> Statistics:
-        unit, luminous = UNITS.get(quantity, "") if isinstance(quantity, str) else "", None
-        if unit == "mag":
-            luminous = min(float(weights.sum() / every_weight.sum()), 1.0) if len(values) else 0.0
-        if not len(values):
-            return Statistics(unit, luminous=luminous)
-        if is_fixed(values):
-            values, weights = np.array([float(f"{values[0]:.12g}")]), np.ones(1)
-        weights = weights / weights.sum()
-        positive = quantity not in SIGNED and values.min() > 0
-        mean, sd = _moments(values, weights)
-        lg_mean, lg_sd = _moments(np.log10(values), weights) if positive else (None, None)
-        q025, q16, q50, q84, q975 = quantiles(values, weights, _QUANTILES).tolist()
-        return Statistics(unit, mean, sd, lg_mean, lg_sd, q025, q16, q50, q84, q975, luminous)
+    def intervals(self, names: Sequence[str]) -> dict[str, Statistics]:
+        """The quantiles alone, which take half as long as all the statistics. The quantities share their arithmetic."""
+        if self.is_long or not self.rows:
+            return {name: self.measure(name) for name in names}
+        column = self.rows(slice(None))
+        return {name: _interval(name, *_finite(column(name), self.weights), self.weights) for name in names}
 
     @cached_property
     def measured(self) -> Mapping[str, Statistics]:
@@ -126,7 +118,7 @@ class Distribution:
         if not self.is_long:
             return {name: self.measure(name) for name in self.names}
         condensed = self.condensed(self.names, self.weights)
-        return {name: self._statistics(name, *condensed[name], self.weights) for name in self.names}
+        return {name: _statistics(name, *condensed[name], self.weights) for name in self.names}
 
     def probability(self, quantity: Quantity, *, above: float = -np.inf, below: float = np.inf) -> float:
         """The chance that a quantity lies above one value, below another, or both."""
@@ -186,9 +178,7 @@ class Distribution:
 
     def finite(self, quantity: Quantity, population: str | None = None) -> tuple[Array, Array]:
         """The finite values that have weight, and those weights."""
-        values, weights = self._evaluate(quantity), self._weights_of(population)
-        kept = np.isfinite(values) & (weights > 0)
-        return (values, weights) if kept.all() else (values[kept], weights[kept])
+        return _finite(self._evaluate(quantity), self._weights_of(population))
 
 
 class _Bins:
@@ -218,17 +208,39 @@ def _slices_of(columns: Mapping[str, Array]) -> Callable[[slice], Callable[[str]
 
 def is_fixed(values: Array) -> bool:
     """Whether the values differ by rounding alone."""
-    return bool(np.ptp(values) <= 1e-12 * abs(values[0]))
+    rounding = 1e-12 * abs(values[0])
+    return bool(abs(values[-1] - values[0]) <= rounding and np.ptp(values) <= rounding)  # the first test is quick
 
 
-def quantiles(values: Array, weights: Array, probabilities: Sequence[float]) -> Array:
-    if weights[0] == weights[-1] and not np.ptp(weights):  # a plain sort is several times as fast
-        values = np.sort(values)
-    else:
-        order = np.argsort(values)  # another sort would order ties otherwise, and so move a stored result's quantiles
-        values, weights = values.take(order), weights.take(order)
-    cumulative = np.cumsum(weights)
-    return np.interp(np.multiply(probabilities, cumulative[-1]), cumulative - weights / 2, values)
+def _finite(values: Array, weights: Array) -> tuple[Array, Array]:
+    kept = np.isfinite(values) & (weights > 0)
+    return (values, weights) if kept.all() else (values[kept], weights[kept])
+
+
+def _interval(quantity: Quantity, values: Array, weights: Array, every_weight: Array) -> Statistics:
+    unit, luminous = UNITS.get(quantity, "") if isinstance(quantity, str) else "", None
+    if unit == "mag":
+        luminous = min(float(weights.sum() / every_weight.sum()), 1.0) if len(values) else 0.0
+    if not len(values):
+        return Statistics(unit, luminous=luminous)
+    q025, q16, q50, q84, q975 = quantiles(*_without_rounding(values, weights), _QUANTILES).tolist()
+    return Statistics(unit, q025=q025, q16=q16, q50=q50, q84=q84, q975=q975, luminous=luminous)
+
+
+def _statistics(quantity: Quantity, values: Array, weights: Array, every_weight: Array) -> Statistics:
+    found = _interval(quantity, values, weights, every_weight)
+    if not len(values):
+        return found
+    values, weights = _without_rounding(values, weights / weights.sum())
+    mean, sd = _moments(values, weights)
+    positive = quantity not in SIGNED and values.min() > 0
+    lg_mean, lg_sd = _moments(np.log10(values), weights) if positive else (None, None)
+    return replace(found, mean=mean, sd=sd, lg_mean=lg_mean, lg_sd=lg_sd)
+
+
+def _without_rounding(values: Array, weights: Array) -> tuple[Array, Array]:
+    """Values that differ by rounding alone become the one number that they stand for."""
+    return (np.array([float(f"{values[0]:.12g}")]), np.ones(1)) if is_fixed(values) else (values, weights)
 
 
 def _moments(values: Array, weights: Array) -> tuple[float, float]:

@@ -4,9 +4,6 @@ The first proposal is made of the two ``guesses``. A round draws from the propos
 fits the next proposal to the weighted draws. The target's ``regions``, the places where it can have a mode, are fitted
 apart, and each settles in its own time. The rounds end when all have settled.
 
-A short run of an ordinary event needs no round at all: drawing a little more from the close guess is cheaper than
-fitting. The run itself then shows whether the guess serves, and comes back here if it does not.
-
 If the first round bears out the close guess, that guess counts as an earlier round, and one more may not be
 needed. If it does not, or the event is unusual, every region has to find its own way.
 """
@@ -14,11 +11,11 @@ needed. If it does not, or the event is unusual, every region has to find its ow
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from mcsample.base.constants import Array
-from mcsample.base.lenses import SIGNED
 from mcsample.samplers.axes import Direction
 from mcsample.samplers.fitting import Task, fit_mixtures
 from mcsample.samplers.guesses import Guesses, first_guesses
@@ -34,24 +31,33 @@ _LARGEST_ROUND = 32_000  # a fit gains little from more draws than this
 _SEARCH = 400_000  # draws after which a target that is zero everywhere is given up
 _SEARCH_STEP, _WIDEST_SEARCH = 1.4, 4.0  # each try is so much wider than the last, up to so many times the broad guess
 
-SHORT = 12_000  # an ESS. For about this many, the draws that a fit saves cost as much as the fit
-_TYPICAL = 0.03  # the close guess's evidence for an event some 2.5σ out, beyond which it seldom serves as it is
-_TEACHING = 0.03  # a round's efficiency at which its 250 effective draws give a fit that serves a short run
-_GUESS_POWER, _GUESS_DEFENCE = 0.8, 0.04  # as ``_FIRST_POWER`` and ``_DEFENCE``, for a guess that is used as it is
-_ORDINARY = 1e-3  # the same for an event some 3.5σ out, beyond which its Gaussians say little
+_ORDINARY = 1e-3  # the close guess's evidence for an event some 3.5σ out, beyond which its Gaussians say little
 _BORNE_OUT = 0.08  # the first round's efficiency, which the broad guess alone falls far short of
 _BROAD_FIRST, _BROAD_UNUSUAL = 0.5, 3.0  # the first round's draws from the broad guess, for each from the close one
-_FIRST_POWER = 0.6  # the close guess's draws follow this power of its shares, so that the lesser regions get enough
+FIRST_POWER = 0.6  # the close guess's draws follow this power of its shares, so that the lesser regions get enough
 
 # Wide parts of the proposal bound the weights where the fit falls short. Each costs its share of the efficiency.
 _DEFENCE = 0.03  # of the draws come from the broad guess, as many choose rows evenly, twice as many a wider fit
 _WIDENING = 1.5  # of that wider fit: it covers the fit's tails, yet most of its draws still count
 _EVERY_DIRECTION = 1.4  # the width of the direction's coordinate that reaches those against the rotation
-_LEAST_SHARE = 0.005  # of the draws go to each channel, however unlikely it seems
+LEAST_SHARE = 0.005  # of the draws go to each channel, however unlikely it seems
 _MISSED_SHARE, _MISSED_SCALE = 0.4, 0.2  # a point that was missed gets this much of the broad guess, at this variance
-_NEGLIGIBLE = 1e-5  # of the draws: a component that would get fewer is not worth its cost in the density
 _WAITING_EFFORT = 0.15  # is added to √share for an unsettled region, so that a small one has draws to learn from
 _SMALL_EFFORT = 0.1  # times √share is added to a final share, since a small region's share is the least certain
+
+
+class Caution(NamedTuple):
+    """Shares of a proposal's draws.
+
+    Attributes:
+        defence: from the broad guess. Twice as many come from wider copies of the fits.
+        least: from the broad guess, in each channel.
+        negligible: a component that would get fewer is not worth its cost in the density.
+    """
+
+    defence: float
+    least: float
+    negligible: float = 1e-5
 
 
 @dataclass
@@ -70,23 +76,16 @@ def draw(target: Target, proposal: Proposal, rng: np.random.Generator, n: int, p
     return Sample(points, picks, at, at.log_density - log_density)
 
 
-def adapt(
-    target: Target, rng: np.random.Generator, ess: float, missed: Sequence[Array] = (), may_guess: bool = False
-) -> Proposal:
+def adapt(target: Target, rng: np.random.Generator, ess: float, missed: Sequence[Array] = ()) -> Proposal:
     """A proposal good enough for a run to ``ess``: the longer the run, the more fitting pays. It tunes the choosers.
 
-    ``missed`` holds points at which earlier proposals fell far short of the target. With ``may_guess``, the
-    proposal need not be fitted.
+    ``missed`` holds points at which earlier proposals fell far short of the target.
     """
     guesses, plan, channels = first_guesses(target), plan_for(ess), math.prod(target.groups)
     broad, ordinary = _patched(guesses.broad, missed), guesses.evidence > _ORDINARY and not missed
     regions = [Region(close, broad, plan) for close in guesses.close]
-    hasty = may_guess and ess < SHORT and guesses.evidence > _TYPICAL and _foreseen(target)
-    if hasty and not any(factor.weighs for factor in target.problem.factors):
-        effort = guesses.shares**_GUESS_POWER
-        return _assemble(target, regions, effort, broad, _GUESS_DEFENCE, _LEAST_SHARE, fitted=False)
     searching = (_BROAD_FIRST if ordinary else _BROAD_UNUSUAL) / channels
-    proposal = _assemble(target, regions, guesses.shares**_FIRST_POWER, broad, 0.0, searching)
+    proposal = assemble(target, regions, guesses.shares**FIRST_POWER, broad, Caution(0.0, searching))
     n = min(_ROUND_PER_CHANNEL * (channels + 1), _LARGEST_FIRST_ROUND)
     for index in range(_ROUNDS):
         sample = _first_hits(target, proposal, broad, rng, n)
@@ -100,29 +99,21 @@ def adapt(
 
         caution, shares = plan.caution if done else 1.0, np.array(found.shares)
         defence = _DEFENCE * (caution if done else 2)
-        _learn(target, regions, waiting, sample, found, plan, defence, rng)
-        if hasty and not done and found.efficiency > _TEACHING:
-            # The run itself tests this fit, as it does a guess, and saves the round that would.
-            return _assemble(target, regions, shares**_GUESS_POWER, broad, _GUESS_DEFENCE, _LEAST_SHARE, fitted=False)
+        wanted = [
+            waits or each.worth_improving(share)
+            for each, waits, share in zip(regions, waiting, found.shares, strict=True)
+        ]
+        learn(target, regions, wanted, sample, found, plan, defence, rng)
         if done:
             effort = shares + caution * _SMALL_EFFORT * np.sqrt(shares)
         else:
             effort = np.sqrt(shares) + _WAITING_EFFORT * np.array(waiting)
-        proposal = _assemble(target, regions, effort, broad, defence, caution * _LEAST_SHARE)
+        proposal = assemble(target, regions, effort, broad, Caution(defence, caution * LEAST_SHARE))
         if done:
             break
         if any(regions[at].needs_more_draws for at in np.flatnonzero(waiting & (shares >= MINOR))):
             n = min(2 * n, _LARGEST_ROUND)
     return proposal
-
-
-def _foreseen(target: Target) -> bool:
-    """Whether the close guess knows of all the measurements. It knows no chain or measured direction.
-
-    With no observable at all, a factor such as a survey's efficiency alone decides where the events lie.
-    """
-    psi = target.likelihood
-    return bool(target.problem.solution.constrained()) and not (psi.chain or SIGNED & set(psi.measurements))
 
 
 def _patched(broad: StudentMixture, missed: Sequence[Array]) -> StudentMixture:
@@ -141,24 +132,23 @@ def _weigh_guess(regions: list[Region], guesses: Guesses, first: Round, ordinary
             region.doubt_guess()
 
 
-def _learn(
+def learn(
     target: Target,
     regions: list[Region],
-    waiting: list[bool],
+    wanted: Sequence[bool],
     sample: Sample,
     found: Round,
     plan: Plan,
     explored: float,
     rng: np.random.Generator,
 ) -> None:
-    """Fit the regions that need it, and tune the choosers to those and to the major ones."""
+    """Fit the regions that are ``wanted``, and tune the choosers to those and to the major ones."""
     lessons, tasks = [], {}
-    for index, (region, share, waits) in enumerate(zip(regions, found.shares, waiting, strict=True)):
-        wanted = waits or region.worth_improving(share)
-        if (wanted or share >= MINOR) and found.tallies[index].possible:
+    for index, (region, share, is_wanted) in enumerate(zip(regions, found.shares, wanted, strict=True)):
+        if (is_wanted or share >= MINOR) and found.tallies[index].possible:
             draws, weights = found.lesson(index, rng)
             lessons.append((draws, weights * (share + 1e-6)))
-            if wanted:
+            if is_wanted:
                 points = sample.points.take(draws, axis=1)
                 tasks[region] = Task(points, weights, region.components(weights, share), region.mixture)
     if tasks:
@@ -170,30 +160,20 @@ def _learn(
             chooser.learn(cell.take(draws), row.take(draws), weights, explored)
 
 
-def _assemble(
-    target: Target,
-    regions: list[Region],
-    effort: Array,
-    broad: StudentMixture,
-    defence: float,
-    least: float,
-    fitted: bool = True,
-) -> Proposal:
-    """The fits, in proportion to their ``effort``, with wider parts that bound the weights where they fall short.
-
-    Each channel also gets the share ``least`` of the broad guess.
-    """
+def assemble(target: Target, regions: list[Region], effort: Array, broad: StudentMixture, caution: Caution) -> Proposal:
+    """The fits, in proportion to their ``effort``, with wider parts that bound the weights where they fall short."""
+    defence, least, negligible = caution
     parts, sizes, direction = [], [], target.chart.coordinate(Direction)
     for channel, efforts in enumerate((effort / effort.sum()).reshape(-1, REGIONS).tolist()):
         own = [(broad, defence * sum(efforts) + least)]
         for region, share in zip(regions[REGIONS * channel :], efforts, strict=False):
-            if region.fitted and share > _NEGLIGIBLE:
+            if region.fitted and share > negligible:
                 own.append((region.mixture, share))
-                if defence * share > _NEGLIGIBLE:
+                if defence * share > negligible:
                     own.append((_wider(region.mixture, direction), 2 * defence * share))
         parts += own
         sizes.append(sum(len(mixture.shares) for mixture, _ in own))
-    return Proposal(blend(*zip(*parts, strict=True)), sizes, target.groups, fitted)
+    return Proposal(blend(*zip(*parts, strict=True)), sizes, target.groups)
 
 
 def _wider(fit: StudentMixture, direction: int | None) -> StudentMixture:

@@ -31,13 +31,13 @@ _PATCHES = 8  # a backstop: one or two are nearly always enough
 _JUDGING_STEP = 4  # a run grows by this factor between looks at its tail
 # No draw may hold more of the weight than this many Monte-Carlo errors, or the error itself is poorly known.
 _LARGEST_PULL = 0.5
-_FIRST_DRAWS = 1.8  # for each effective one asked for: what a short run's proposal needs, so that one block may do
-_FIRST_GUESSED = 2.9  # the same for a guessed proposal, at its best
 _LIGHT = 0.7  # of the mean weight. Thinning a guess's draws below it drops about half, for 1 or 2% of the ESS
 _OVERSHOOT = 1.05  # on the draws that seem to be needed, so that a run seldom needs one more small block
 _BLIND_GROWTH = 4.0  # of a run that has found no lens yet
 _DRAWS_PER_ESS, _SPARE_DRAWS = 100, 1_000_000  # a run gives up at an efficiency of 1%, unless it is still short
 _MEND_PER_ESS, _MEND_DRAWS = 3, 30_000  # about the cost of a fresh start, in draws
+_PATCH_PER_ESS, _PATCH_DRAWS = 2.0, 2000  # the same for a start from a patched proposal
+_HASTY_PATCHES = 2  # after which a proposal that was never fitted is given up
 _MEND_EFFORT = 5  # each mend fits as for a run so many times as long as the last
 
 
@@ -63,6 +63,11 @@ class _Run:
         return max(self.ess / self.reached, self.dilution) if self.total else _BLIND_GROWTH
 
     @property
+    def to_come(self) -> float:
+        """The draws that seem to be needed still."""
+        return self.drawn * (self.shortfall - 1)
+
+    @property
     def dilution(self) -> float:
         """The factor by which the run must grow for its heaviest draw to hold little enough of the weight."""
         return math.sqrt(self.ess) / _LARGEST_PULL / self.total if self.total else 1.0
@@ -71,15 +76,28 @@ class _Run:
     def ended(self) -> bool:
         return self.shortfall <= 1 or self.drawn >= min(_DRAWS_PER_ESS * self.ess + _SPARE_DRAWS, _MOST_DRAWS)
 
+    @property
+    def has_a_hole(self) -> bool:
+        """Whether one draw of a fitted proposal is so heavy that diluting it costs more than a fresh start."""
+        return self.proposal.fitted and self.drawn * (self.dilution - 1) > _MEND_PER_ESS * self.ess + _MEND_DRAWS
+
+    def needs_a_fit(self, patches: int) -> bool:
+        """Whether a hasty proposal has found no lens, or is still slow after its ``patches``."""
+        slow = patches >= _HASTY_PATCHES and self.to_come > _MEND_PER_ESS * self.ess + _MEND_DRAWS
+        return not self.proposal.fitted and (slow or not self.total)
+
+    def needs_a_patch(self, patches: int) -> bool:
+        """Whether the weights have a heavy tail, or a hasty proposal is so slow that starting again pays."""
+        slow = not self.proposal.fitted and self.to_come > _PATCH_PER_ESS * self.ess + _PATCH_DRAWS
+        return (slow and patches < _HASTY_PATCHES) or (bool(tail_problems(self.pareto_k)) and patches < _PATCHES)
+
     def judge_tail(self) -> None:
         """Find Pareto k at the end, and on the way often enough that a poor run is not carried far."""
         if self.total and (self.ended or self.drawn >= max(_JUDGING_STEP * self._judged, BLOCK)):
             self.pareto_k, self._judged = pareto_k(self._weights()), self.drawn
 
     def extend(self, rng: np.random.Generator) -> None:
-        wanted = self.drawn * (_OVERSHOOT * self.shortfall - 1)
-        if not self.drawn:
-            wanted = self.ess * (_FIRST_DRAWS if self.proposal.fitted else _FIRST_GUESSED)
+        wanted = self.drawn * (_OVERSHOOT * self.shortfall - 1) if self.drawn else self.ess * self.proposal.cost
         size = int(min(max(wanted, min(_LEAST_BLOCK, _LEAST_GROWTH * self.ess)), BLOCK))
         block = draw(self.target, self.proposal, rng, size, self.target.precision)
         self.drawn += size
@@ -143,7 +161,7 @@ def sample_and_mend(
     """The draws, and the proposal that made them.
 
     Where one weight shows a hole in the proposal, it is fitted afresh. Where many show a heavy tail, it is patched.
-    Either way the run starts again.
+    A hasty one that proves slow is patched too, and then fitted. Each time, the run starts again.
     """
     np.empty(_KEPT_MEMORY, np.uint8)
 
@@ -156,13 +174,12 @@ def sample_and_mend(
             run.extend(rng)
             run.judge_tail()
             bar.update(int(min(run.reached, ess)) - bar.n)
-            if not run.proposal.fitted:
-                if run.drawn * (run.shortfall - 1) > _MEND_PER_ESS * ess + _MEND_DRAWS or not run.total:
-                    run = start(adapt(target, rng, ess))
-            elif run.drawn * (run.dilution - 1) > _MEND_PER_ESS * ess + _MEND_DRAWS and len(missed) < _MENDS:
+            if run.needs_a_fit(patches):
+                run = start(adapt(target, rng, ess))
+            elif run.has_a_hole and len(missed) < _MENDS:
                 missed.append(run.heaviest)
                 run = start(adapt(target, rng, ess * _MEND_EFFORT ** len(missed), missed))
-            if patches < _PATCHES and tail_problems(run.pareto_k):
+            elif run.needs_a_patch(patches):
                 run, patches = _Run(target, patched(target, run.proposal, run.heavy, rng), ess), patches + 1
     if not run.total:
         raise target.problem.no_lens()

@@ -10,6 +10,7 @@ from mcsample.base.constants import Array
 from mcsample.event.problem import Problem
 from mcsample.likelihoods.averaging import as_chain
 from mcsample.samplers.adaptation import adapt, draw
+from mcsample.samplers.haste import hasty_proposal
 from mcsample.samplers.importance import BLOCK
 from mcsample.samplers.proposal import Proposal
 from mcsample.samplers.target import Target
@@ -38,7 +39,8 @@ def prepare(
             for groups in _CHAIN_GROUPS:
                 gain = _by_group(_masses(target, rng, _CHAIN_ESS, 2 * BLOCK), weights, groups, empty=0.0)
                 axis.reweigh(weights * (gain + _LEAST_VISITS), axis.log_tilt)
-    return target, adapt(target, rng, ess, may_guess=may_guess)
+    hasty = hasty_proposal(target, rng, ess) if may_guess else None
+    return target, hasty or adapt(target, rng, ess)
 
 
 def mixture_size(ess: int) -> int:

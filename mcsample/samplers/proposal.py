@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
@@ -24,6 +25,7 @@ _HEIGHTS = (1e-15, 1e15)  # of a channel's peak, which leave single precision ro
 _PIECE = 2960
 _BELOW_ONE = 1 - 4e-6  # a pick is at most this, so that adding its group cannot round up to the next
 _TINY = 1e-37
+_FITTED_COST = 1.8  # of a short run's proposal
 
 
 def channel(picks: Array, groups: tuple[int, int]) -> Array:
@@ -43,6 +45,9 @@ class Proposal:
         mixture: the components of all channels, in the order of the channels.
         sizes: how many of them each channel has.
         fitted: False if this is only a guess, which no draw has tested.
+
+    Attributes:
+        cost: the draws that an effective one is likely to take, at best.
     """
 
     def __init__(
@@ -50,6 +55,7 @@ class Proposal:
     ) -> None:
         self.mixture = mixture._replace(shares=mixture.shares / mixture.shares.sum())
         self.sizes, self.groups, self.fitted = sizes, groups, fitted
+        self.cost = _FITTED_COST
         shares, means, scales = self.mixture
         self._edges = np.cumsum([0, *sizes])
         first = self._edges[:-1]
@@ -66,6 +72,10 @@ class Proposal:
         self._forms = [forms[start:end] for start, end in pairwise(self._edges.tolist())]
         self._ones = np.ones(max(sizes), precision)  # a product with it is the quickest sum
         self._maps = np.concatenate([np.linalg.cholesky(scales), centres[:, :, None]], axis=2).astype(precision)
+
+    def untested(self, cost: float) -> Self:
+        self.fitted, self.cost = False, cost
+        return self
 
     def by_channel(self) -> list[StudentMixture]:
         """Each channel's components, with their shares of the whole."""

@@ -11,8 +11,9 @@ import math
 import numpy as np
 
 from mcsample.base.constants import Array
-from mcsample.samplers.adaptation import SHORT, draw
+from mcsample.samplers.adaptation import draw
 from mcsample.samplers.guesses import first_guesses
+from mcsample.samplers.haste import SHORT
 from mcsample.samplers.mixture import StudentMixture, blend
 from mcsample.samplers.patching import Needy, patched
 from mcsample.samplers.proposal import Proposal

@@ -51,7 +51,7 @@ class Target:
     group. Each such pair is a *channel*. The density integrates to ∫ Ψ dΓ, per source per year.
 
     Attributes:
-        precision: what importance sampling may work in. A factor may count on double precision, so it always gets it.
+        precision: what importance sampling may work in.
     """
 
     def __init__(self, problem: Problem, likelihood: Likelihood | None = None) -> None:
@@ -69,7 +69,7 @@ class Target:
         self.groups = self.choosers[0].groups, self.choosers[1].groups
         self._kicked = np.array([family.kick > HARD_KICK for family in line.families])
         self._has_light_lenses = min(family.ln_min for family in line.families) < LN_LIGHT - 1e-9
-        self.precision = np.float64 if problem.factors or not self.chart.coarse else np.float32
+        self.precision = np.float32 if self.chart.coarse and not any(f.precise for f in problem.factors) else np.float64
 
     def __call__(self, z: Array, picks: Array) -> Evaluation:
         # Far out in a proposal's tails the arithmetic overflows. The density there is zero.

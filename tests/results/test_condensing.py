@@ -7,6 +7,7 @@ from support import event, gauss, sample
 import mcsample
 from mcsample.results import distribution
 from mcsample.results.distribution import Distribution
+from mcsample.results.quantiles import quantiles
 
 RNG = np.random.default_rng(1)
 N = 200_000
@@ -49,4 +50,4 @@ def test_a_long_run_has_the_same_errors_and_is_stored_with_the_same_summary(monk
 def test_quantiles_are_numpys(name):
     weights, levels = np.random.default_rng(2).random(N), [0.025, 0.5, 0.975]
     expected = np.quantile(COLUMNS[name], levels, weights=weights, method="inverted_cdf")
-    assert distribution.quantiles(COLUMNS[name], weights, levels) == pytest.approx(expected, rel=1e-3, abs=1e-4)
+    assert quantiles(COLUMNS[name], weights, levels) == pytest.approx(expected, rel=1e-3, abs=1e-4)

@@ -8,7 +8,7 @@ sharp features and its edges stay where they are.
 
 import numpy as np
 
-from mcsample.results.distribution import quantiles
+from mcsample.results.quantiles import quantiles
 
 _QUANTILE_NODES = 1024  # each step in the map then misplaces at most half a cell, 1/2000 of the posterior
 _EVEN_NODES = 128  # for the tails

@@ -10,7 +10,7 @@ from mcsample.analyses.efficiency.convolution import Interpolation, convolve
 from mcsample.analyses.efficiency.maps import EfficiencyMap, SmearedMap, beyond_sizes, layer_shares, layers, numbers
 from mcsample.base.errors import InputError, unknown
 from mcsample.priors.orbits import Orbits
-from mcsample.results.distribution import quantiles
+from mcsample.results.quantiles import quantiles
 from mcsample.results.result import Result
 
 ORBITS = ("projected", "circular", "elliptic")

@@ -9,7 +9,8 @@ from scipy.ndimage import gaussian_filter
 
 from mcsample.analyses.portraits import Diagram, Plane
 from mcsample.display.plots.style import colour, enclosing, label, log_scale
-from mcsample.results.distribution import Distribution, is_fixed, quantiles
+from mcsample.results.distribution import Distribution, is_fixed
+from mcsample.results.quantiles import quantiles
 
 _FAR = 1e3  # stands for an open end of a range
 

@@ -14,7 +14,8 @@ from mcsample.display.intervals import interval, shown_unit
 from mcsample.display.plots import light
 from mcsample.display.plots.saving import new_figure
 from mcsample.display.plots.style import LINEAR, colour, enclosing, label, log_scale
-from mcsample.results.distribution import Distribution, is_fixed, quantiles
+from mcsample.results.distribution import Distribution, is_fixed
+from mcsample.results.quantiles import quantiles
 from mcsample.results.result import Result
 
 _FAINT = 0.002  # a population less likely than this is left out of the legend

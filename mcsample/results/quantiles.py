@@ -9,15 +9,12 @@ from mcsample.base.constants import Array
 _BIN_BITS = 10  # up to 1,024 bins: few values fall in each, and sums over the bins cost less than one over the values
 
 
-def positive_quantiles(values: Array, weights: Array, probabilities: Sequence[float]) -> Array:
-    """Those of ``distribution.quantiles``, several times as fast. Values are finite, and they and the weights positive.
+def quantiles(values: Array, weights: Array, probabilities: Sequence[float]) -> Array:
+    """Each value stands at the middle of its own weight, and the quantiles are linear between those.
 
     A histogram shows which bins hold the quantiles, and only the values in those and in their neighbours are sorted.
     """
-    bits = np.ascontiguousarray(values, float).view(np.int64)  # which rise with a positive value, as its logarithm does
-    low = bits.min()
-    bins = bits - low
-    bins >>= max(int(bits.max() - low).bit_length() - _BIN_BITS, 0)
+    bins = _bins(values)
     masses = np.bincount(bins, weights)
     filled = masses.nonzero()[0]
     below = masses.take(filled).cumsum()
@@ -29,3 +26,14 @@ def positive_quantiles(values: Array, weights: Array, probabilities: Sequence[fl
     own = weights.take(chosen)
     passed_over = (masses * ~needed).cumsum().take(bins.take(chosen))
     return np.interp(wanted, passed_over + own.cumsum() - own / 2, values.take(chosen))
+
+
+def _bins(values: Array) -> Array:
+    """They rise with the values, about as their logarithms do, and so suit any range."""
+    bits = np.ascontiguousarray(values, float).view(np.int64)
+    if (low := bits.min()) < 0:  # the bits of a negative number rise with its size. Halved, their range cannot overflow
+        bits = np.where(bits < 0, ~bits ^ np.iinfo(np.int64).min, bits) >> 1
+        low = bits.min()
+    bins = bits - low
+    bins >>= max(int(bits.max() - low).bit_length() - _BIN_BITS, 0)
+    return bins

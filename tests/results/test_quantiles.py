@@ -1,20 +1,20 @@
 import numpy as np
 import pytest
 
-from mcsample.results.distribution import quantiles
-from mcsample.results.selecting import positive_quantiles
+from mcsample.results.quantiles import quantiles
 
 PROBABILITIES = [0, 0.025, 0.16, 0.5, 0.84, 0.975, 1]
 
 
 @pytest.mark.parametrize("n", [1, 2, 7, 300, 20_000])
 @pytest.mark.parametrize("spread", [0, 1e-6, 1, 30])
-def test_selected_quantiles_equal_sorted_ones(n, spread):
+@pytest.mark.parametrize("signs", [[1], [-1], [-1, 1]])
+def test_selected_quantiles_equal_sorted_ones(n, spread, signs):
     rng = np.random.default_rng(n)
     values = rng.lognormal(0, spread, n) * rng.choice([1, 1e3 if spread else 1], n)  # two modes, with a gap between
+    values *= rng.choice(signs if spread else signs[:1], n)
     weights = rng.lognormal(0, 2, n)
     order = np.argsort(values)
     middles = np.cumsum(weights[order]) - weights[order] / 2
     plain = np.interp(np.multiply(PROBABILITIES, weights.sum()), middles, values[order])
-    assert positive_quantiles(values, weights, PROBABILITIES) == pytest.approx(plain, rel=1e-9)
     assert quantiles(values, weights, PROBABILITIES) == pytest.approx(plain, rel=1e-8)
