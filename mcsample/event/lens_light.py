@@ -9,7 +9,7 @@ import numpy as np
 from mcsample.base.constants import Array, Numeric
 from mcsample.base.lenses import Lenses
 from mcsample.event.factors import Factor
-from mcsample.event.lens_stars import BLOCK, LN_TYPICAL_DENSITY, LensStars, Systems, log_sum, pick, shares
+from mcsample.event.lens_stars import BLOCK, LN_TYPICAL_DENSITY, Bodies, LensStars, Systems, log_sum, pick, shares
 from mcsample.event.photometry import ADVICE, misfit_limit
 from mcsample.event.solution import Solution
 from mcsample.likelihoods.measurements import Limits, SoftLimits
@@ -17,6 +17,7 @@ from mcsample.likelihoods.photometry import draw, match
 from mcsample.priors.galaxy import Galaxy, Members
 from mcsample.priors.shine import PHASES
 
+_LATE = np.arange(1, PHASES)
 Added = Array | Callable[[], Array]
 
 
@@ -52,9 +53,9 @@ class LensLight(Factor):
     def doubts(self, lenses: Lenses, members: Members, weights: Array) -> list[str]:
         if not self.observed:
             return []
-        step = len(weights) // 1000 + 1
-        terms, misfits = self._ways(self.stars.systems(lenses, members).take(slice(None, None, step)))
-        parts = weights[::step] * shares(terms)
+        some = slice(None, None, len(weights) // 1000 + 1)
+        terms, misfits = self._ways(self.stars.systems(lenses.rows(some), members.take(some)))
+        parts = weights[some] * shares(terms)
         keys, found = ", ".join(f"lens.{band}" for band in self.seen), []
         if (parts * misfits).sum() > self._limit * parts.sum():
             found.append(
@@ -78,10 +79,12 @@ class LensLight(Factor):
         for start in range(0, n, BLOCK):
             block = slice(start, start + BLOCK)
             some = systems.take(block)
-            evolving = stars.light.evolving.take(stars.bodies(some, stars.ratios[0]).places[0].cell) & some.living
+            bodies = stars.bodies(some, stars.ratios[0])
+            evolving = stars.light.evolving.take(bodies.places[0].cell) & some.living
             undecided = start + np.flatnonzero(evolving | (len(stars.ratios) > 1))
             way[undecided] = pick(self._ways(systems.take(undecided))[0], uniform[undecided])
-            bodies = stars.bodies(some, stars.ratios.take(way[block] // PHASES))
+            if len(stars.ratios) > 1:
+                bodies = stars.bodies(some, stars.ratios.take(way[block] // PHASES))
             lit = np.flatnonzero(bodies.lit[0] | bodies.lit[1])
             predicted = stars.predict(bands, some, bodies, lit, way[start + lit] % PHASES)
             magnitudes[:, start + lit] = draw(predicted, self.observed, (each[start + lit] for each in randoms))
@@ -89,23 +92,31 @@ class LensLight(Factor):
 
     def _ways(self, systems: Systems) -> tuple[Array, Array]:
         """(ways, n): ln of each way's chance times the likelihood of the magnitudes, and their χ²."""
-        stars, light, n = self.stars, self.stars.light, len(systems.ln_mass)
-        terms = np.full((len(stars.ratios), PHASES * n), -np.inf, np.float32)
+        stars, n = self.stars, len(systems.ln_mass)
+        terms = np.full((len(stars.ratios), PHASES, n), -np.inf, np.float32)
         misfits = np.zeros(terms.shape, np.float32)
         for own, misfit, q in zip(terms, misfits, stars.ratios.tolist(), strict=True):
             bodies = stars.bodies(systems, q)
             cell, (first, second) = bodies.places[0].cell, bodies.lit
-            shining, late = np.flatnonzero(first | second), np.flatnonzero(first & light.evolving.take(cell))
-            lens = np.concatenate([shining, *[late] * (PHASES - 1)])
-            phase = np.repeat(np.arange(PHASES), [len(shining), *[len(late)] * (PHASES - 1)])
-            chance = np.where(first.take(lens), light.share.take(cell.take(lens) + light.stride * phase), 1)
-            with np.errstate(divide="ignore"):
-                found, ways = np.log(chance / len(stars.ratios)), lens + n * phase
-            if self.observed:
-                matched = match(stars.predict(self.seen, systems, bodies, lens, phase), self.observed)
-                found += matched.log_likelihood
-                misfit[ways] = matched.misfit
-            if stars.may_be_dark:
-                own[:n] = -math.log(len(stars.ratios))
-            own[ways] = found
+            own[0], misfit[0] = self._in_phase(systems, bodies, slice(None), 0)
+            if (late := np.flatnonzero(first & stars.light.evolving.take(cell))).size:
+                found = self._in_phase(systems, bodies, np.tile(late, PHASES - 1), np.repeat(_LATE, len(late)))
+                own[1:, late], misfit[1:, late] = (each.reshape(PHASES - 1, -1) for each in found)
+            dark = np.flatnonzero(~(first | second))
+            own[0, dark], misfit[0, dark] = 0 if stars.may_be_dark else -np.inf, 0
+        terms -= math.log(len(stars.ratios))
         return terms.reshape(PHASES * len(terms), n), misfits.reshape(PHASES * len(terms), n)
+
+    def _in_phase(
+        self, systems: Systems, bodies: Bodies, lens: Array | slice, phase: Array | int
+    ) -> tuple[Array, Array]:
+        """Those two, for the systems ``lens`` with the heavier star in a ``phase``. A dark star has no other phase."""
+        light = self.stars.light
+        with np.errstate(all="ignore"):
+            chance = np.maximum(
+                light.share.take(bodies.places[0].cell[lens] + light.stride * phase), ~bodies.lit[0][lens]
+            )
+            if not self.observed:
+                return np.log(chance), np.zeros_like(chance)
+            matched = match(self.stars.predict(self.seen, systems, bodies, lens, phase), self.observed)
+            return np.log(chance) + matched.log_likelihood, matched.misfit

@@ -67,7 +67,8 @@ class LensStars:
         self.stated_ratio = MassRatio(solution.likelihood)
         self.ratios = np.zeros(1) if self.simple else self.stated_ratio.nodes
         self.is_binary = bool(self.stated_ratio.nodes.mean() > _PLANETARY)
-        dust = self.dust
+        dust, populations, simple = self.dust, self.populations, self.simple
+        self._shine = cache(lambda bands: shine(populations, bands, simple))  # hashing the populations is slow
         self._dimming = cache(lambda bands: dust.seen_in(np.array([band_weights(band) for band in bands])))
         limits = [reading.measurement for reading in readings]
         self.may_be_dark = all(isinstance(each, Limits) and each.max == math.inf for each in limits)
@@ -76,7 +77,7 @@ class LensStars:
     @cached_property
     def light(self) -> Shine:
         """For what does not depend on the bands."""
-        return shine(self.populations, self._seen or self.named, self.simple)
+        return self._shine(self._seen or self.named)
 
     def systems(self, lenses: Lenses, members: Members) -> Systems:
         kind, *rest = np.broadcast_arrays(members.lens, lenses.ln("M"), lenses["DL"], lenses["DS"])
@@ -94,17 +95,17 @@ class LensStars:
         return Bodies((first, second), (lit, self.light.lit.take(second.cell)))
 
     def predict(
-        self, bands: tuple[str, ...], systems: Systems, bodies: Bodies, lens: Array, phase: Array | int
+        self, bands: tuple[str, ...], systems: Systems, bodies: Bodies, lens: Array | slice, phase: Array | int
     ) -> Prediction:
-        """The apparent magnitudes of the systems ``lens``, which must shine, with the heavier star in a ``phase``."""
-        light, (first, second) = shine(self.populations, bands, self.simple), bodies.places
+        """The apparent magnitudes of those of the systems ``lens`` that shine, with the heavier star in a ``phase``."""
+        light, (first, second) = self._shine(bands), bodies.places
         first = first.take(lens, light.stride * phase)
         if bodies.lit[1].any():
             mean, covariance = light.pair((first, second.take(lens)), (bodies.lit[0][lens], bodies.lit[1][lens]))
         else:
             mean, covariance = light.single(first)
-        DL = systems.DL.take(lens)
-        dimming, scatter = self._dimming(bands).behind(self.dust.fraction(DL, systems.DS.take(lens)))
+        DL = systems.DL[lens]
+        dimming, scatter = self._dimming(bands).behind(self.dust.fraction(DL, systems.DS[lens]))
         mean += dimming
         mean += _MODULUS * np.log(DL) + 10
         covariance += scatter

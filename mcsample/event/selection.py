@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import SUN_AT_1_KPC, Array
+from mcsample.base.nodes import bracket
 from mcsample.event.photometry import Reading, misfit_limit
 from mcsample.likelihoods.measurements import Limits
-from mcsample.likelihoods.photometry import Prediction, match
+from mcsample.likelihoods.photometry import Match, Prediction, match
 from mcsample.priors.census import SIZE_EDGES, SOURCE_ERROR, SOURCE_ERROR_BY_COLOUR, Census, census
 from mcsample.priors.dust import Dust, law
 from mcsample.priors.galaxy import Galaxy
@@ -18,10 +20,28 @@ from mcsample.priors.photometry import RADIUS
 _NODES = 96  # even in √D, out to 16 kpc: 0.06 mag apart in the bulge. Dust parts them further, but also blurs the stars
 _BEYOND = 8.0  # in χ², past the limit of resemblance: a star further than this from the readings does not count
 _LIMIT_REACH = 4.5  # standard deviations: nor does one further than this outside a limit
-_FLOOR = 1e-30  # of the living objects, so that every logarithm is finite
+_FLOOR = 1e-30  # of the living objects, so that every logarithm is finite: a star far from the readings
+_ANY_WIDTH = 2.0  # in ln θ★, of that star
 _OPTICAL = {band for band, ratio in zip(BANDS, law(1.0), strict=True) if ratio > 0.8}  # out to F087
 _ROUGH = 0.2  # mag: an infrared magnitude with a larger error tells less of the size than an optical colour does
 _SIZES = len(SIZE_EDGES) + 1
+
+
+class Sizes(NamedTuple):
+    """Gaussians in ln θ★/µas, one for each class of size: each array is (classes, populations × nodes)."""
+
+    weight: Array
+    mean: Array
+    width: Array
+
+
+class _Sums(NamedTuple):
+    """The stars' summed likelihood, and the same times ln θ★, its square and χ²: (classes, populations, nodes)."""
+
+    number: Array
+    ln_size: Array
+    ln_size_squared: Array
+    misfit: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,19 +52,17 @@ class Selection:
         distance: (nodes,) kpc, the middles of steps that are even in √D.
         log_share: (populations, nodes): ln S_j(D), the mean over living objects of the readings' likelihood.
         misfit: (populations, nodes): the mean χ² of the stars that count.
-        sizes: (3, classes, populations × nodes): the weights, means and widths of Gaussians in ln θ★/µas.
     """
 
     distance: Array
     log_share: Array
     misfit: Array
-    sizes: Array
+    sizes: Sizes
 
     def share(self, distance: Array) -> Array:
         """(populations, n): S_j(D)."""
-        position = self._position(distance)
-        below = np.minimum(position.astype(np.intp), len(self.distance) - 2)
-        return np.exp(self.log_share[:, below] + (position - below) * np.diff(self.log_share)[:, below])
+        below, upper = bracket(self._position(distance), len(self.distance))
+        return np.exp(self.log_share.take(below, axis=1) + upper * np.diff(self.log_share).take(below, axis=1))
 
     def cell(self, population: Array, distance: Array) -> Array:
         """Where a source is in the tables, once they are flattened."""
@@ -52,19 +70,20 @@ class Selection:
 
     def log_size_density(self, cell: Array, ln_theta: Array) -> Array:
         """Per unit of ln θ★."""
-        weight, mean, width = self.sizes.take(cell, axis=2)
+        weight, mean, width = (table.take(cell, axis=1) for table in self.sizes)
         terms = np.log(weight / width) - 0.5 * ((np.asarray(ln_theta, np.float32) - mean) / width) ** 2
         top = terms.max(axis=0)
         return top + np.log(np.exp(np.maximum(terms - top, -30)).sum(axis=0)) - 0.5 * math.log(2 * math.pi)
 
     def ln_size(self, cell: Array, pick: Array, normal: Array) -> Array:
         """ln θ★/µas, drawn with a uniform and a standard normal number."""
-        chosen = (np.cumsum(self.sizes[0, :-1], axis=0).take(cell, axis=1) < pick).sum(axis=0)
-        return self.sizes[1, chosen, cell] + self.sizes[2, chosen, cell] * normal
+        weight, mean, width = self.sizes
+        chosen = (np.cumsum(weight[:-1], axis=0).take(cell, axis=1) < pick).sum(axis=0) * weight.shape[1] + cell
+        return mean.take(chosen) + width.take(chosen) * normal
 
     def size_moments(self, cell: Array, weights: Array) -> tuple[float, float]:
         """The mean and variance of ln θ★/µas, over sources with ``weights`` that sum to 1."""
-        weight, mean, width = self.sizes.astype(float)
+        weight, mean, width = (table.astype(float) for table in self.sizes)
         share = weight * np.bincount(cell, weights, weight.shape[1])
         centre = float((share * mean).sum())
         return centre, float((share * ((mean - centre) ** 2 + width**2)).sum())
@@ -98,16 +117,13 @@ def select(galaxy: Galaxy, readings: tuple[Reading, ...], dust: Dust, reach: flo
     mean = stars.mean.astype(np.float32).take(cell, axis=1) + shift.astype(np.float32).take(node, axis=1)
     predicted = Prediction(mean, covariance.astype(np.float32).take(node, axis=2))
     found = match(predicted, [reading.measurement for reading in readings])
-    likelihood, ln_theta = np.exp(found.log_likelihood, dtype=float), found.rest.mean[0].astype(float)
-    squared = ln_theta**2 + found.rest.covariance[0, 0]
-    terms = np.array([likelihood, likelihood * ln_theta, likelihood * squared, likelihood * found.misfit])
-    sums = _sum_by_population(terms, node, cell, nodes, stars)
-
-    # The floor is a star of any size, far from the readings.
-    sums += _FLOOR / _SIZES * np.array([1, 0, 2.0**2, misfit_limit(readings) + _BEYOND])[:, None, None, None]
-    number, centre = sums[0].sum(axis=0), sums[1] / sums[0]
-    sizes = np.array([sums[0] / number, centre, np.sqrt(sums[2] / sums[0] - centre**2)], np.float32)
-    return Selection(distance, np.log(number), sums[3].sum(axis=0) / number, sizes.reshape(3, _SIZES, -1))
+    sums = _sum_by_population(found, node, cell, nodes, stars)
+    floor = _Sums(*_FLOOR / _SIZES * np.array([1, 0, _ANY_WIDTH**2, misfit_limit(readings) + _BEYOND]))
+    sums = _Sums(*map(np.add, sums, floor))
+    number, mean = sums.number.sum(axis=0), sums.ln_size / sums.number
+    sizes = sums.number / number, mean, np.sqrt(sums.ln_size_squared / sums.number - mean**2)
+    flat = Sizes(*(table.astype(np.float32, order="C").reshape(_SIZES, -1) for table in sizes))
+    return Selection(distance, np.log(number), sums.misfit.sum(axis=0) / number, flat)
 
 
 def sized_by_optical_colour(readings: tuple[Reading, ...]) -> bool:
@@ -172,22 +188,24 @@ def _candidates(readings: tuple[Reading, ...], stars: Array, shift: Array, covar
     return np.divmod(np.flatnonzero(near), stars.shape[1])
 
 
-def _sum_by_population(terms: Array, node: Array, cell: Array, nodes: int, stars: Census) -> Array:
-    """(4, classes of size, populations, nodes): the stars' summed likelihood, times 1, ln θ★, its square, and χ².
-
-    ``terms`` (4, pairs) has those products for each cell's mean star, which each population's stars depart from.
-    """
+def _sum_by_population(found: Match, node: Array, cell: Array, nodes: int, stars: Census) -> _Sums:
+    """``found`` is for the mean star of each ``cell`` at each ``node``. A population's stars depart from that one."""
     from scipy.sparse import csr_array
 
     # Pairs come in order of distance and then of size, so each sum is one row of a sparse matrix.
-    starts = np.searchsorted(node * _SIZES + stars.size.take(cell), np.arange(nodes * _SIZES))
+    ends = np.searchsorted(node * _SIZES + stars.size.take(cell), np.arange(nodes * _SIZES + 1))
+    matrix = csr_array((np.empty(len(cell)), cell, ends), (nodes * _SIZES, len(stars.size)))
 
-    def summed(count: int, power: int) -> Array:
-        rows = np.append(starts + len(cell) * np.arange(count)[:, None], count * len(cell))
-        matrix = csr_array((terms[:count].ravel(), np.tile(cell, count), rows), (len(rows) - 1, len(stars.size)))
-        return (matrix @ stars.moments[power]).reshape(count, nodes, _SIZES, -1)
+    def summed(values: Array, by_population: Array) -> Array:
+        matrix.data = values
+        return (matrix @ by_population).reshape(nodes, _SIZES, -1).transpose(1, 2, 0)
 
-    sums, linear = summed(4, 0), summed(2, 1)
-    sums[1] += linear[0]
-    sums[2] += 2 * linear[1] + summed(1, 2)[0]
-    return sums.transpose(0, 2, 3, 1).copy()
+    likelihood, ln_size = np.exp(found.log_likelihood, dtype=float), found.rest.mean[0].astype(float)
+    weighted, squared = likelihood * ln_size, likelihood * (ln_size**2 + found.rest.covariance[0, 0])
+    share, excess, excess_squared = stars.moments
+    return _Sums(
+        number=summed(likelihood, share),
+        ln_size=summed(weighted, share) + summed(likelihood, excess),
+        ln_size_squared=summed(squared, share) + 2 * summed(weighted, excess) + summed(likelihood, excess_squared),
+        misfit=summed(likelihood * found.misfit, share),
+    )

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from mcsample.base.constants import Array
+from mcsample.base.constants import Array, Numeric
 from mcsample.base.errors import InputError
 from mcsample.priors.components import Component, Positive
 
@@ -49,15 +49,17 @@ class Disk(Density):
     flare: Flare | None = None
 
     def __call__(self, x: Array, y: Array, z: Array) -> Array:
-        radius, height = np.hypot(x, y), np.asarray(self.scale_height)
+        radius = np.sqrt(x * x + y * y)  # np.hypot is much slower
+        found = self.value * np.exp((self.at_radius - np.maximum(radius, self.flat_inside)) / self.scale_length)
+        height: Numeric = self.scale_height
         if self.flare:
             outward = np.maximum(radius - self.flare.radius, 0) / (self.at_radius - self.flare.radius)
             height = self.flare.scale_height + (self.scale_height - self.flare.scale_height) * outward
-        fall = np.exp(-np.abs(z) / height)
-        if self.vertical == "sech2":
-            fall = (2 * fall / (1 + fall * fall)) ** 2
-        radial = np.exp((self.at_radius - np.maximum(radius, self.flat_inside)) / self.scale_length)
-        return self.value * radial * fall * (self.scale_height / height) * (radius >= self.hole)
+            found *= self.scale_height / height
+        if self.hole:
+            found *= radius >= self.hole
+        fall = np.exp(np.abs(z) / -height)
+        return found * (fall if self.vertical == "exponential" else np.square(2 * fall / (1 + fall * fall)))
 
     def __post_init__(self) -> None:
         if self.flare and not (self.flare.radius < self.at_radius and self.flare.scale_height <= self.scale_height):

@@ -78,7 +78,7 @@ class Dimming:
     def behind(self, fraction: Array) -> tuple[Array, Array]:
         """The mean (k, n) and the covariance (k, k, n) for stars behind each ``fraction`` f of the dust."""
         squared, k = fraction * fraction, len(self.whole)
-        covariance = self.terms @ np.array([squared, np.abs(fraction - squared)])
+        covariance = self.terms[:, :1] * squared + self.terms[:, 1:] * np.abs(fraction - squared)
         return self.whole[:, None] * fraction, covariance.reshape(k, k, len(fraction))
 
 

@@ -86,7 +86,7 @@ class Population:
     def number(self, x: Array, y: Array, z: Array) -> Array:
         """Objects per pc³, remnants included."""
         total = sum((density(x, y, z) for density in self.mass_density + self.number_density), np.zeros(len(x)))
-        if not np.all(np.isfinite(total) & (total >= 0)):
+        if not 0 <= total.min(initial=0) <= total.max(initial=0) < math.inf:
             raise InputError(f"the density of population {self.name!r} is negative or not finite on this line of sight")
         return total / sum(family.moments[2] for family in self.families) if self.mass_density else total
 
@@ -195,15 +195,24 @@ class Galaxy:
 
     def label(self, label: str, members: Members, ln_mass: Numeric) -> Array:
         """Each draw's index into ``categories[label]``."""
-        names = np.array([self.population_names.index(entry.name) for entry in self.populations], np.int16)
         if label == "source_population":
-            return names.take(members.source)
+            return self.population_of.take(members.source)
         if label == "population":
-            return names[[kind.entry for kind in self.kinds]].take(members.lens)
+            return self.population_of[[kind.entry for kind in self.kinds]].take(members.lens)
+        own, ln_limit = self._classes
+        return own.take(members.lens) - (ln_mass < ln_limit.take(members.lens))  # brown dwarfs come just before stars
+
+    @cached_property
+    def population_of(self) -> Array:
+        """Each entry's index into ``population_names``."""
+        return np.array([self.population_names.index(entry.name) for entry in self.populations], np.int16)
+
+    @cached_property
+    def _classes(self) -> tuple[Array, Array]:
+        """Each kind's index into ``lens_classes``, and ln of the mass below which it is a brown dwarf."""
         families = [kind.family for kind in self.kinds]
         own = np.array([self.lens_classes.index(family.lens_class or "unclassified") for family in families], np.int8)
-        ln_limit = np.log([family.brown_dwarfs_below + 1e-300 for family in families])
-        return own.take(members.lens) - (ln_mass < ln_limit.take(members.lens))  # brown dwarfs come just before stars
+        return own, np.log([family.brown_dwarfs_below + 1e-300 for family in families])
 
     def __repr__(self) -> str:
         return f"<Galaxy {self.name}: {', '.join(self.population_names)}>"

@@ -66,8 +66,8 @@ class Place(NamedTuple):
     cell: Array
     offset: Array
 
-    def take(self, index: Array, shift: Array | int = 0) -> "Place":
-        return Place(self.cell.take(index) + shift, self.offset.take(index))
+    def take(self, index: Array | slice, shift: Array | int = 0) -> "Place":
+        return Place(self.cell[index] + shift, self.offset[index])
 
 
 class Shine:

@@ -44,12 +44,9 @@ class ShuDisk(Axisymmetric):
         return self.sigma[axis] * heating * np.exp((self.at_radius - radius) / self.sigma_length[axis])
 
     def cylindrical(self, at: Meridian) -> Array:
-        terms = np.empty((2, 5, len(at.z)))
-        corners, weights = _corners(at)
-        fits = np.einsum("tcn,cn->tn", self._table.take(corners, axis=1), weights)
-        terms[:, [0, 1, 3]] = fits.reshape(2, 3, -1)
-        if at.radius.min(initial=np.inf) < _RADII[0]:
-            terms[:, 1] *= self.rotation(at.radius, at.z) / self.rotation(np.maximum(at.radius, _RADII[0]), at.z)
+        nodes, weights = _corners(at)
+        terms, fits = np.empty((2, 5, len(at.z))), (self._table.take(nodes, axis=1) @ weights).reshape(2, 3, -1)
+        terms[:, 0], terms[:, 1], terms[:, 3] = fits[:, 0], fits[:, 1] * _slowing(self.rotation, at), fits[:, 2]
         terms[:, 2], terms[:, 4] = self.dispersion(0, at.radius), self.dispersion(1, at.radius)
         return terms
 
@@ -110,11 +107,28 @@ def _two_gaussians(speed: Array, weight: Array) -> Array:
 
 @lru_cache(maxsize=1)  # every disk on a line of sight asks for the same
 def _corners(at: Meridian) -> tuple[Array, Array]:
-    """The four nodes of the table around each position, and their weights in a bilinear interpolation: each (4, n)."""
+    """The table's nodes around the positions, and their weights (nodes, n) in a bilinear interpolation."""
     row, out = _bracket(at.radius, _RADII)
     column, up = _bracket(np.abs(at.z), _HEIGHTS)
     corners = row * len(_HEIGHTS) + column + np.array([0, 1, len(_HEIGHTS), len(_HEIGHTS) + 1])[:, None]
-    return corners, np.array([(1 - out) * (1 - up), (1 - out) * up, out * (1 - up), out * up])
+    used = np.bincount(corners.ravel()) > 0
+    weights = np.zeros((used.sum(), len(up)))
+    weights[np.cumsum(used).take(corners) - 1, np.arange(len(up))] = (
+        (1 - out) * (1 - up),
+        (1 - out) * up,
+        out * (1 - up),
+        out * up,
+    )
+    return np.flatnonzero(used), weights
+
+
+@lru_cache(maxsize=1)
+def _slowing(rotation: RotationCurve, at: Meridian) -> Array:
+    """The factor on the mean speed, which is 1 except within the table's first radius."""
+    factor, inner = np.ones(len(at.z)), np.flatnonzero(at.radius < _RADII[0])
+    if inner.size:
+        factor[inner] = rotation(at.radius[inner], at.z[inner]) / rotation(np.full(inner.size, _RADII[0]), at.z[inner])
+    return factor
 
 
 def _bracket(values: Array, nodes: Array) -> tuple[Array, Array]:

@@ -68,8 +68,7 @@ class Sightline:
         self._entries = np.flatnonzero(lensing | shining).tolist()
         self.has_gap = _has_gap(number[self._entries])
         found = self._tabulate_streams(galaxy, position, number)
-        names = np.array([galaxy.population_names.index(population.name) for population in galaxy.populations])
-        self.stream_population = names[found.entry]
+        self.stream_population = galaxy.population_of[found.entry]
         self._tabulate_lenses(galaxy, [index for index in kinds if lensing[galaxy.kinds[index].entry]], found)
         chosen = np.flatnonzero(shining[found.entry])
         weight, motion = self._source_tables(chosen, weight, found)

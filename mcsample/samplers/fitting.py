@@ -46,7 +46,7 @@ def fit_mixtures(tasks: Sequence[Task], rng: np.random.Generator, steps: int) ->
     means = means - origins[owner]
     sizes = np.array([task.size for task in tasks])
     for _ in range(steps):
-        forms, heights = quadratic_forms(means, scales)
+        forms, heights = quadratic_forms(means, np.linalg.cholesky(scales))
         shares, sums = _expect(with_heights(forms, heights * shares), owner, points, tasks)
         alive = _survivors(shares, owner, counts, sizes)
         owner, shares, sums, scales = owner[alive], shares[alive], sums[alive], scales[alive]

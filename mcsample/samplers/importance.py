@@ -21,6 +21,7 @@ from mcsample.samplers.target import Target
 
 BLOCK = 48_000  # draws at a time: a few dozen such arrays stay in the cache
 _LEAST_BLOCK = 2048  # below this, numpy's cost for each call outweighs that of the draws
+_GRAIN = 250  # blocks are multiples of this, so that the rows of a catalogue share their shuffles
 _LEAST_GROWTH = 0.2  # of the ESS asked for: the least block of a short run, whose draws a file may have to hold
 _WEIGHTLESS = -80.0  # ln of a weight over its block's largest. Below this it would be lost in single precision
 # Once it has freed so large a block, glibc keeps freed memory for reuse. Otherwise each block faults its pages in anew.
@@ -99,6 +100,7 @@ class _Run:
     def extend(self, rng: np.random.Generator) -> None:
         wanted = self.drawn * (_OVERSHOOT * self.shortfall - 1) if self.drawn else self.ess * self.proposal.cost
         size = int(min(max(wanted, min(_LEAST_BLOCK, _LEAST_GROWTH * self.ess)), BLOCK))
+        size += -size % _GRAIN
         block = draw(self.target, self.proposal, rng, size, self.target.precision)
         self.drawn += size
         heaviest = block.log_weights.argmax()
@@ -190,15 +192,17 @@ def _thin(weights: Array, channels: Array, rng: np.random.Generator) -> Array:
     """Which draws to keep. A light one is kept with a chance in proportion to its weight, which is raised to match.
 
     A guessed proposal makes many light draws, each as costly to summarise and to store as any other. A draw is light
-    only beside those of its own channel, so a rare population keeps its draws.
+    only beside those of its own channel, so a rare population keeps its draws. Each channel's lie together.
     """
-    means = np.bincount(channels, weights) / np.bincount(channels).clip(1)
-    light = (_LIGHT * np.minimum(means, weights.mean())).astype(weights.dtype).take(channels)
+    first = np.flatnonzero(np.diff(channels, prepend=-1))
+    sizes = np.diff(first, append=len(weights))
+    means = np.add.reduceat(weights, first) / sizes
+    light = (_LIGHT * np.minimum(means, means @ sizes / len(weights))).astype(weights.dtype).repeat(sizes)
     kept = weights >= light * uniforms(rng, 1, len(weights))[0]
     np.maximum(weights, light, out=weights)
     return kept
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=64)
 def _shuffle(size: int) -> Array:
     return np.random.default_rng(size).permutation(size)

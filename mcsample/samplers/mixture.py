@@ -97,16 +97,20 @@ def _product_sums(d: int) -> Array:
     return np.eye(1 + d + d * (d + 1) // 2)[product_index(d).ravel()]
 
 
-def quadratic_forms(means: Array, scales: Array) -> tuple[Array, Array]:
-    """The coefficients of 1 + r²/ν on the features, and each component's own density at its centre."""
+def quadratic_forms(means: Array, roots: Array) -> tuple[Array, Array]:
+    """The coefficients of 1 + r²/ν on the features, and each component's own density at its centre.
+
+    ``roots`` are the Cholesky factors of the scale matrices.
+    """
     k, d = means.shape
     freedom = 2 * POWER - d
-    precision = np.linalg.inv(scales) / freedom
+    inverse = np.linalg.inv(roots)
+    precision = inverse.swapaxes(1, 2) @ inverse / freedom
     pull = (precision @ means[:, :, None])[:, :, 0]
     forms = precision.reshape(k, d * d) @ _product_sums(d)
     forms[:, 0], forms[:, 1 : d + 1] = 1 + (pull * means).sum(axis=1), -2 * pull
     constant = math.lgamma(POWER) - math.lgamma(freedom / 2) - d / 2 * math.log(freedom * math.pi)
-    return forms, np.exp(constant - np.linalg.slogdet(scales)[1] / 2)
+    return forms, math.exp(constant) * inverse.diagonal(axis1=1, axis2=2).prod(axis=1)
 
 
 def with_heights(forms: Array, heights: Array) -> Array:

@@ -61,7 +61,8 @@ class Proposal:
         first = self._edges[:-1]
         self._origins = np.add.reduceat(shares[:, None] * means, first) / np.add.reduceat(shares, first)[:, None]
         centres = means - self._origins.repeat(sizes, axis=0)
-        forms, heights = quadratic_forms(centres, scales)
+        roots = np.linalg.cholesky(scales)
+        forms, heights = quadratic_forms(centres, roots)
         heights *= shares
         reach = np.abs(centres) + np.sqrt(scales.diagonal(axis1=1, axis2=2))
         cancelling = (np.abs(forms) * features(reach.T).T).sum(axis=1)
@@ -71,7 +72,7 @@ class Proposal:
         forms = with_heights(forms, heights).astype(precision)
         self._forms = [forms[start:end] for start, end in pairwise(self._edges.tolist())]
         self._ones = np.ones(max(sizes), precision)  # a product with it is the quickest sum
-        self._maps = np.concatenate([np.linalg.cholesky(scales), centres[:, :, None]], axis=2).astype(precision)
+        self._maps = np.concatenate([roots, centres[:, :, None]], axis=2).astype(precision)
 
     def untested(self, cost: float) -> Self:
         self.fitted, self.cost = False, cost
@@ -96,11 +97,9 @@ class Proposal:
         log_density = self._log_density(offsets, channel_ends)
         points, picks = offsets.astype(np.result_type(offsets, precision), copy=False), uniforms(rng, 2, n)
         picks *= _BELOW_ONE
-        origins = self._origins[:, :, None].astype(points.dtype)
-        for index, (start, end) in enumerate(pairwise(channel_ends)):
-            points[:, start:end] += origins[index]
-            picks[0, start:end] += index // self.groups[1]
-            picks[1, start:end] += index % self.groups[1]
+        counts = np.diff(channel_ends)
+        points += self._origins.T.astype(points.dtype).repeat(counts, axis=1)
+        picks += np.array(np.divmod(np.arange(len(counts)), self.groups[1]), np.float32).repeat(counts, axis=1)
         return points, picks, log_density
 
     def log_density(self, points: Array, picks: Array) -> Array:
