@@ -54,7 +54,15 @@ class EfficiencyMap(plain.EfficiencyMap):
 
 
 class SmearedMap(plain.SmearedMap):
-    __doc__ = plain.SmearedMap.__doc__
+    """A detection efficiency in physical units. ``smear`` makes these.
+
+    Attributes:
+        separations: in AU, of shape (m,). They are projected if the orbits were, and otherwise semi-major axes.
+        masses: the companion's, in M☉, of shape (n,).
+        efficiency: the chance of detection, of shape (m, n).
+        outside: the share of the posterior that fell outside the (s, q) map and so counted as 0, of shape (m, n).
+        warnings: what is in doubt, as a list of sentences.
+    """
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
@@ -74,12 +82,16 @@ def smear(
     separations: ArrayLike | None = None,
     masses: ArrayLike | None = None,
 ) -> SmearedMap:
-    """ε(a, M2) = ⟨ε(s = χ a / rE, q = M2 / M)⟩, over the posterior's (rE, M) and the projection factor χ.
+    """Average a map in (s, q) over an event's lenses and orbits, to give a :class:`SmearedMap` in AU and M☉.
 
     The posterior's mass M is taken as the primary's, which is right for q ≪ 1. The map counts as 0 outside its range.
 
-    ``orbits`` is "projected" (χ = 1), "circular", "elliptic" or {"eccentricity": [...], "density": [...]}.
-    ``separations`` (AU) and ``masses`` (M☉) default to 60 logarithmic steps over the range that the map reaches.
+    Args:
+        posterior: the event's ``Posterior``. An effective sample size below 40,000 draws a warning.
+        efficiency_map: an ``EfficiencyMap``, or the path of its file.
+        orbits: "projected", "circular", "elliptic" or ``{"eccentricity": [...], "density": [...]}``.
+        separations: in AU, or as an astropy quantity. By default, 60 logarithmic steps over the map's reach.
+        masses: the companion's, in M☉, likewise.
     """
     source = (
         EfficiencyMap.from_file(efficiency_map) if isinstance(efficiency_map, str | os.PathLike) else efficiency_map
@@ -100,6 +112,9 @@ def survey_yield(
 
     ``abundance`` is f = d²N / (d lg a d lg M2): companions per lens star per dex², as a number or a function
     f(a, M2) of arrays in AU and M☉. The maps, or their files, may have different grids, but must cover the range.
+
+    Returns:
+        A :class:`SurveyYield`.
     """
 
     def named() -> Iterator[tuple[str, plain.SmearedMap]]:

@@ -24,6 +24,9 @@ if TYPE_CHECKING:
 class Ensemble(Distribution):
     """Lenses weighted by how often they cause events (and, with an efficiency, by how often those are detected).
 
+    ``ensemble`` makes these. They are weighted draws, with the same indexing, ``weights``, ``names``, ``statistics``,
+    ``probability``, ``density`` and ``joint_density`` as a :class:`Posterior`.
+
     Attributes:
         event_rate: events with u < 1, per source per year.
         optical_depth: the chance that a source lies within some lens's Einstein radius. No efficiency enters it.
@@ -42,8 +45,8 @@ class Ensemble(Distribution):
     def against_timescale(self, timescales: ArrayLike, *, ess: int = 20_000) -> Json:
         """What events of exactly each timescale (days) are like. Every entry is an array along ``tE``.
 
-        ``rate_per_dex`` is dΓ/d lg tE, ``populations`` is the paper's κ(tE), and ``quantities[name][statistic]`` holds
-        the mean and spread of M, x, v and the rest.
+        ``rate_per_dex`` is dΓ/d lg tE, ``populations[name]`` is a population's share of the events, and
+        ``quantities[name][statistic]`` holds the mean and spread of M, x, v and the rest.
         """
         tE = np.atleast_1d(np.asarray(timescales, dtype=float))
         return summaries.of_timescales(tE, ensembles.against_timescale(self.census, tE, ess))
@@ -51,11 +54,14 @@ class Ensemble(Distribution):
     def population_map(
         self, first: Quantity, second: Quantity, population: str, *, bins: int = 50
     ) -> tuple[Array, Array, Array]:
-        """The paper's κ maps: one population's share of ``joint_density`` in each bin; NaN where draws are too few."""
+        """Two axes, (m,) and (n,), and one population's share (m, n) of ``joint_density`` in each bin.
+
+        The share is NaN where the draws are too few.
+        """
         return ensembles.population_map(self.census, first, second, population, bins)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """The distributions of tE and M, κ(tE), the typical lens against tE, and the rate in (tE, πE) and (tE, ρ)."""
+        """A figure of tE and M, the populations and typical lens against tE, and the rate in (tE, πE) and (tE, ρ)."""
         from mcsample.display.plots import ensemble, saving
 
         return saving.finish(ensemble.overview(self.census), path)
@@ -72,12 +78,15 @@ def ensemble(
     seed: int | None = None,
     **sightline: Any,
 ) -> Ensemble:
-    """The events on a line of sight.
+    """All the events on a line of sight, as an :class:`Ensemble`.
 
     Args:
+        galaxy: the model, as for ``infer``.
+        ess: the effective sample size to reach.
+        seed: the same seed gives the same draws.
         sightline: the keys of an ``Event`` that say where to look: ``l`` and ``b`` (or ``ra`` and ``dec``, or
-            ``coord``), and optionally ``source``, ``dust``, ``lens`` and ``t0_par``. With magnitudes in ``source``, the
-            rate and the optical depth are per source of that brightness.
+            ``coord``), and optionally ``source``, ``dust``, ``lens``, ``parameters`` and ``t0_par``. With magnitudes in
+            ``source``, the rate and the optical depth are per source of that brightness.
         efficiency: a survey's chance of detection, as a function of tE in days, or as (timescales, efficiencies),
             which is linear in lg tE between its points and zero beyond them.
     """
@@ -95,7 +104,7 @@ def draw_lenses(
     seed: int | None = None,
     **sightline: Any,
 ) -> dict[str, Array]:
-    """Lenses, of one population or of all, with a source behind each, as arrays by quantity and label.
+    """Draw ``size`` lenses of one ``population`` or of all, each with a source, as a dict of arrays by name.
 
     ``weight`` is Ω: its mean is the event rate per source per year, and weighting by it gives the lenses of events.
     Unweighted, masses follow the mass function, velocities the kinematics, and distances the density along the line of

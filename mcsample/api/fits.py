@@ -60,10 +60,11 @@ class SurveyFit:
 
     @property
     def warnings(self) -> list[str]:
+        """What is in doubt about the survey or the fit, as a list of sentences."""
         return self.result.warnings
 
     def summary(self) -> Json:
-        """What the command prints with ``--json``."""
+        """The dict that the command prints with ``--json``. :doc:`/docs/reference/surveys` lists its keys."""
         return display.summary(self.result)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
@@ -90,6 +91,7 @@ class SurveyFit:
         return diagnostics.to_arviz(self.result.draws)
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit's file, which ``load`` reads back."""
         from mcsample.files.stored.population_fits import save  # slow: h5py
 
         save(self.result, path)

@@ -24,12 +24,17 @@ def infer(
     """The posterior of an event's lens. It is not compared with another method until its ``check()`` is called.
 
     Args:
-        galaxy: a built-in model's name, a model file or a ``Galaxy``. By default the event's own, or dominik2006.
+        event: an ``Event``.
+        galaxy: a built-in model's name, a model file, a ``Galaxy`` or a ``PopulationFit``. The default is the event's
+            own model, or else dominik2006.
         method: "emcee", "importance" or "quadrature".
-        uncertainty: "likelihood", or the paper's "mixture".
+        uncertainty: "likelihood", or "mixture" to read errors as Dominik (2006) does.
         ess: the effective sample size to reach: by default 10,000 for emcee and 100,000 for importance sampling.
         seed: the same seed gives the same draws. Without one, the summary says which was used.
         progress: show a bar on long work.
+
+    Returns:
+        A :class:`Posterior`.
     """
     if not isinstance(event, Event):
         raise InputError(f"event must be an Event, such as Event.from_file('event.toml'); got {event!r}")
@@ -40,7 +45,7 @@ def infer(
 
 
 def compare(event: Event, galaxies: Iterable[GalaxyLike], **options: Any) -> dict[str, Posterior]:
-    """One event's posterior under each of several models, by the models' names. ``options`` go to ``infer``."""
+    """A dict of one event's posteriors under two or more models, by their names. ``options`` go to ``infer``."""
     models = [Galaxy.load(galaxy) for galaxy in galaxies]
     if len({model.name for model in models}) < max(len(models), 2):
         raise InputError(f"compare needs two or more models with different names; got {[m.name for m in models]}")

@@ -17,8 +17,9 @@ if TYPE_CHECKING:
 
 
 class Event(Observation):
-    """What is known of one microlensing event. The keywords are the keys of an event file (docs/events.md).
+    """What is known of one microlensing event. The keywords are the keys of an event file.
 
+    See :doc:`/docs/reference/events`.
     Numbers may be astropy quantities, dates may be astropy times, and ``coord`` takes a SkyCoord for the position.
 
     Attributes:
@@ -36,6 +37,7 @@ class Event(Observation):
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
+        """Read an event file. Paths within it start from its own folder."""
         event, folder = cls.__new__(cls), Path(path).parent
         fits, maps = partial(read_fit, folder=folder), partial(read_map, folder=folder)
         Observation.__init__(event, read_event(path), fits, str(path), maps)
@@ -43,10 +45,16 @@ class Event(Observation):
 
 
 class Galaxy(plain.Galaxy):
-    """A Galaxy model, from the tables of a model file. ``Galaxy.load`` takes a built-in name, a path or a fit."""
+    """A Galaxy model, made from a dict that holds the tables of a :doc:`model file </docs/reference/models>`.
+
+    Attributes:
+        name: the model's name.
+        spec: the tables of its file, as a dict.
+    """
 
     @classmethod
     def load(cls, model: "GalaxyLike") -> "Galaxy":
+        """The model for a built-in name, a model file's path, or a population fit or its file."""
         if isinstance(model, Galaxy):
             return model
         if isinstance(model, Modelled):

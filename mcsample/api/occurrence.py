@@ -18,7 +18,13 @@ if TYPE_CHECKING:
 
 
 class PlanetSurvey(Readable, PlanetSample):
-    """The events that were searched, and the planets found. The keywords are the keys of docs/occurrence.md."""
+    """The events that were searched, and the planets found. The keywords are the keys of a planet survey's file.
+
+    See :doc:`/docs/reference/surveys`.
+
+    Attributes:
+        name: the survey's name.
+    """
 
     @staticmethod
     def _read(keys: Spec, folder: Path) -> tuple[Spec, Tables]:
@@ -38,7 +44,7 @@ class OccurrenceFit(SurveyFit):
 
     @cached_property
     def survey(self) -> PlanetSurvey:
-        """It holds the paths of its maps, and not the maps themselves."""
+        """The survey that was fitted. It holds the paths of its maps, and not the maps themselves."""
         return survey_of(PlanetSurvey, self.result.inputs.survey, self.result.inputs.tables)
 
     def plot_sensitivity(self, path: str | os.PathLike[str] | None = None) -> "Figure":
@@ -56,7 +62,7 @@ def fit_occurrence(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> OccurrenceFit:
-    """The posterior of the survey's law, or of the rate in each of its bins. The options are ``fit_population``'s."""
+    """Fit the survey's law, or its rates in bins, as an :class:`OccurrenceFit`. See ``fit_population``'s options."""
     if not isinstance(survey, PlanetSurvey):
         raise InputError(
             f"survey must be a PlanetSurvey, such as PlanetSurvey.from_file('survey.toml'); got {survey!r}"

@@ -20,7 +20,11 @@ if TYPE_CHECKING:
 
 
 class Survey(Readable):
-    """A survey's events, or its histogram. The keywords are the keys of a survey file (docs/populations.md)."""
+    """A survey's events or histogram. The keywords are the keys of a :doc:`survey file </docs/reference/surveys>`.
+
+    Attributes:
+        name: the survey's name.
+    """
 
     @staticmethod
     def _read(keys: Spec, folder: Path) -> tuple[Spec, Tables]:
@@ -33,7 +37,8 @@ class Survey(Readable):
 class PopulationFit(SurveyFit, Modelled):
     """The posterior of a model's parameters. ``fit_population`` and ``load`` make these.
 
-    ``fit[name]`` is a parameter's equally weighted draws. As a ``galaxy``, the fit is integrated over.
+    ``fit[name]`` is a parameter's equally weighted draws. As a ``galaxy``, the fit is integrated over. Each plot
+    returns a matplotlib figure, and saves it if given a path.
     """
 
     _figures = "mcsample.display.plots.population"
@@ -45,6 +50,7 @@ class PopulationFit(SurveyFit, Modelled):
 
     @cached_property
     def survey(self) -> Survey:
+        """The survey that was fitted."""
         return survey_of(Survey, self.result.inputs.survey, self.result.inputs.tables)
 
     def plot_timescales(self, path: str | os.PathLike[str] | None = None) -> "Figure":
@@ -65,11 +71,16 @@ def fit_population(
     """The posterior of the survey's ``[free]`` parameters. With none, a test of the model as it stands.
 
     Args:
+        survey: a ``Survey``.
         galaxy: as for ``infer``. By default the survey's own, or dominik2006.
         ess: the effective sample size to reach, by default 4,000.
         seed: the same seed gives the same fit, on any number of workers.
         jobs: local processes for the integrals. With more than one, a script needs ``if __name__ == "__main__":``.
         scheduler: the address or the file of a Dask scheduler, whose workers then do the integrals.
+        progress: show a bar on long work.
+
+    Returns:
+        A :class:`PopulationFit`.
     """
     if not isinstance(survey, Survey):
         raise InputError(f"survey must be a Survey, such as Survey.from_file('survey.toml'); got {survey!r}")

@@ -25,7 +25,14 @@ if TYPE_CHECKING:
 class Posterior(Distribution):
     """The lens of one event, as weighted draws. ``infer`` and ``load`` make these.
 
+    ``posterior["M"]`` is an array of draws, in the package's units. The labels ``"population"``,
+    ``"source_population"``, ``"lens_class"`` and ``"blend_origin"`` give arrays of names. Always use the weights, since
+    only emcee's are equal. A method's ``quantity`` is a :doc:`name </docs/reference/results>`, or a function of the
+    draws such as ``lambda p: p["M"] / p["DL"]``. Each plot returns a matplotlib figure, and saves it if given a path.
+
     Attributes:
+        weights: an array with one weight for each draw. They sum to 1.
+        names: the names of the quantities.
         solutions: the posterior of each degenerate solution by name, if the event has several. This one combines them.
     """
 
@@ -37,10 +44,12 @@ class Posterior(Distribution):
 
     @cached_property
     def event(self) -> Event:
+        """The event that was analysed."""
         return self._event or Event(**self.result.inputs.event)
 
     @cached_property
     def galaxy(self) -> Galaxy:
+        """The model that was used."""
         return self._galaxy or Galaxy(self.result.inputs.galaxy)
 
     @property
@@ -55,14 +64,15 @@ class Posterior(Distribution):
 
     @property
     def warnings(self) -> list[str]:
+        """What is in doubt about the input, the model or the run, as a list of sentences."""
         return self.result.warnings
 
     def summary(self) -> Json:
-        """What ``mcsample run --json`` prints; docs/results.md lists the keys."""
+        """The dict that ``mcsample run --json`` prints. :doc:`/docs/reference/results` lists its keys."""
         return summaries.of_result(self.result)
 
     def check(self) -> Json:
-        """Compare with another method, the quadrature where it applies. The verdict stays in the summary."""
+        """Compare with a second method. The verdict is returned as a dict, and kept as the summary's ``check``."""
         verdict = checking.check(self.result, self.event, self.galaxy, self._quadrature)
         self.result = replace(self.result, run=replace(self.result.run, check=verdict))
         return layout.check_as_json(verdict)
@@ -82,7 +92,7 @@ class Posterior(Distribution):
         return saving.finish(posterior.densities(self.result, quadrature, portrait), path)
 
     def plot_trace(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """The emcee ensembles' paths."""
+        """The paths of the walkers, for a run by emcee."""
         from mcsample.display.plots import chains, saving
 
         return saving.finish(chains.trace(self.result), path)
@@ -98,6 +108,7 @@ class Posterior(Distribution):
         return diagnostics.to_arviz(self.result.equally_weighted())
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a result file, which ``load`` reads back. An interrupted write leaves any earlier file whole."""
         from mcsample.files.stored.results import save  # slow: h5py
 
         save(replace(self.result, solutions={name: part.result for name, part in self.solutions.items()}), path)

@@ -25,11 +25,7 @@ _UNITS = {"tE": "d", "thetaE": "mas", "piEN": "", "piEE": ""}
 class GalacticPrior:
     """The density of a light curve's parameters among the events on one line of sight. ``galactic_prior`` makes these.
 
-    Attributes:
-        galaxy: the model's name.
-        sky: the position (``l``, ``b``) and the ``date`` at which the frame moves with Earth; None if heliocentric.
-        angular_radius: the source's, in µas, if it was given. It does not change the density.
-        warnings: what looks doubtful in the input.
+    It can be pickled, and given as the ``prior`` of an event's chain.
     """
 
     def __init__(
@@ -60,7 +56,7 @@ class GalacticPrior:
         piEE: ArrayLike | None = None,
         **others: object,
     ) -> Any:
-        """ln of the density of events per unit of each argument, integrated over all else and normalised to 1.
+        """The natural logarithm of the density of events per unit of each argument, normalised to 1.
 
         It takes ``tE`` (days) alone, with ``thetaE`` (mas), with ``piEN`` and ``piEE``, or with all three. Numbers give
         a float, and arrays an array of their broadcast shape. It is −inf for a value that no event can have.
@@ -91,7 +87,7 @@ class GalacticPrior:
         return found.reshape(shape) if shape else float(found[0])
 
     def sample(self, size: int, *, seed: int | None = None) -> dict[str, Array]:
-        """Draws of ``tE``, ``thetaE``, ``piEN`` and ``piEE``, as starting points for a fit."""
+        """A dict of ``size`` draws of ``tE`` (days), ``thetaE`` (mas), ``piEN`` and ``piEE``, to start a fit from."""
         size = validation.whole(size, "size", 1, 10_000_000)
         seed = None if seed is None else validation.whole(seed, "seed", 0, 2**64)
         return self._density.draw(size, np.random.default_rng(seed))
@@ -104,10 +100,11 @@ class GalacticPrior:
 def galactic_prior(
     *, galaxy: GalaxyLike = DEFAULT_MODEL, efficiency: Efficiency | None = None, **sightline: Any
 ) -> GalacticPrior:
-    """The prior that the Galaxy puts on tE, θE and the parallax (docs/galactic-prior.md).
+    """The prior that the Galaxy puts on tE, θE and the parallax, as a :class:`GalacticPrior`.
 
     It takes what ``ensemble`` takes. With ``t0_par`` the parameters are geocentric, and otherwise heliocentric. Nothing
-    in it is random, so ``ess`` and ``seed`` have no effect.
+    in it is random, so ``ess`` and ``seed`` have no effect. What ``ensemble`` would warn of comes as a Python warning.
+    See :doc:`/docs/reference/galactic-prior`.
     """
     keys = {key: value for key, value in sightline.items() if key not in ("ess", "seed")}
     prior = GalacticPrior(galaxy=galaxy, efficiency=efficiency, **keys)

@@ -19,6 +19,7 @@ class Readable(Sample):
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a survey file and its tables. Paths within it start from its own folder."""
         keys = read_event(path)
         with located(path):
             return survey_of(cls, *cls._with_dust(keys, Path(path).parent), str(path))

@@ -18,10 +18,16 @@ _WIDEST_STEP = 0.25  # dex
 
 @dataclass(frozen=True, eq=False)
 class SurveyYield:
-    """The result of ``survey_yield``.
+    """What a survey should find, for an abundance f and efficiencies ε. ``survey_yield`` makes these.
 
     The methods take each star's number of companions as a Poisson variable. With ``at_most_one`` they take a star to
     have one companion in the range or none, as Dominik (2006) does.
+
+    Attributes:
+        companions: the number per star within the range, ∫ f.
+        efficiencies: an array of each map's mean over the range, weighted by the abundance, ∫ f ε / ∫ f.
+        outside: the same mean of each map's ``outside``.
+        warnings: those of the maps, and one for any grid with steps above 0.25 dex.
     """
 
     companions: float  # per star, in the range: ∫ f
@@ -49,7 +55,7 @@ class SurveyYield:
         """The most companions per star in the range that finding none allows, for an abundance of this shape.
 
         It is the number at which a detection would have had the chance ``confidence``. If the survey rules nothing
-        out, it is infinite, or 1 with ``at_most_one``.
+        out, it is infinite, or 1 with ``at_most_one``. The limit on f itself is f times this, over ``companions``.
         """
         if not 0 < confidence < 1:
             raise InputError(f"confidence = {confidence} must lie between 0 and 1, as in 0.95")
