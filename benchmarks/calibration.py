@@ -27,7 +27,7 @@ import mcsample
 Truth = dict[str, Any]
 Kinds = dict[str, tuple[dict[str, Any], Callable[[Truth, np.random.Generator], dict[str, Any]]]]
 Events = Iterator[tuple[mcsample.Event, Truth]]
-PAGE = ROOT / "docs/calibration.md"
+PAGE = ROOT / "docs/evidence/calibration.md"
 ESS = {"importance": 5000, "emcee": 1000}
 RECOMMENDED = "koshimoto2021-extended"
 RANKED = ("M", "DL", "DS", "mu_rel", "population")
@@ -289,7 +289,7 @@ def main() -> None:
     parser.add_argument("--events", type=int, default=360, help="in each sample, by importance sampling")
     parser.add_argument("--emcee-events", type=int, default=48, help="under each model but the recommended one")
     parser.add_argument("--defaults", type=int, metavar="N", help="instead, N events in all with the default settings")
-    parser.add_argument("--write", action="store_true", help=f"also replace each model's table in docs/{PAGE.name}")
+    parser.add_argument("--write", action="store_true", help=f"also replace each model's table in {PAGE.name}")
     args = parser.parse_args()
     if args.defaults is not None:
         if any(round(share * args.defaults) < len(sample.kinds) for sample, share in DEFAULT_SHARES):

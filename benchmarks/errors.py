@@ -14,7 +14,7 @@ from pages import ROOT, table, write_tables
 import mcsample
 from mcsample.analyses.checking import THRESHOLD, comparisons
 
-PAGE = ROOT / "docs/calibration.md"
+PAGE = ROOT / "docs/evidence/calibration.md"
 EXTENDED = "koshimoto2021-extended"
 PARALLAX = seen(tE=within(60, 0.03), thetaE=within(0.8, 0.05), piEN=within(0.1, 0.1), piEE=within(-0.05, 0.2))
 FAR_MODES = {**OPEN, "source": BULGE["source"] | {"radius": 1}} | seen(tE=20, rho=0.0005)
@@ -72,7 +72,7 @@ def main() -> None:
     parser.add_argument("--galaxy", choices=GALAXIES, help="this model alone")
     parser.add_argument("--seeds", type=int, default=40, help="for each event, by importance sampling")
     parser.add_argument("--emcee-seeds", type=int, default=16)
-    parser.add_argument("--write", action="store_true", help=f"also replace each model's table in docs/{PAGE.name}")
+    parser.add_argument("--write", action="store_true", help=f"also replace each model's table in {PAGE.name}")
     args = parser.parse_args()
     if min(args.seeds, args.emcee_seeds) < 2:
         parser.error("a scatter needs at least 2 seeds")

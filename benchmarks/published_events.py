@@ -11,7 +11,7 @@ from pages import ROOT, table, write_tables
 import mcsample
 from mcsample.display.intervals import shown_unit
 
-PAGE = ROOT / "docs/published-events.md"
+PAGE = ROOT / "docs/evidence/published-events.md"
 GALAXIES = ("koshimoto2021-extended", "koshimoto2021", "dominik2006")
 UNITS = {"MEarth": " M⊕", "MJup": " MJup"}
 
@@ -51,7 +51,7 @@ def further_results(posterior: mcsample.Posterior) -> str:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--write", action="store_true", help=f"also replace the tables in docs/{PAGE.name}")
+    parser.add_argument("--write", action="store_true", help=f"also replace the tables in {PAGE.name}")
     write = parser.parse_args().write
     rows: dict[str, list[list[str]]] = {"M": [], "DL": [], "more": []}
     trusted = True

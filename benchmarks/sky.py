@@ -20,7 +20,7 @@ import mcsample
 from mcsample.display.plots.style import colour
 from mcsample.priors.crowding import EDGES, STEP, field_stars
 
-PAGE, FIGURE = ROOT / "docs/sky.md", ROOT / "docs/figures/sky.png"
+PAGE, FIGURE = ROOT / "docs/evidence/sky.md", ROOT / "docs/figures/sky.png"
 RATES, HISTOGRAM = ROOT / "benchmarks/ogle4-2019.csv", ROOT / "likelihoods/ogle4-2017"
 MEASURES = {"depth": "optical depth", "rate": "event rate", "timescale": "mean tE"}
 LEAST_EVENTS = 30  # in a field that is compared
@@ -206,7 +206,7 @@ def figure() -> Figure:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--write", action="store_true", help=f"also replace the tables and figure of docs/{PAGE.name}")
+    parser.add_argument("--write", action="store_true", help=f"also replace the tables and figure of {PAGE.name}")
     write = parser.parse_args().write
     tables = {"ratios": ratio_table(), "histogram": histogram_table(), "moa": moa_table(), "counts": count_table()}
     print("\n\n".join(tables.values()))

@@ -171,7 +171,9 @@ def test_slow_libraries_are_imported_only_where_used(words, unwanted):
 
 
 def test_every_public_name_exists_and_is_in_the_docs():
-    manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/reference/python.md").read_text(encoding="utf-8")
+    generated = (ROOT / "docs/reference/api.rst").read_text(encoding="utf-8").replace("()", "")
     for name in mcsample.__all__:
         assert getattr(mcsample, name)
-        assert f"`{name}" in manual
+        assert f"`{name}`" in manual
+        assert f":: {name}\n" in generated or name == "__version__"
