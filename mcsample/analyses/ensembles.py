@@ -20,7 +20,7 @@ from mcsample.results.distribution import Quantity, Statistics
 from mcsample.results.records import Settings
 from mcsample.results.result import Result
 
-Efficiency = Callable[[Array], Array] | tuple[ArrayLike, ArrayLike]
+EfficiencyLike = Callable[[Array], Array] | tuple[ArrayLike, ArrayLike]
 
 _SOURCE_NODES = 256
 
@@ -55,7 +55,9 @@ class AtTimescale:
     quantities: Mapping[str, Statistics]
 
 
-def take_census(sightline: Observation, galaxy: Galaxy, settings: Settings, efficiency: Efficiency | None) -> Census:
+def take_census(
+    sightline: Observation, galaxy: Galaxy, settings: Settings, efficiency: EfficiencyLike | None
+) -> Census:
     solution, chance = sightline.solutions[0], None if efficiency is None else checked_efficiency(efficiency)
     everything = pose(solution, galaxy)
     result = _draw(sightline, pose(solution, galaxy, [Detection(chance)]) if chance else everything, settings)
@@ -142,7 +144,7 @@ def _rate(result: Result) -> float:
     return math.exp(result.run.log_rate)
 
 
-def checked_efficiency(efficiency: Efficiency) -> Callable[[Array], Array]:
+def checked_efficiency(efficiency: EfficiencyLike) -> Callable[[Array], Array]:
     if not callable(efficiency):
         if not hasattr(efficiency, "__len__") or len(efficiency) != 2:
             raise InputError(f"efficiency must be a function of tE, or (timescales, efficiencies); got {efficiency!r}")

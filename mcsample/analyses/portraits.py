@@ -29,7 +29,7 @@ _PRODUCTS = {
 }  # what each measures, or nearly
 _USUAL_COLOURS = {"V": "V-I", "I": "V-I", "J": "J-K", "H": "H-K", "K": "H-K", "F062": "F062-F087"}
 _BINS = 160
-Span = tuple[float, float]
+Ends = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Band:
 
     name: str
     values: Array
-    span: Span
+    span: Ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class Diagram:
     names: tuple[str, str]
     edges: tuple[Array, Array]
     number: Array
-    source: tuple[Span, Span]
+    source: tuple[Ends, Ends]
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,7 @@ def mass_distance(solution: Solution, galaxy: Galaxy, draws: Distribution) -> Pl
     return Plane(DL, M, float(DS), bands)
 
 
-def _allowed(name: str, solution: Solution, draws: Distribution) -> Span | None:
+def _allowed(name: str, solution: Solution, draws: Distribution) -> Ends | None:
     """The stated range of θE or πE; or the posterior's, if the other observables measure it."""
     psi = solution.likelihood
     measured = [_PRODUCTS.get(each, each) for each in psi.valued if each != psi.lone_component]
@@ -120,7 +120,7 @@ def _allowed(name: str, solution: Solution, draws: Distribution) -> Span | None:
     return float(low), float(high)
 
 
-def _span(known: Measurement) -> Span:
+def _span(known: Measurement) -> Ends:
     if isinstance(known, Limits):
         return known.stated.min, known.stated.max
     low, high = known.span(1) if isinstance(known, Gaussian) else (known.value, known.value)
@@ -168,7 +168,7 @@ def _diagram(solution: Solution, galaxy: Galaxy) -> Diagram | None:
     )
 
 
-def _axes(readings: tuple[Reading, ...]) -> tuple[tuple[str, str], tuple[Span, Span]]:
+def _axes(readings: tuple[Reading, ...]) -> tuple[tuple[str, str], tuple[Ends, Ends]]:
     """The names of a colour and a magnitude, and the source's range in each."""
     magnitudes = sorted(
         (each for each in readings if each.name in BANDS), key=lambda each: each.name not in ("I", "F146")
@@ -184,7 +184,7 @@ def _axes(readings: tuple[Reading, ...]) -> tuple[tuple[str, str], tuple[Span, S
     return (name, first.name), (span, _span(first.measurement))
 
 
-def _difference(first: Measurement, second: Measurement) -> Span:
+def _difference(first: Measurement, second: Measurement) -> Ends:
     if isinstance(first, Limits) or isinstance(second, Limits):
         return _span(first)[0] - _span(second)[1], _span(first)[1] - _span(second)[0]
     error = math.hypot(getattr(first, "sigma", 0.0), getattr(second, "sigma", 0.0))

@@ -73,7 +73,7 @@ class Ensemble(Distribution):
 def ensemble(
     *,
     galaxy: GalaxyLike = DEFAULT_MODEL,
-    efficiency: ensembles.Efficiency | None = None,
+    efficiency: ensembles.EfficiencyLike | None = None,
     ess: int = 400_000,
     seed: int | None = None,
     **sightline: Any,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcsample.analyses.ensembles import Efficiency, checked_efficiency, take_census
+from mcsample.analyses.ensembles import EfficiencyLike, checked_efficiency, take_census
 from mcsample.analyses.prior.density import EventDensity, Mixture
 from mcsample.analyses.settings import checked_settings
 from mcsample.api.inputs import Event, Galaxy, GalaxyLike
@@ -29,7 +29,7 @@ class GalacticPrior:
     """
 
     def __init__(
-        self, *, galaxy: GalaxyLike = DEFAULT_MODEL, efficiency: Efficiency | None = None, **keys: Any
+        self, *, galaxy: GalaxyLike = DEFAULT_MODEL, efficiency: EfficiencyLike | None = None, **keys: Any
     ) -> None:
         if observed := {"observed", "fit", "chain", "solutions"} & set(keys):
             raise InputError(f"a prior comes before the light curve, so it takes no {observed.pop()}; leave that out")
@@ -98,7 +98,7 @@ class GalacticPrior:
 
 
 def galactic_prior(
-    *, galaxy: GalaxyLike = DEFAULT_MODEL, efficiency: Efficiency | None = None, **sightline: Any
+    *, galaxy: GalaxyLike = DEFAULT_MODEL, efficiency: EfficiencyLike | None = None, **sightline: Any
 ) -> GalacticPrior:
     """The prior that the Galaxy puts on tE, θE and the parallax, as a :class:`GalacticPrior`.
 

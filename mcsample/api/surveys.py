@@ -35,10 +35,10 @@ class Readable(Sample):
         raise NotImplementedError
 
 
-Kind = TypeVar("Kind", bound=Readable)
+_Survey = TypeVar("_Survey", bound=Readable)
 
 
-def survey_of(kind: type[Kind], spec: Spec, tables: Tables, origin: str | None = None) -> Kind:
+def survey_of(kind: type[_Survey], spec: Spec, tables: Tables, origin: str | None = None) -> _Survey:
     """From tables that have been read already."""
     survey = kind.__new__(kind)
     super(Readable, survey).__init__(spec, tables, origin)

@@ -3,7 +3,7 @@
 from typing import Protocol, Self
 
 
-class Bar(Protocol):
+class ProgressBar(Protocol):
     """As much of tqdm as the package uses."""
 
     n: float
@@ -16,7 +16,7 @@ class Bar(Protocol):
     def __exit__(self, *error: object) -> None: ...
 
 
-def progress_bar(total: float, unit: str, *, shown: bool, initial: float = 0) -> Bar:
+def progress_bar(total: float, unit: str, *, shown: bool, initial: float = 0) -> ProgressBar:
     """A tqdm bar that appears only on a terminal, and only once the work has taken a second."""
     if not shown:
         return _Silent()

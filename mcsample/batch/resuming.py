@@ -6,7 +6,7 @@ from mcsample.base.constants import Json
 from mcsample.batch.rows import Analysis, row_seed
 from mcsample.event.source import SOURCE_KEYS
 from mcsample.files.catalogues.reading import Catalogue
-from mcsample.workers.jobs import Model
+from mcsample.workers.jobs import PortableModel
 
 # The releases give the same posteriors within Monte Carlo error, so their folders resume. They knew the built-in models
 # by these digests; what the models' files have gained since does not touch a row that they could read.
@@ -30,7 +30,7 @@ def identity(catalogue: Catalogue, job: Analysis) -> Json:
     return job.model.identity() | options | {"table or choice of columns": catalogue.digest()}
 
 
-def released_identity(model: Model) -> Json:
+def released_identity(model: PortableModel) -> Json:
     """The values that the releases wrote differently for the same batch, by entry."""
     from mcsample.api.inputs import Galaxy
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from mcsample.base.bands import BANDS
 from mcsample.base.errors import InputError
 from mcsample.files.catalogues.row import Row
-from mcsample.workers.jobs import Model
+from mcsample.workers.jobs import PortableModel
 
 if TYPE_CHECKING:
     from mcsample.api.inputs import Galaxy
@@ -39,7 +39,7 @@ class Answer:
 class Analysis:
     """The job of a batch: all that a row's result depends on, apart from the row."""
 
-    model: Model
+    model: PortableModel
     method: str
     uncertainty: str
     ess: int

@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
     from mcsample.files.catalogues.reading import Catalogue
     from mcsample.files.dust_maps.reading import open_map
     from mcsample.workers.choosing import choose_workers
-    from mcsample.workers.jobs import Model
+    from mcsample.workers.jobs import PortableModel
 
     checked_settings(args.method, args.uncertainty, args.ess, args.seed)  # or every row would fail on it
     workers = choose_workers(args.jobs, args.scheduler)
@@ -90,7 +90,7 @@ def run(args: argparse.Namespace) -> int:
         light=args.light,
     )
     galaxy = galaxy_from(args)
-    model = Model.of(galaxy, args.plugin)
+    model = PortableModel.of(galaxy, args.plugin)
     job = Analysis(model, args.method, args.uncertainty, args.ess, args.seed, args.keep_posteriors, args.check)
     folder = Path(args.output)
     for line in catalogue.describe().split("\n"):

@@ -29,7 +29,7 @@ _RATE = Flat(0.0, 100.0, root=True)  # planets per lens and dex²: Jeffreys's pr
 
 
 @dataclass(frozen=True)
-class Variable:
+class LawVariable:
     """The separation or the mass, in the form ``name``. ``edges`` are those of its bins, or else of its range."""
 
     name: str
@@ -116,12 +116,12 @@ def s_and_q(keys: Spec) -> tuple[Measurement, Measurement]:
     return s, q
 
 
-def bin_names(variables: tuple[Variable, Variable]) -> list[str]:
+def bin_names(variables: tuple[LawVariable, LawVariable]) -> list[str]:
     """``rate_I_J`` is in the I-th bin of separation and the J-th of mass."""
     return [f"rate_{i}_{j}" for i, j in product(*(range(1, len(each.edges)) for each in variables))]
 
 
-def _variables(spec: Spec) -> tuple[Variable, Variable]:
+def _variables(spec: Spec) -> tuple[LawVariable, LawVariable]:
     if "bins" not in spec:
         if "range" not in spec:
             raise InputError("give [range], such as s = { min = 0.1, max = 10 } and q = { min = 1e-5, max = 0.03 }")
@@ -140,7 +140,7 @@ def _names(table: object, section: str) -> tuple[str, str]:
     return separations[0], masses[0]
 
 
-def _ranges(table: Spec) -> tuple[Variable, Variable]:
+def _ranges(table: Spec) -> tuple[LawVariable, LawVariable]:
     found = []
     for name in _names(table, "range"):
         given = validation.table(table[name], f"range.{name}", ["min", "max", "pivot"], ["min", "max"])
@@ -148,22 +148,22 @@ def _ranges(table: Spec) -> tuple[Variable, Variable]:
         if values["min"] >= values["max"]:
             raise InputError(f"range.{name}: min must be below max")
         edges = values["min"], values["max"]
-        found.append(Variable(name, edges, values.get("pivot", math.sqrt(math.prod(edges)))))
+        found.append(LawVariable(name, edges, values.get("pivot", math.sqrt(math.prod(edges)))))
     return found[0], found[1]
 
 
-def _bins(given: object, name: str) -> Variable:
+def _bins(given: object, name: str) -> LawVariable:
     edges = tuple(_value(edge, f"bins.{name}", name) for edge in given) if isinstance(given, list) else ()
     if len(edges) < 2 or any(low >= high for low, high in pairwise(edges)):
         raise InputError(f"bins.{name} must be a list of two or more edges that increase; got {given!r}")
-    return Variable(name, edges, math.sqrt(edges[0] * edges[-1]))
+    return LawVariable(name, edges, math.sqrt(edges[0] * edges[-1]))
 
 
 def _value(value: object, key: str, name: str) -> float:
     return validation.number(value, key + _UNITS.get(name, ""), *_ENDS[name])
 
 
-def _checked_law(stated: Mapping[str, Prior | Exact], mass: Variable) -> dict[str, Prior | Exact]:
+def _checked_law(stated: Mapping[str, Prior | Exact], mass: LawVariable) -> dict[str, Prior | Exact]:
     for name in stated:
         if name not in LAW:
             raise InputError(f"free: {unknown('parameter of the law', name, LAW)}")
@@ -184,7 +184,9 @@ def _checked_law(stated: Mapping[str, Prior | Exact], mass: Variable) -> dict[st
     return found
 
 
-def _with_bins(stated: Mapping[str, Prior | Exact], variables: tuple[Variable, Variable]) -> dict[str, Prior | Exact]:
+def _with_bins(
+    stated: Mapping[str, Prior | Exact], variables: tuple[LawVariable, LawVariable]
+) -> dict[str, Prior | Exact]:
     if others := [name for name in stated if name != HOST_EXPONENT]:
         raise InputError(
             f"free.{others[0]} is of a law, and [bins] takes its place; only {HOST_EXPONENT} goes with bins"

@@ -12,7 +12,7 @@ from mcsample.base.nodes import bracket
 from mcsample.event.photometry import Reading, misfit_limit
 from mcsample.likelihoods.measurements import Limits
 from mcsample.likelihoods.photometry import Match, Prediction, match
-from mcsample.priors.census import SIZE_EDGES, SOURCE_ERROR, SOURCE_ERROR_BY_COLOUR, Census, census
+from mcsample.priors.census import SIZE_EDGES, SOURCE_ERROR, SOURCE_ERROR_BY_COLOUR, StarCells, census
 from mcsample.priors.dust import Dust, law
 from mcsample.priors.galaxy import Galaxy
 from mcsample.priors.photometry import RADIUS
@@ -188,7 +188,7 @@ def _candidates(readings: tuple[Reading, ...], stars: Array, shift: Array, covar
     return np.divmod(np.flatnonzero(near), stars.shape[1])
 
 
-def _sum_by_population(found: Match, node: Array, cell: Array, nodes: int, stars: Census) -> _Sums:
+def _sum_by_population(found: Match, node: Array, cell: Array, nodes: int, stars: StarCells) -> _Sums:
     """``found`` is for the mean star of each ``cell`` at each ``node``. A population's stars depart from that one."""
     from scipy.sparse import csr_array
 

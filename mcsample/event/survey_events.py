@@ -73,14 +73,14 @@ class SurveyEvent:
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class SurveyRows:
     """The events whose measured timescales lie within the survey's range, and the timescales of the others."""
 
     within: tuple[SurveyEvent, ...]
     outside: tuple[Measurement, ...]
 
 
-def parse_rows(survey: Sample) -> Rows:
+def parse_rows(survey: Sample) -> SurveyRows:
     within, outside, faults = [], [], []
     selection = parse_lens(survey.shared.get("lens", {}))
     for row in survey.tables.events:
@@ -96,7 +96,7 @@ def parse_rows(survey: Sample) -> Rows:
         except InputError as error:
             faults.append(f"{row.place}: {error}")
     refuse(faults, OR_EXCLUDE)
-    return Rows(tuple(within), tuple(outside))
+    return SurveyRows(tuple(within), tuple(outside))
 
 
 def field_centre(survey: Sample, field: str) -> Sky | None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from mcsample.base.constants import Array
 from mcsample.likelihoods.measurements import Limits, Measurement
-from mcsample.likelihoods.other_light import NODES, Light, Stars
+from mcsample.likelihoods.other_light import NODES, Light, SingleStars
 from mcsample.likelihoods.photometry import Prediction
 
 _MAGNITUDE = -2.5 / math.log(10)  # for each unit of ln flux
@@ -60,7 +60,8 @@ class Blend:
         self._flux = flux = np.linspace(0, 10 ** (0.4 * min(brightest, _BRIGHTEST)), NODES)
         notable = (edges[1:] + edges[:-1]) / 2 < self.magnitude + _MAGNITUDE * math.log(_SLIGHT)
         foreground, rest, own = (
-            Stars.on(flux, self.magnitude, edges, each) for each in (near * notable, far + near * ~notable, companion)
+            SingleStars.on(flux, self.magnitude, edges, each)
+            for each in (near * notable, far + near * ~notable, companion)
         )
         self._companion, before, behind = own.at_most_one(), foreground.poisson(), rest.poisson()
         self._unrelated = behind.where(np.full(NODES, before.chance[0])), behind.plus(before.where(flux > 0))

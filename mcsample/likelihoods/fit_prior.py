@@ -13,7 +13,7 @@ from mcsample.base import validation
 from mcsample.base.constants import Array, Numeric, Spec
 from mcsample.base.errors import InputError, unknown
 from mcsample.base.lenses import ORBITAL_RATES
-from mcsample.likelihoods.galactic import COMPONENTS, COVERABLE, GALACTIC, SIZES, Density, Galactic, is_coverable
+from mcsample.likelihoods.galactic import COMPONENTS, COVERABLE, GALACTIC, SIZES, Galactic, PriorDensity, is_coverable
 from mcsample.likelihoods.prior_forms import FORMS, Form, Power, Variable, parse_form
 
 KEPT = ("s", "q")  # the Galaxy says nothing of these, so the fit's prior stays in the draws
@@ -23,7 +23,7 @@ _SETTINGS = ("galaxy", *POSITION, *FRAME, *SHAPING, "companion", "efficiency")
 
 
 @dataclass(frozen=True)
-class Entry:
+class PriorEntry:
     """The prior on one variable. One that is not ``stated`` is flat."""
 
     variable: Variable
@@ -46,7 +46,7 @@ class FitPrior:
         doubts: warnings on what the statement leaves open.
     """
 
-    entries: Mapping[str, Entry] = field(default_factory=dict)
+    entries: Mapping[str, PriorEntry] = field(default_factory=dict)
     galactic: Galactic | None = None
     polar: bool = False
     doubts: tuple[str, ...] = ()
@@ -115,7 +115,7 @@ def parse_fit_prior(
         covered = _whole_parallax(marked or _left_to_the_galaxy(sampled, entries), sampled)
         galactic, doubts = _galactic(table.get(GALACTIC), key, _covered_columns(covered, entries, key, sampled))
         doubts += [] if marked else _size_doubts(galactic, key, sampled, entries)
-    entries |= {name: Entry(variable) for name, variable in sampled.items() if name not in {*entries, *covered}}
+    entries |= {name: PriorEntry(variable) for name, variable in sampled.items() if name not in {*entries, *covered}}
     if (direction := entries.pop("direction", None)) and direction.form != Power():
         raise InputError(f'{key}.{direction.variable.name}: the prior on a direction is "uniform" or "{GALACTIC}"')
     polar = "piE" in entries and ("direction" in sampled or "piE" not in sampled)
@@ -128,7 +128,7 @@ def _as_table(spec: object, key: str, sampled: Mapping[str, Variable]) -> Spec:
         return spec
     if _says(spec, "uniform"):
         return {}
-    if not _says(spec, GALACTIC) and not isinstance(spec, Density):
+    if not _says(spec, GALACTIC) and not isinstance(spec, PriorDensity):
         raise InputError(
             f'{key} must say which prior the fit used: "uniform" if it was flat in each column as it stands, '
             f'"{GALACTIC}", or a table for those of {_names(sampled, sampled)} where it was not flat, whose entries '
@@ -145,10 +145,10 @@ def _as_table(spec: object, key: str, sampled: Mapping[str, Variable]) -> Spec:
 
 def _read_entries(
     table: Spec, key: str, variables: Sequence[Variable], spelling: Callable[[str], str]
-) -> tuple[dict[str, Entry], set[str]]:
+) -> tuple[dict[str, PriorEntry], set[str]]:
     """The entries by quantity, and the quantities that say "galactic"."""
     by_name = {spelling(variable.name): variable for variable in reversed(variables)}
-    entries: dict[str, Entry] = {}
+    entries: dict[str, PriorEntry] = {}
     marked: set[str] = set()
     for name, given in table.items():
         if name == GALACTIC:
@@ -163,11 +163,11 @@ def _read_entries(
         if _says(given, GALACTIC):
             marked.add(variable.quantity)
         else:
-            entries[variable.quantity] = Entry(variable, parse_form(given, f"{key}.{name}", variable), stated=True)
+            entries[variable.quantity] = PriorEntry(variable, parse_form(given, f"{key}.{name}", variable), stated=True)
     return entries, marked
 
 
-def _left_to_the_galaxy(sampled: Iterable[str], entries: Mapping[str, Entry]) -> set[str]:
+def _left_to_the_galaxy(sampled: Iterable[str], entries: Mapping[str, PriorEntry]) -> set[str]:
     """Where no column says "galactic": all that have no entry, but for the source's size and the orbital motion."""
     own = {*entries, *SIZES, *ORBITAL_RATES, *((*COMPONENTS, "direction") if "piE" in entries else ())}
     return set(sampled) - own
@@ -179,7 +179,7 @@ def _whole_parallax(covered: set[str], sampled: Iterable[str]) -> set[str]:
 
 
 def _covered_columns(
-    covered: set[str], entries: Mapping[str, Entry], key: str, sampled: Mapping[str, Variable]
+    covered: set[str], entries: Mapping[str, PriorEntry], key: str, sampled: Mapping[str, Variable]
 ) -> tuple[str, ...]:
     """As the draws have them: a parallax that has a direction is its two components."""
     columns = set(covered)
@@ -199,7 +199,7 @@ def _covered_columns(
 
 def _galactic(stated: object, key: str, columns: tuple[str, ...]) -> tuple[Galactic, list[str]]:
     """From the entry ``galactic``, with warnings."""
-    if stated is None or isinstance(stated, Density):
+    if stated is None or isinstance(stated, PriorDensity):
         return Galactic(columns, density=stated), []
     key = f"{key}.{GALACTIC}"
     settings = validation.table(stated, key, [*_SETTINGS, "log_density"])
@@ -214,7 +214,7 @@ def _galactic(stated: object, key: str, columns: tuple[str, ...]) -> tuple[Galac
 
 
 def _size_doubts(
-    galactic: Galactic, key: str, sampled: Mapping[str, Variable], entries: Mapping[str, Entry]
+    galactic: Galactic, key: str, sampled: Mapping[str, Variable], entries: Mapping[str, PriorEntry]
 ) -> list[str]:
     """For ρ or t★ without an entry, where the Galactic prior might have been on it."""
     return [

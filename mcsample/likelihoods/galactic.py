@@ -25,7 +25,7 @@ _DIRECTIONS = 48  # in the integral over the parallax's direction
 
 
 @runtime_checkable
-class Density(Protocol):
+class PriorDensity(Protocol):
     """What ``galactic_prior`` returns."""
 
     angular_radius: float | None
@@ -46,14 +46,14 @@ class Galactic:
 
     columns: tuple[str, ...]
     settings: Spec | None = None
-    density: Density | None = None
+    density: PriorDensity | None = None
     at_draws: Array | None = None
 
     def as_keys(self) -> dict[str, object]:
         stated = (self.density or self.settings) if self.at_draws is None else {"log_density": self.at_draws}
         return dict.fromkeys(self.columns, GALACTIC) | ({} if stated is None else {GALACTIC: stated})
 
-    def log_density(self, prior: Density, draws: Mapping[str, Array]) -> Array:
+    def log_density(self, prior: PriorDensity, draws: Mapping[str, Array]) -> Array:
         """ln ``prior`` at each draw, per unit of each column and integrated over all that the columns leave open."""
         vector = {name: draws[name] for name in COMPONENTS if name in self.columns}
         scalars = {name: draws[name] for name in self.columns if name not in COMPONENTS}
@@ -105,7 +105,7 @@ def _constant(column: str, angular_radius: float | None) -> float:
     return POWERS[column][0] / factors * (angular_radius or 1.0) ** of_source
 
 
-def _over_directions(prior: Density, piE: Array, **others: Array) -> Array:
+def _over_directions(prior: PriorDensity, piE: Array, **others: Array) -> Array:
     """Per unit of the parallax's size: ∫ p πE dφ, by the trapezium rule, which suits a smooth periodic function."""
     step, total = 2 * math.pi / _DIRECTIONS, np.full(len(piE), -np.inf)
     for angle in step * np.arange(_DIRECTIONS):

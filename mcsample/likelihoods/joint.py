@@ -33,7 +33,7 @@ COMPANION = ("s", "q")
 OF_COMPANION = (*COMPANION, *ORBITAL_RATES)
 _TYPICAL_COMPONENT = 0.08  # of a parallax
 
-Form = TypeVar("Form", Exact, Gaussian, Limits)
+_Form = TypeVar("_Form", Exact, Gaussian, Limits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Likelihood:
     chain: Chain | None = None
     _regressions: dict[tuple[str, ...], tuple[Array, float]] = field(default_factory=dict, init=False, repr=False)
 
-    def having(self, form: type[Form]) -> dict[str, Form]:
+    def having(self, form: type[_Form]) -> dict[str, _Form]:
         """The measurements of one form, the companion's aside."""
         return {name: m for name, m in self.measurements.items() if isinstance(m, form) and name not in OF_COMPANION}
 

@@ -32,14 +32,14 @@ class Light:
 
 
 @dataclass(frozen=True, eq=False)
-class Stars:
+class SingleStars:
     """Single stars: their ``light``, in which a chance is an expected number, and how many are off the grid."""
 
     light: Light
     brighter: float
 
     @classmethod
-    def on(cls, flux: Array, magnitude: float, edges: Array, function: Array) -> "Stars":
+    def on(cls, flux: Array, magnitude: float, edges: Array, function: Array) -> "SingleStars":
         """From a luminosity function, as in ``priors/crowding.py``. A flux of 1 has this ``magnitude``."""
         step, k = flux[1], len(function)
         bounds = magnitude - 2.5 * np.log10(flux + step / 2)

@@ -17,7 +17,7 @@ from mcsample.priors.masses import PLANET, MassFunction, Planets
 from mcsample.priors.parameters import declared, value_in, with_values
 from mcsample.priors.remnants import Evolved
 
-Path = tuple[str | int, ...]
+Route = tuple[str | int, ...]
 Abundances = tuple[tuple[str, float, float], ...]
 _STEP = 0.02  # in ln of the mass at birth
 _NUDGE = 1e-6  # of a value: enough to find where it goes, and too little to pass a neighbouring break
@@ -32,7 +32,7 @@ class Birth:
     """
 
     law: MassFunction | Planets
-    moves: tuple[tuple[str, Path, float], ...]
+    moves: tuple[tuple[str, Route, float], ...]
 
     def __hash__(self) -> int:
         return hash(self.moves)  # a user's mass function need not have a hash
@@ -69,7 +69,7 @@ class Birth:
 def birth_of(galaxy: Galaxy, kind: Kind, names: tuple[str, ...]) -> Birth:
     """What this kind of lens was born as, and what the parameters ``names`` do to that."""
     law: Any = galaxy.populations[kind.entry].mass_function
-    home: Path = ("populations", kind.entry, "mass_function")
+    home: Route = ("populations", kind.entry, "mass_function")
     if isinstance(law, Evolved):
         part = "planets" if kind.family.lens_class == PLANET else "initial"
         law, home = getattr(law, part), (*home, part)
@@ -101,7 +101,7 @@ def require_allowed(galaxy: Galaxy, name: str, value: float) -> None:
 
 
 @lru_cache(maxsize=64)
-def _effects(galaxy: Galaxy, name: str) -> tuple[Path, ...]:
+def _effects(galaxy: Galaxy, name: str) -> tuple[Route, ...]:
     """Where the parameter ends up in the built model, which a shared table makes several places."""
     if not (key := ", ".join(declared(galaxy.spec, name).keys)):
         return ()
@@ -125,12 +125,12 @@ def moves_the_shape(galaxy: Galaxy, name: str) -> bool:
     return any(map(_is_of_shape, _effects(galaxy, name)))
 
 
-def _is_of_shape(path: Path) -> bool:
+def _is_of_shape(path: Route) -> bool:
     own = path[0] == "populations" and path[2] in ("mass_density", "number_density", "kinematics")
     return own or path[:2] == ("sun", "velocity")
 
 
-def _can_be_reweighted(path: Path, model: Model, nudged: Model) -> bool:
+def _can_be_reweighted(path: Route, model: Model, nudged: Model) -> bool:
     if path[0] != "populations" or path[2] != "mass_function":
         return path[0] == "abundances"
     laws: list[Any] = [each.populations[int(path[1])].mass_function for each in (model, nudged)]
@@ -145,7 +145,7 @@ def _limits(law: MassFunction | Planets) -> tuple[float, float]:
     return law.limits if isinstance(law, Planets) else law.limits()
 
 
-def _differences(old: Any, new: Any, path: Path) -> Iterator[Path]:
+def _differences(old: Any, new: Any, path: Route) -> Iterator[Route]:
     if dataclasses.is_dataclass(old):
         for name in (field.name for field in dataclasses.fields(old) if field.name not in ("shared", "parameters")):
             yield from _differences(getattr(old, name), getattr(new, name), (*path, name))

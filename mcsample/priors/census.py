@@ -59,7 +59,7 @@ def count_population(population: Population) -> Counted:
 
 
 @dataclass(frozen=True, eq=False)
-class Census:
+class StarCells:
     """Cells of stars that look alike in some magnitudes and colours, and are alike in size.
 
     Attributes:
@@ -77,7 +77,7 @@ class Census:
 
 
 @lru_cache(maxsize=32)
-def census(galaxy: Galaxy, seen: tuple[tuple[float, ...], ...], by_colour: bool = False) -> Census:
+def census(galaxy: Galaxy, seen: tuple[tuple[float, ...], ...], by_colour: bool = False) -> StarCells:
     """The model's sources, as told apart by the magnitudes and colours ``seen`` @ (the absolute magnitudes).
 
     With ``by_colour``, their radii are those of measured stars of the same V and I.
@@ -107,4 +107,4 @@ def census(galaxy: Galaxy, seen: tuple[tuple[float, ...], ...], by_colour: bool 
     excess = within[-1] - slopes @ within[:-1]
     blur[-1, -1] = slopes @ blur[:-1, -1]
     sums = [np.bincount(cell * len(counted) + owner, number * excess**p, len(first) * len(counted)) for p in range(3)]
-    return Census(mean, blur, np.reshape(sums, (3, len(first), -1)), size[first])
+    return StarCells(mean, blur, np.reshape(sums, (3, len(first), -1)), size[first])

@@ -31,7 +31,7 @@ _COMPANIONS = 32  # mass ratios for each source and each half of the law
 _SOURCE_REACH = 0.25  # of θE: a source's companion goes unseen beyond it
 
 
-class Field(NamedTuple):
+class FieldStars(NamedTuple):
     """Luminosity functions per square mas, of the stars in the foreground and of the rest."""
 
     near: Array
@@ -47,7 +47,7 @@ class SourceStars(NamedTuple):
     dust: Array
 
 
-def field_stars(galaxy: Galaxy, sky: Sky, dust: Dust, bands: tuple[str, ...]) -> Field:
+def field_stars(galaxy: Galaxy, sky: Sky, dust: Dust, bands: tuple[str, ...]) -> FieldStars:
     edges = galaxy.max_source_distance * (np.arange(_DISTANCES + 1) / _DISTANCES) ** 2
     distance, volume = (edges[1:] + edges[:-1]) / 2, SKY_DENSITY * np.diff(edges**3) / 3
     position, fraction = galaxy.sun.position(sky, distance), dust.fraction(distance, distance)
@@ -69,7 +69,7 @@ def field_stars(galaxy: Galaxy, sky: Sky, dust: Dust, bands: tuple[str, ...]) ->
     found = np.zeros((2, len(bands), len(bands), len(EDGES) - 1 + len(ABSOLUTE)))
     for shell, shift, near in zip(shells, shifts.clip(0, len(EDGES) - 1).tolist(), is_near.tolist(), strict=True):
         found[0 if near else 1, ..., shift : shift + len(ABSOLUTE)] += shell
-    return Field(*_blurred(found[..., : len(EDGES) - 1]))
+    return FieldStars(*_blurred(found[..., : len(EDGES) - 1]))
 
 
 def source_companions(

@@ -12,7 +12,7 @@ _DROPPED_BITS = 14  # of the 23 in a mantissa: with more bins, the histograms wo
 _CLEAR_OF_ZERO = 0.2  # of a typical value: values that stay above this are binned by their distance from that one
 
 
-class Histogram:
+class FineHistogram:
     """Call ``add`` with one block after another. ``some`` values, from all over, choose the origin."""
 
     def __init__(self, some: Array) -> None:

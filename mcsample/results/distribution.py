@@ -9,7 +9,7 @@ import numpy as np
 from mcsample.base.constants import Array, Json
 from mcsample.base.errors import InputError, unknown
 from mcsample.base.lenses import SIGNED, UNITS
-from mcsample.results.condensing import Histogram
+from mcsample.results.condensing import FineHistogram
 from mcsample.results.quantiles import quantiles
 
 Quantity = str | Callable[["Distribution"], Array]
@@ -98,7 +98,7 @@ class Distribution:
         """For each quantity, some thousands of values and their summed ``weights``, which stand for all the draws."""
         rows = self.rows or _slices_of({name: self.column(name) for name in names})
         scattered = rows(slice(None, None, len(weights) // _BLOCK + 1))
-        histograms = {name: Histogram(scattered(name)) for name in names}
+        histograms = {name: FineHistogram(scattered(name)) for name in names}
         for block in _blocks(len(weights)):
             column = rows(block)
             for name, histogram in histograms.items():

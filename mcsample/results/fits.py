@@ -87,7 +87,7 @@ class Curve:
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundPlanet:
     """A planet: its 16%, 50% and 84% points in the law's variables, and its chance of lying ``inside`` the range."""
 
     event: str
@@ -112,7 +112,7 @@ class Occurrence:
     variables: Mapping[str, list[float]]
     edges: list[list[float]]
     sensitivity: list[list[float]]
-    planets: list[Found]
+    planets: list[FoundPlanet]
     held: Mapping[str, Described]
     upper_limit: float | None
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from mcsample.base.constants import Array
 from mcsample.samplers.axes import Direction
-from mcsample.samplers.fitting import Task, fit_mixtures
+from mcsample.samplers.fitting import FitTask, fit_mixtures
 from mcsample.samplers.guesses import Guesses, first_guesses
 from mcsample.samplers.mixture import StudentMixture, blend
 from mcsample.samplers.proposal import Proposal
@@ -61,7 +61,7 @@ class Caution(NamedTuple):
 
 
 @dataclass
-class Sample:
+class WeighedPoints:
     """Points (d, n) and picks (2, n) from a proposal, the target there, and ln (target / proposal)."""
 
     points: Array
@@ -70,10 +70,12 @@ class Sample:
     log_weights: Array
 
 
-def draw(target: Target, proposal: Proposal, rng: np.random.Generator, n: int, precision: type = np.float64) -> Sample:
+def draw(
+    target: Target, proposal: Proposal, rng: np.random.Generator, n: int, precision: type = np.float64
+) -> WeighedPoints:
     points, picks, log_density = proposal.draw(rng, n, precision)
     at = target(points, picks)
-    return Sample(points, picks, at, at.log_density - log_density)
+    return WeighedPoints(points, picks, at, at.log_density - log_density)
 
 
 def adapt(target: Target, rng: np.random.Generator, ess: float, missed: Sequence[Array] = ()) -> Proposal:
@@ -136,7 +138,7 @@ def learn(
     target: Target,
     regions: list[Region],
     wanted: Sequence[bool],
-    sample: Sample,
+    sample: WeighedPoints,
     found: Round,
     plan: Plan,
     explored: float,
@@ -150,7 +152,7 @@ def learn(
             lessons.append((draws, weights * (share + 1e-6)))
             if is_wanted:
                 points = sample.points.take(draws, axis=1)
-                tasks[region] = Task(points, weights, region.components(weights, share), region.mixture)
+                tasks[region] = FitTask(points, weights, region.components(weights, share), region.mixture)
     if tasks:
         for region, mixture in zip(tasks, fit_mixtures(list(tasks.values()), rng, plan.steps), strict=True):
             region.mixture, region.fitted = mixture, True
@@ -184,7 +186,9 @@ def _wider(fit: StudentMixture, direction: int | None) -> StudentMixture:
     return wider
 
 
-def _first_hits(target: Target, proposal: Proposal, broad: StudentMixture, rng: np.random.Generator, n: int) -> Sample:
+def _first_hits(
+    target: Target, proposal: Proposal, broad: StudentMixture, rng: np.random.Generator, n: int
+) -> WeighedPoints:
     """A sample in which some weight is above zero, from an ever wider search if need be."""
     searched, widening, channels = 0, 1.0, len(proposal.sizes)
     while searched < _SEARCH:

@@ -24,13 +24,13 @@ from mcsample.likelihoods.measurements import Limits, LogGaussian
 _LOGISTIC_WIDTH = 1.6  # an even share has a standard deviation of 1.8 in z, and a Student's tails supply the rest
 _LIMITED_WIDTH = 1.8  # the prior may crowd against either limit
 _MEASURED_WIDTH = 1.2  # Ψ alone would give 1
-_LEAST_SPREAD = 0.02  # keeps some width in a guess that lies wholly beyond a ``Spread``'s table
+_LEAST_SPREAD = 0.02  # keeps some width in a guess that lies wholly beyond a ``Tabulated``'s table
 _DIRECTION_WIDTH = 1.2  # about that of even directions
 
 _KNEE = 2.0  # standard deviations from zero, below which a measured value's axis is logarithmic
 _WIDE_LOG = 0.3  # an error of a natural logarithm, above which the prior narrows it
 _ON_RAMP = 1.5  # standard deviations: a guess below this lies well within the logarithmic part
-_SPREAD_REACH, _SPREAD_PIECES = 4, 16  # a ``Spread`` is tabulated to this |z|, with so many pieces in each unit
+_SPREAD_REACH, _SPREAD_PIECES = 4, 16  # a ``Tabulated`` is tabulated to this |z|, with so many pieces in each unit
 _BEND = 15  # gentle enough to leave the middle of the directions almost linear in z
 
 
@@ -214,7 +214,7 @@ class Limited(Axis):
         return Start(np.maximum(self.inward * (centre - self.edge), 0.0), np.maximum(width, _LIMITED_WIDTH))
 
 
-class Spread(Axis):
+class Tabulated(Axis):
     """A logarithm with a given density when z is a standard normal: a piecewise linear map, extended at its ends."""
 
     _NODES = np.linspace(-_SPREAD_REACH, _SPREAD_REACH, 2 * _SPREAD_REACH * _SPREAD_PIECES + 1)

@@ -24,7 +24,7 @@ _SPLIT = 0.6  # standard deviations by which each half of a split component move
 _LEAST_POINTS = 0.5  # effective ones: a component that holds fewer is dropped
 
 
-class Task(NamedTuple):
+class FitTask(NamedTuple):
     """Fit ``size`` components to ``points`` (d, n), whose ``weights`` sum to 1, starting from ``last``."""
 
     points: Array
@@ -33,7 +33,7 @@ class Task(NamedTuple):
     last: StudentMixture
 
 
-def fit_mixtures(tasks: Sequence[Task], rng: np.random.Generator, steps: int) -> list[StudentMixture]:
+def fit_mixtures(tasks: Sequence[FitTask], rng: np.random.Generator, steps: int) -> list[StudentMixture]:
     d = len(tasks[0].points)
     origins = np.array([task.points @ task.weights for task in tasks])
     counts = np.array([1 / (task.weights @ task.weights) for task in tasks])
@@ -62,7 +62,7 @@ def fit_mixtures(tasks: Sequence[Task], rng: np.random.Generator, steps: int) ->
     return [StudentMixture(shares[own], means[own], scales[own]) for own in _slices(np.bincount(owner).tolist())]
 
 
-def _expect(forms: Array, owner: Array, points: list[Array], tasks: Sequence[Task]) -> tuple[Array, Array]:
+def _expect(forms: Array, owner: Array, points: list[Array], tasks: Sequence[FitTask]) -> tuple[Array, Array]:
     """Each component's share of its task's weight, and its sums of the features, in which far points count less."""
     shares, sums = np.empty(len(forms)), np.empty(forms.shape)
     for own, its_points, task in zip(_slices(np.bincount(owner).tolist()), points, tasks, strict=True):

@@ -15,7 +15,7 @@ import numpy as np
 
 from mcsample.base.constants import AU_PER_YEAR, Array
 from mcsample.priors.masses import Family
-from mcsample.samplers.axes import Direction, Sheet, Spread
+from mcsample.samplers.axes import Direction, Sheet, Tabulated
 from mcsample.samplers.chart import Chart
 from mcsample.samplers.mixture import StudentMixture
 from mcsample.samplers.moments import ANY_SIZE, Events, all_events
@@ -84,7 +84,7 @@ def _broad(target: Target, ln_DS: float, DS_width: float) -> StudentMixture:
     readings = dict.fromkeys([*((name,) for name in chart.near_zero), *_faint_readings(chart)])
     parts = [start(priors), *(start([prior(*_ANYWHERE)], faint) for faint in readings)]
     means, scales = map(np.concatenate, zip(*parts, strict=True))
-    if (at := chart.coordinate(Spread)) is not None:  # that axis makes the model's sources a standard normal
+    if (at := chart.coordinate(Tabulated)) is not None:  # that axis makes the model's sources a standard normal
         _set_apart(means, scales, slice(None), at, 0.0, 1.0)
     return StudentMixture(np.full(len(means), 1 / len(means)), means, scales)
 

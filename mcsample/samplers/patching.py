@@ -12,8 +12,8 @@ import numpy as np
 
 from mcsample.base.constants import Array
 from mcsample.results.diagnostics import tail_size
-from mcsample.samplers.adaptation import Sample
-from mcsample.samplers.fitting import Task, fit_mixtures
+from mcsample.samplers.adaptation import WeighedPoints
+from mcsample.samplers.fitting import FitTask, fit_mixtures
 from mcsample.samplers.mixture import StudentMixture, blend
 from mcsample.samplers.proposal import Proposal, channel
 from mcsample.samplers.target import Target
@@ -34,12 +34,12 @@ class Needy(NamedTuple):
     log_needs: Array
 
     @classmethod
-    def among(cls, sample: Sample, chosen: Array, log_needs: Array) -> "Needy":
+    def among(cls, sample: WeighedPoints, chosen: Array, log_needs: Array) -> "Needy":
         rows = np.array([row[chosen] for row in sample.at.rows])
         return cls(sample.points[:, chosen], sample.picks[:, chosen], rows, log_needs)
 
     @classmethod
-    def heaviest(cls, sample: Sample) -> "Needy":
+    def heaviest(cls, sample: WeighedPoints) -> "Needy":
         """Each matters as the square of its weight, which is what a run's variance sums."""
         size = tail_size(len(sample.log_weights))
         tail = sample.log_weights.argpartition(-size)[-size:]
@@ -62,7 +62,7 @@ def patched(target: Target, proposal: Proposal, needy: Sequence[Needy], rng: np.
         own, part = channels == index, parts[index]
         weights = needs[own].clip(0, np.sort(needs[own])[-_LEVELLED:][0])
         start = part._replace(shares=part.shares / part.shares.sum()).widened(1.0)
-        tasks[index] = Task(points[:, own].astype(float), weights / weights.sum(), _COMPONENTS, start)
+        tasks[index] = FitTask(points[:, own].astype(float), weights / weights.sum(), _COMPONENTS, start)
     for index, fit in zip(tasks, fit_mixtures(list(tasks.values()), rng, _STEPS), strict=True):
         patch = StudentMixture(fit.shares, fit.means, _WIDENING**2 * fit.scales)
         parts[index] = blend([parts[index], patch], [1, _SHARE / (1 - _SHARE) * effort[index] / effort.sum()])

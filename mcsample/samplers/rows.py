@@ -132,7 +132,7 @@ class RowChooser:
         self._set((1 - given @ self._member @ self._member.T) * self._probability[:, : self.rows] + given)
 
 
-class Rows:
+class RowChoosers:
     """The choosers of one line of sight, the lens's and then the source's, and the cells that they choose in.
 
     Attributes:
@@ -167,14 +167,14 @@ class Rows:
         return np.fmin(position, cells - 1).astype(np.int32)
 
 
-def rows_of(line: Sightline) -> Rows:
+def rows_of(line: Sightline) -> RowChoosers:
     """With choosers of its own, though a survey's events may share the line."""
     rows = copy.copy(_unlearnt(line))
     rows.choosers = rows.choosers[0].fresh(), rows.choosers[1].fresh()
     return rows
 
 
-_unlearnt = lru_cache(maxsize=2)(Rows)
+_unlearnt = lru_cache(maxsize=2)(RowChoosers)
 
 
 def _by_distance(line: Sightline, table: Array, cells: int) -> Array:

@@ -17,7 +17,7 @@ from mcsample.base.lenses import Lenses
 from mcsample.event.problem import Problem
 from mcsample.likelihoods.joint import Likelihood
 from mcsample.priors.sightline import Sightline
-from mcsample.samplers.axes import Spread
+from mcsample.samplers.axes import Tabulated
 from mcsample.samplers.chart import Chart
 from mcsample.samplers.proposal import channel
 from mcsample.samplers.rows import rows_of
@@ -117,7 +117,7 @@ def _sheets(line: Sightline, lens_group: Array) -> dict[int, tuple[float, float]
     return {int(group): (float(mean[group]), float(depth[group])) for group in found}
 
 
-def _distance_axis(line: Sightline) -> Spread:
+def _distance_axis(line: Sightline) -> Tabulated:
     """The model's lensed sources, flattened, so that the rare near and far ones lie close to the rest."""
     nearest = max(line.sources.nearest, _NEAREST_SOURCE * line.reach)
     distance = np.concatenate([[nearest], line.distance[line.distance > nearest]])
@@ -127,4 +127,4 @@ def _distance_axis(line: Sightline) -> Spread:
     number = np.interp(distance, line.distance, line.source_weight.sum(axis=0) * in_front) * distance + 1e-300
     logs, density = np.log(distance), np.sqrt(number / number.max())
     even = np.diff(logs) @ density[1:] / (logs[-1] - logs[0])
-    return Spread("DS", logs, density + _EVEN_SOURCES * even)
+    return Tabulated("DS", logs, density + _EVEN_SOURCES * even)

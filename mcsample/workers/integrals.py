@@ -13,7 +13,7 @@ from mcsample.base.constants import Json, Spec
 from mcsample.base.errors import InputError
 from mcsample.base.progress import progress_bar
 from mcsample.priors.galaxy import Galaxy
-from mcsample.workers.jobs import Model, Workers
+from mcsample.workers.jobs import PortableModel, Workers
 from mcsample.workers.journal import JOURNAL, Journal, open_journal
 
 
@@ -49,7 +49,7 @@ class Task(Protocol[_Item, _Reply]):
 
 @dataclass(frozen=True, eq=False)
 class _Job(Generic[Item, Reply]):
-    model: Model
+    model: PortableModel
     task: Task[Item, Reply]
 
     def prepare(self) -> Galaxy:
@@ -79,7 +79,7 @@ class Integrals:
 
     def __call__(self, galaxy: Galaxy, integrals: Sequence[Item], task: Task[Item, Reply]) -> list[Reply]:
         """The replies, in the same order."""
-        job = _Job(Model.of(galaxy, self.plugins), task)
+        job = _Job(PortableModel.of(galaxy, self.plugins), task)
         with ExitStack() as stack:
             journal = self._journal(stack, integrals, job) if self.folder else None
             done = {r["row"] - 1: task.restore(r["row"] - 1, r) for r in (journal.records() if journal else ())}

@@ -43,7 +43,7 @@ class Workers(Protocol):
 
 
 @dataclass(frozen=True)
-class Model:
+class PortableModel:
     """A Galaxy model in a form that any process on any machine can build."""
 
     spec: str  # as JSON
@@ -51,7 +51,7 @@ class Model:
     version: str = __version__
 
     @classmethod
-    def of(cls, galaxy: "Galaxy", plugins: Iterable[str] = ()) -> "Model":
+    def of(cls, galaxy: "Galaxy", plugins: Iterable[str] = ()) -> "PortableModel":
         return cls(json.dumps(galaxy.spec), tuple((str(Path(path).resolve()), _digest(path)) for path in plugins))
 
     def identity(self) -> dict[str, object]:
@@ -70,7 +70,7 @@ def _digest(path: str) -> str:
 
 
 @lru_cache(maxsize=1)
-def _build(model: Model) -> "Galaxy":
+def _build(model: PortableModel) -> "Galaxy":
     from threadpoolctl import threadpool_limits
 
     from mcsample.files.models.plugins import load_plugins

@@ -13,7 +13,7 @@ from mcsample.base.constants import KAPPA, MAS
 from mcsample.base.lenses import Lenses
 from mcsample.cli import main
 from mcsample.event.problem import pose
-from mcsample.likelihoods.other_light import NODES, Light, Stars
+from mcsample.likelihoods.other_light import NODES, Light, SingleStars
 from mcsample.priors.companions import Companions, Unseen
 from mcsample.priors.galaxy import Galaxy, Members
 
@@ -132,7 +132,7 @@ def _normal(offset, sigma):
 def test_the_sum_of_a_poisson_number_of_stars_has_campbells_moments():
     flux, number = np.arange(NODES) / 100, np.zeros(NODES)
     number[[3, 10]] = 2.0, 0.5
-    total = Stars(Light(number, (number * flux)[None], (number * flux**2)[None, None]), 0.0).poisson()
+    total = SingleStars(Light(number, (number * flux)[None], (number * flux**2)[None, None]), 0.0).poisson()
     assert total.chance[[0, 3, 6]] == pytest.approx(np.exp(-2.5) * np.array([1, 2, 2]))
     assert total.first.sum() == pytest.approx(number @ flux)
     assert total.second.sum() == pytest.approx(number @ flux**2 + (number @ flux) ** 2)

@@ -18,7 +18,7 @@ from mcsample.api.inputs import model_of
 from mcsample.batch.rows import Analysis
 from mcsample.cli import main
 from mcsample.files.catalogues.reading import Catalogue
-from mcsample.workers.jobs import Model
+from mcsample.workers.jobs import PortableModel
 
 ESS = 2000
 _QUANTITIES = ("M", "DL", "DS", "tE", "mu_rel", "thetaE", "a", "separation", "theta_star")
@@ -140,9 +140,9 @@ def batch(flat, folder):
     row = Catalogue(folder / "rows.csv").row(0)
     if row.keys is None:
         raise mcsample.InputError(*row.messages)
-    answer = Analysis(Model.of(mcsample.Galaxy.load(flat["galaxy"]), []), "importance", "likelihood", ESS, 1).answer(
-        row
-    )
+    answer = Analysis(
+        PortableModel.of(mcsample.Galaxy.load(flat["galaxy"]), []), "importance", "likelihood", ESS, 1
+    ).answer(row)
     if answer.status == "failed":
         raise mcsample.InputError(*answer.messages)
     names = [name for name in _QUANTITIES if f"{name}_q50" in answer.numbers]

@@ -12,7 +12,7 @@ from mcsample.event.planet_survey import PlanetSample, bin_names
 from mcsample.event.survey import SHARED, listed
 from mcsample.priors.galaxy import Galaxy
 from mcsample.priors.masses import REMNANT_CLASSES
-from mcsample.results.fits import REJECTED, Found, Goodness
+from mcsample.results.fits import REJECTED, FoundPlanet, Goodness
 
 _BLIND = 1.0  # events' worth of efficiency, below which the survey has no sensitivity
 _UNCOVERED = 0.02  # of the range
@@ -44,7 +44,7 @@ def of_events(survey: PlanetSample, galaxy: Galaxy, said: Remarks) -> Iterator[s
             )
 
 
-def of_planets(found: Sequence[Found], cells: Cells) -> Iterator[str]:
+def of_planets(found: Sequence[FoundPlanet], cells: Cells) -> Iterator[str]:
     if left_out := [f"{each.place}: {each.inside:.0%} of its posterior is within" for each in found if not each.counts]:
         yield f"these planets lie outside the range, and are left out:\n  {listed(left_out)}"
     counted = sorted((each for each in found if each.counts), key=lambda each: each.inside)

@@ -10,7 +10,7 @@ import numpy as np
 from mcsample.analyses.efficiency.convolution import Interpolation
 from mcsample.analyses.efficiency.maps import EfficiencyMap, layers
 from mcsample.base.constants import Array
-from mcsample.event.planet_survey import Variable
+from mcsample.event.planet_survey import LawVariable
 from mcsample.priors.orbits import Orbits
 
 SPLIT = 4  # cells along each side of a block
@@ -23,15 +23,15 @@ _PROJECTIONS = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class Lenses:
+class LensSample:
     """Equally likely lenses of one event: M☉, AU, and (sizes, n) the share of each of its map's layers."""
 
     M: Array
     rE: Array
     layer_shares: Array
 
-    def take(self, index: Array) -> "Lenses":
-        return Lenses(self.M[index], self.rE[index], self.layer_shares[:, index])
+    def take(self, index: Array) -> "LensSample":
+        return LensSample(self.M[index], self.rE[index], self.layer_shares[:, index])
 
 
 class Cells:
@@ -44,7 +44,7 @@ class Cells:
         bins: along each axis, the bin that each cell is in.
     """
 
-    def __init__(self, variables: tuple[Variable, Variable], orbits: Orbits | None) -> None:
+    def __init__(self, variables: tuple[LawVariable, LawVariable], orbits: Orbits | None) -> None:
         self.variables, self.orbits = variables, orbits
         self.edges = [_edges(np.log10(each.edges)) for each in variables]
         self.block_edges = [each[::SPLIT] for each in self.edges]
@@ -58,7 +58,7 @@ class Cells:
         rows, columns = self.shape
         return values.reshape(*values.shape[:-2], rows // SPLIT, SPLIT, columns // SPLIT, SPLIT).sum(axis=(-3, -1))
 
-    def shifts(self, lenses: Lenses) -> list[Array]:
+    def shifts(self, lenses: LensSample) -> list[Array]:
         """What takes lg s and lg q to the law's variables, but for the projection."""
         scales = zip(self.variables, (lenses.rE, lenses.M), strict=True)
         return [np.log10(scale) if variable.is_physical else np.zeros(len(scale)) for variable, scale in scales]
@@ -68,7 +68,7 @@ class Cells:
         pairs = zip(self.edges, lg_values, strict=True)
         return np.all([(x > edges[0] - 1e-12) & (x < edges[-1] + 1e-12) for edges, x in pairs], axis=0)
 
-    def integrals(self, source: EfficiencyMap, lenses: Lenses, *, by_block: bool = False) -> tuple[Array, float]:
+    def integrals(self, source: EfficiencyMap, lenses: LensSample, *, by_block: bool = False) -> tuple[Array, float]:
         """(n, rows, columns): ∫ ε d lg x d lg y over each cell or block; and the share of the range on the map."""
         along_s, along_q = (
             _running(axis.tobytes(), orbits).over(edges - shift[:, None])

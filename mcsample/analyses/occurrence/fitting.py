@@ -13,7 +13,7 @@ from mcsample.analyses.hierarchical import GOOD_VARIANCE, diagnosed, goodness_of
 from mcsample.analyses.occurrence import cautions
 from mcsample.analyses.occurrence.goodness import judge
 from mcsample.analyses.occurrence.law import TOTAL, Law
-from mcsample.analyses.occurrence.likelihood import Likelihood
+from mcsample.analyses.occurrence.likelihood import SearchLikelihood
 from mcsample.analyses.occurrence.searching import SAMPLED, Group, Remarks, Search, Searched
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
@@ -57,7 +57,7 @@ def fit_planets(
             searched = searcher(galaxy, groups, task)
             said = _joined([each.remarks for each in searched])
             refuse(said.errors, OR_EXCLUDE)
-            likelihood = Likelihood(law, searched, task.lenses)
+            likelihood = SearchLikelihood(law, searched, task.lenses)
             if not likelihood.sensitivity.any():
                 raise InputError("the maps are zero in all of the range; check its variables and their units")
             chains = sample_parameters(likelihood, len(law.free), settings.ess, rng, progress)

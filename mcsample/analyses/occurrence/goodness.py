@@ -4,7 +4,7 @@ import numpy as np
 
 from mcsample.analyses.hierarchical import COPIES, deviance, verdict
 from mcsample.analyses.occurrence.cells import HOST_STEP, TYPICAL_HOST
-from mcsample.analyses.occurrence.likelihood import Likelihood
+from mcsample.analyses.occurrence.likelihood import SearchLikelihood
 from mcsample.base.constants import Array
 from mcsample.results.fits import BAND, Histogram, Verdict
 
@@ -12,7 +12,7 @@ _HOST_EDGES = np.array([1e-2, 0.08, 0.2, 0.45, 0.8, 10.0])  # M☉. The first bi
 
 
 def judge(
-    likelihood: Likelihood, points: Array, has_lenses: bool, rng: np.random.Generator
+    likelihood: SearchLikelihood, points: Array, has_lenses: bool, rng: np.random.Generator
 ) -> tuple[list[Verdict], list[Histogram]]:
     """The deviance of the counts in separation, in mass, in both together, and in the host's mass."""
     cells, host_edges = likelihood.law.cells, np.log(_HOST_EDGES[1:-1] / TYPICAL_HOST)

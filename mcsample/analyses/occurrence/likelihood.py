@@ -28,7 +28,7 @@ class Rates:
         return self.values[HOST_EXPONENT]
 
 
-class Likelihood:
+class SearchLikelihood:
     """``sensitivity`` (nodes, rows, columns) is summed over all events, on the nodes ``ln_host``."""
 
     def __init__(self, law: Law, groups: Sequence[Searched], lenses: int) -> None:

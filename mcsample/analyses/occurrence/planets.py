@@ -8,13 +8,13 @@ import numpy as np
 
 from mcsample.analyses.efficiency.convolution import Interpolation
 from mcsample.analyses.efficiency.maps import EfficiencyMap, layers
-from mcsample.analyses.occurrence.cells import Cells, Lenses
+from mcsample.analyses.occurrence.cells import Cells, LensSample
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
 from mcsample.event.planet_survey import s_and_q
 from mcsample.event.survey import Planet
 from mcsample.likelihoods.measurements import Gaussian, Limits, Measurement, central
-from mcsample.results.fits import Found
+from mcsample.results.fits import FoundPlanet
 
 _LEAST_INSIDE = 0.01  # of its posterior, for a planet to count as within the range
 _ON_ZERO = 0.975  # of its draws in s and q, for a planet to lie where its map is zero
@@ -26,18 +26,18 @@ _CHECKED = 256  # draws that are looked up in the map
 class Placed:
     """``points`` is (planets that count, 2, lenses): lg of the separation and of the mass."""
 
-    found: list[Found]
+    found: list[FoundPlanet]
     points: Array
 
 
 def place_planets(
-    planets: Sequence[Planet], source: EfficiencyMap, lenses: Lenses, cells: Cells, rng: np.random.Generator
+    planets: Sequence[Planet], source: EfficiencyMap, lenses: LensSample, cells: Cells, rng: np.random.Generator
 ) -> Placed:
     """In s and q the range selects on the measured values. In physical units, a planet counts if it can lie within.
 
     Where no lens puts all of an event's planets within at once, those that are least likely to be there are left out.
     """
-    n, found, points = len(lenses.M), list[Found](), []
+    n, found, points = len(lenses.M), list[FoundPlanet](), []
     for planet in planets:
         measured, drawn = _drawn(planet, n, rng)
         shifts = np.array(cells.shifts(lenses))
@@ -54,7 +54,7 @@ def place_planets(
                 "been found; check both"
             )
         x, y = (10 ** np.quantile(drawn + shifts, _SHOWN, axis=1)).T.tolist()
-        found.append(Found(planet.event, planet.place, x, y, inside, counts))
+        found.append(FoundPlanet(planet.event, planet.place, x, y, inside, counts))
         points.append(drawn + shifts)
     together = np.ones(n, bool)
     for index in sorted(range(len(found)), key=lambda index: -found[index].inside):

@@ -13,7 +13,7 @@ import numpy as np
 from mcsample.analyses.efficiency.maps import EfficiencyMap, beyond_sizes, layer_shares
 from mcsample.analyses.efficiency.smearing import FEW_BEYOND
 from mcsample.analyses.hierarchical import packed, unpacked
-from mcsample.analyses.occurrence.cells import LN_HOSTS, TYPICAL_HOST, Cells, Lenses, host_shares
+from mcsample.analyses.occurrence.cells import LN_HOSTS, TYPICAL_HOST, Cells, LensSample, host_shares
 from mcsample.analyses.occurrence.planets import place_planets
 from mcsample.analyses.plausibility import doubts
 from mcsample.analyses.quantities import distribution
@@ -24,7 +24,7 @@ from mcsample.event.survey import Member, Planet, Sample
 from mcsample.event.survey_events import whole_event
 from mcsample.priors.galaxy import Galaxy
 from mcsample.results.diagnostics import resample
-from mcsample.results.fits import Found
+from mcsample.results.fits import FoundPlanet
 from mcsample.samplers import importance
 from mcsample.samplers.preparation import prepare
 
@@ -32,7 +32,7 @@ SAMPLED = 8  # events of each group, for that ratio
 _SAMPLED_LENSES = 16
 _POOL = 4  # lenses that are tried with a host's planets, for each that is kept
 _LEAST_ESS = 200
-_ANY_LENS = Lenses(np.array([TYPICAL_HOST]), np.ones(1), np.ones((1, 1)))
+_ANY_LENS = LensSample(np.array([TYPICAL_HOST]), np.ones(1), np.ones((1, 1)))
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Detailed:
 class Remarks:
     """The planets, and each row's place under what is to be said of it."""
 
-    found: list[Found] = field(default_factory=list)
+    found: list[FoundPlanet] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
     rare: list[str] = field(default_factory=list)
     unsettled: list[str] = field(default_factory=list)
@@ -130,7 +130,7 @@ class Search:
         nodes, sensitivity, of_hosts = unpacked(stored["sums"])
         others, hosts = (each and Detailed(*unpacked(each)) for each in stored["detailed"])
         remarks = {each.name: stored["remarks"][each.name] for each in fields(Remarks)}
-        remarks["found"] = [Found(**each) for each in remarks["found"]]
+        remarks["found"] = [FoundPlanet(**each) for each in remarks["found"]]
         return Searched(index, nodes, sensitivity, of_hosts, others, hosts, Remarks(**remarks))
 
     def __call__(self, group: Group, galaxy: Galaxy) -> Searched:
@@ -163,7 +163,7 @@ class Search:
 
     def _lenses(
         self, event: Member, hosts: bool, source: EfficiencyMap, galaxy: Galaxy, rng: np.random.Generator, said: Remarks
-    ) -> Lenses:
+    ) -> LensSample:
         """Equally likely ones in order of mass; or a single one, if nothing depends on the lens."""
         said.has_sizes.append(source.rho is not None)
         said.has_lens.append(self.needs_lenses or source.rho is not None)
@@ -178,14 +178,19 @@ class Search:
         if draws.problems:
             said.unsettled.append(f"{event.place}: {draws.problems[0]}")
         posterior = distribution(draws, problem, None, rng)
-        every = Lenses(posterior["M"], posterior["rE"], layer_shares(source, posterior))
+        every = LensSample(posterior["M"], posterior["rE"], layer_shares(source, posterior))
         if beyond_sizes(source, posterior) > FEW_BEYOND:
             said.beyond_sizes.append(event.place)
         order = np.argsort(every.M)
         return every.take(order[np.sort(resample(draws.weights[order], size, rng))])
 
     def _hosts(
-        self, planets: Sequence[Planet], source: EfficiencyMap, pool: Lenses, rng: np.random.Generator, said: Remarks
+        self,
+        planets: Sequence[Planet],
+        source: EfficiencyMap,
+        pool: LensSample,
+        rng: np.random.Generator,
+        said: Remarks,
     ) -> list[Detailed]:
         """The event with those of its planets that count. If nothing depends on the lens, each stands alone."""
         if not planets:
@@ -209,7 +214,7 @@ class Search:
             )
         return found
 
-    def _detailed(self, source: EfficiencyMap, lenses: Lenses) -> Detailed:
+    def _detailed(self, source: EfficiencyMap, lenses: LensSample) -> Detailed:
         n, reach = len(lenses.M), self.cells.integrals(source, lenses, by_block=True)[0]
         ln_host = np.log(lenses.M / TYPICAL_HOST, dtype=np.float32)
         none = np.zeros(1, np.intp), np.zeros((0, 2, n), np.float32)
@@ -220,7 +225,7 @@ def _spaced(count: int, size: int, rng: np.random.Generator) -> Array:
     return ((np.arange(size) + rng.random()) * count / size).astype(np.intp)
 
 
-def _evenly(lenses: Lenses, size: int, rng: np.random.Generator) -> Lenses:
+def _evenly(lenses: LensSample, size: int, rng: np.random.Generator) -> LensSample:
     return lenses.take(_spaced(len(lenses.M), size, rng)) if len(lenses.M) > size else lenses
 
 

@@ -14,7 +14,7 @@ _FIRST, _SECOND = [0, 0, 1], [0, 1, 1]  # a covariance is held as (ll, lb, bb)
 
 
 @dataclass(frozen=True, eq=False)
-class Gaussians:
+class MotionTerms:
     """Terms of the density of the relative proper motion along (l, b), in mas/yr and in the event's frame.
 
     Attributes:
@@ -49,7 +49,7 @@ class Moments:
     number: Array
     DS: Array
 
-    def gaussians(self, worth: Array, detail: float) -> Gaussians:
+    def gaussians(self, worth: Array, detail: float) -> MotionTerms:
         """Each pair of streams as one Gaussian for each run of stretches over which its motion changes little.
 
         Args:
@@ -70,7 +70,7 @@ class Moments:
         weight[np.arange(share.shape[1]), term], group[term] = sums[0], self.group[kept, None]
         kept = total > 1e-14 * total.max()
         mean, second = np.split(np.array(rest)[:, kept] / total[kept], [2])
-        return Gaussians(weight[:, kept], mean, second - mean[_FIRST] * mean[_SECOND], group[kept])
+        return MotionTerms(weight[:, kept], mean, second - mean[_FIRST] * mean[_SECOND], group[kept])
 
 
 class Pairs:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcsample.analyses.prior.masses import Masses
-from mcsample.analyses.prior.pairs import Gaussians, Moments, Pairs
+from mcsample.analyses.prior.pairs import Moments, MotionTerms, Pairs
 from mcsample.analyses.prior.slices import Slice, Slices, widths
 from mcsample.base.constants import Array
 from mcsample.event.problem import Problem
@@ -82,7 +82,7 @@ class _Slicer:
         grid = len(mu), heading.shape[1]
         return Slice(ln_pi_rel, math.log(mu[0]), amount, shape.reshape(grid), by_mass, by_motion.reshape(*grid, -1))
 
-    def _nodes(self, terms: Gaussians, events: Array) -> tuple[Array, Array]:
+    def _nodes(self, terms: MotionTerms, events: Array) -> tuple[Array, Array]:
         """Speeds, and unit vectors (2, n) along (l, b): enough to resolve the streams that are fast and cold."""
         unresolved = min(_UNRESOLVED / math.sqrt(events.sum()), 0.5)
         sharp = np.quantile(terms.sharpness(), 1 - unresolved, weights=events, method="inverted_cdf")
@@ -133,7 +133,7 @@ def _rows(rates: Array, number: Array) -> tuple[Array, Array]:
     return np.ones((len(number), 1)), rates[:1]
 
 
-def _motions(terms: Gaussians, mu: Array, heading: Array, poolings: list[Array]) -> Array:
+def _motions(terms: MotionTerms, mu: Array, heading: Array, poolings: list[Array]) -> Array:
     """(rows, speeds × directions): μ³ p(μ⃗), with weights that sum to 1. ``poolings`` come from ``_rows``."""
     weight = terms.weight.sum(axis=0)
     l, b = (np.outer(mu, along).ravel() for along in heading)

@@ -2,13 +2,15 @@
 
 from mcsample.base.bands import BANDS
 from mcsample.base.lenses import MOTION, PARALLAXES
-from mcsample.files.glossary.terms import TERMS, Kind, keys_of
+from mcsample.files.glossary.terms import TERMS, TermKind, keys_of
 
-SETTINGS = keys_of(Kind.SETTING)
-TEXT = [key for key in keys_of(Kind.TEXT, Kind.SETTING) if not TERMS[key].unit]
-MEASURED = keys_of(Kind.MEASURED)
-NUMBERS = [key for key in keys_of(Kind.MEASURED, Kind.EXACT, Kind.CHECK, Kind.SETTING) if key not in TEXT]
-CHECKS = keys_of(Kind.CHECK)
+SETTINGS = keys_of(TermKind.SETTING)
+TEXT = [key for key in keys_of(TermKind.TEXT, TermKind.SETTING) if not TERMS[key].unit]
+MEASURED = keys_of(TermKind.MEASURED)
+NUMBERS = [
+    key for key in keys_of(TermKind.MEASURED, TermKind.EXACT, TermKind.CHECK, TermKind.SETTING) if key not in TEXT
+]
+CHECKS = keys_of(TermKind.CHECK)
 OBSERVABLES = [key for key in MEASURED if TERMS[key].place[0] == "observed"]
 LIGHT = frozenset(key for key in MEASURED if TERMS[key].unit == "mag")
 MAGNITUDES = frozenset(key for key in LIGHT if TERMS[key].place[0] != "dust")  # an extinction has no system

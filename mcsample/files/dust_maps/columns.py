@@ -9,7 +9,7 @@ from mcsample.base.constants import Array
 from mcsample.base.geometry import galactic_from_equatorial, signed_longitude
 from mcsample.files.dust_maps.lookup import SUROT_SCATTER
 from mcsample.files.glossary.columns import column_of, lacking, place_of
-from mcsample.files.glossary.terms import TERMS, Kind, Term
+from mcsample.files.glossary.terms import TERMS, Term, TermKind
 from mcsample.files.tables.grid import Table
 
 _NATAF = ("l", "b", "RA", "Dec", "A_I", "E(V-I)", "S_E(V-I)", "mu", "S_mu", "RJKVI", "Quality")
@@ -47,7 +47,7 @@ def extinctions(table: Table) -> dict[str, Extinction]:
     """By the key of ``[dust]``: the bands, and then the colour excesses."""
     found = {}
     for term in TERMS.values():
-        if term.place[0] != "dust" or term.kind is not Kind.MEASURED:
+        if term.place[0] != "dust" or term.kind is not TermKind.MEASURED:
             continue
         key, names = term.place[1], [term.key, *term.names]
         names += [name.replace("dust", "E" if "-" in key else "A") for name in names]
@@ -82,12 +82,12 @@ def _errors(table: Table, names: list[str]) -> Array:
 
 
 def _has(table: Table, name: str) -> bool:
-    return place_of(table, Term(name, Kind.TABULATED, signed=True)) is not None
+    return place_of(table, Term(name, TermKind.TABULATED, signed=True)) is not None
 
 
 def _column(table: Table, forms: tuple[str, ...], names: list[str], unit: str) -> Array | None:
     first, *others = (form.format(name) for form in forms for name in names)
-    term = Term(first, Kind.TABULATED, unit, tuple(others), signed=True)
+    term = Term(first, TermKind.TABULATED, unit, tuple(others), signed=True)
     if place_of(table, term) is None:
         return None
     column = column_of(table, term)

@@ -10,7 +10,7 @@ SUROT_SCATTER = 0.03
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class MappedDust:
     entries: Spec  # bands and colour excesses as in [dust], the surest first
     warnings: tuple[str, ...] = ()
 
@@ -19,4 +19,4 @@ class OffTheMap(Exception):
     """The map is sound, but has no value for this position. The message says why."""
 
 
-Lookup = Callable[[float, float], Found]  # of l, from −180 to 180, and b, in degrees
+DustMap = Callable[[float, float], MappedDust]  # of l, from −180 to 180, and b, in degrees

@@ -15,7 +15,7 @@ from mcsample.event.observation import Observation
 from mcsample.event.photometry import DUST_KEYS, band_weights, light_keys
 from mcsample.event.resolved import Resolved
 from mcsample.event.units import plain
-from mcsample.files.dust_maps.lookup import Found, Lookup, OffTheMap
+from mcsample.files.dust_maps.lookup import DustMap, MappedDust, OffTheMap
 from mcsample.files.dust_maps.surot import surot_map
 
 POSITION = ("l", "b", "ra", "dec")
@@ -48,7 +48,7 @@ def read_dust_map(spec: Spec, folder: Path) -> Resolved:
     )
 
 
-def open_map(given: object, folder: Path) -> tuple[str, Lookup]:
+def open_map(given: object, folder: Path) -> tuple[str, DustMap]:
     """The name and the content of what ``dust.map`` holds."""
     with located("dust.map"):
         if callable(given):
@@ -78,7 +78,7 @@ def map_digest(name: str) -> str:
         return "unreadable"  # which each row that needs it will report
 
 
-def _called(function: Callable[[float, float], object], l: float, b: float) -> Found:
+def _called(function: Callable[[float, float], object], l: float, b: float) -> MappedDust:
     given = function(l, b)
     if given is None:
         raise OffTheMap("it returned None")
@@ -88,7 +88,7 @@ def _called(function: Callable[[float, float], object], l: float, b: float) -> F
     keys = light_keys(entries, "f(l, b)", (), colours=True)
     if not keys or any(isinstance(entries[key], float) and np.isnan(entries[key]) for key in keys):
         raise OffTheMap("it returned no number")
-    return Found({key: entries[key] for key in keys})
+    return MappedDust({key: entries[key] for key in keys})
 
 
 def _independent(entries: Spec, stated: list[str]) -> Json:

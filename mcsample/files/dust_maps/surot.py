@@ -3,13 +3,13 @@
 from functools import cache
 
 from mcsample.base.errors import InputError
-from mcsample.files.dust_maps.lookup import SUROT_SCATTER, Found, Lookup, OffTheMap
+from mcsample.files.dust_maps.lookup import SUROT_SCATTER, DustMap, MappedDust, OffTheMap
 
 _LONGITUDE, _SOUTH, _NORTH = 9.5, -10.0, 4.5  # degrees. Past them, genulens silently gives the nearest cell
 
 
 @cache
-def surot_map() -> Lookup:
+def surot_map() -> DustMap:
     try:
         from genulens import GenstarsExtinctionMap
     except ImportError:
@@ -19,12 +19,12 @@ def surot_map() -> Lookup:
         ) from None
     cells = GenstarsExtinctionMap.load_default(extinction_map=1)
 
-    def lookup(l: float, b: float) -> Found:
+    def lookup(l: float, b: float) -> MappedDust:
         if abs(l) > _LONGITUDE or not _SOUTH <= b <= _NORTH:
             raise OffTheMap(f"it covers |l| < {_LONGITUDE:g} and {_SOUTH:g} < b < {_NORTH:g}")
         excess = cells.lookup(l=l, b=b).ejk
         if not excess > 0:
             raise OffTheMap("its cell there is empty")
-        return Found({"J-K": {"value": round(excess, 4), "sigma": SUROT_SCATTER}})
+        return MappedDust({"J-K": {"value": round(excess, 4), "sigma": SUROT_SCATTER}})
 
     return lookup

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from mcsample.base.constants import Array, Json
 from mcsample.base.errors import InputError, located
 from mcsample.files.dust_maps import columns
-from mcsample.files.dust_maps.lookup import Found, Lookup, OffTheMap
+from mcsample.files.dust_maps.lookup import DustMap, MappedDust, OffTheMap
 from mcsample.files.glossary.columns import column_of
 from mcsample.files.tables.reading import Table, read_table
 
@@ -19,7 +19,7 @@ _LEAST_REACH, _MOST_REACH, _FAR = 1.0, 60.0, 10.0  # arcminutes
 _PLACEHOLDER = 99.0  # magnitudes: from here up, a cell stands for no value
 
 
-def table_map(path: Path) -> Lookup:
+def table_map(path: Path) -> DustMap:
     """The file is read once, for as long as it does not change, even if it cannot be used."""
     try:
         status = path.stat()
@@ -50,7 +50,7 @@ class _Points:
         self._flagged = columns.flagged(table)
         self._tree = KDTree(_direction(l, b), balanced_tree=False)
 
-    def __call__(self, l: float, b: float) -> Found:
+    def __call__(self, l: float, b: float) -> MappedDust:
         here = _direction(np.array(l), np.array(b))
         chords, rows = self._tree.query(here, k=range(1, min(self._tree.n, 200) + 1))
         apart, reach = _ARCMINUTES * chords, self._reach or self._spacing(rows[0])
@@ -60,9 +60,9 @@ class _Points:
         for row, distance in zip(rows[apart <= reach], apart, strict=False):
             if not self._flagged[row] and (entries := self._entries(row)):
                 if row != rows[0]:
-                    return Found(entries, (f"the nearest point is {fault}, so one {distance:.1f}′ away was used",))
+                    return MappedDust(entries, (f"the nearest point is {fault}, so one {distance:.1f}′ away was used",))
                 far = f"the nearest point is {distance:.0f}′ away, and dust varies by 9% within 6′"
-                return Found(entries, (far,) if distance > _FAR else ())
+                return MappedDust(entries, (far,) if distance > _FAR else ())
         raise OffTheMap(f"its nearest point is {fault}, and no sound one lies within {reach:.1f}′")
 
     def _spacing(self, row: int) -> float:

@@ -13,10 +13,10 @@ from mcsample.event.resolved import Resolved
 from mcsample.event.source import gives_size
 from mcsample.files.fitters import bagle
 from mcsample.files.fitters.chains import chain_keys
-from mcsample.files.fitters.contents import Contents, Draws, Summary
+from mcsample.files.fitters.contents import Contents, FitDraws, Summary
 from mcsample.files.fitters.files import read_fit
 from mcsample.files.fitters.frames import Stated, column_frame, frame_keys, renaming_advice
-from mcsample.files.fitters.naming import Selection, select
+from mcsample.files.fitters.naming import ChosenColumns, select
 from mcsample.files.fitters.options import parse_options
 from mcsample.files.fitters.summaries import summary_keys
 
@@ -35,7 +35,7 @@ def read_event_fit(spec: Mapping[str, Any], folder: Path) -> Resolved:
         tool = options.tool.in_frame(model.frame if model else None)
         selection = _without_stray_motion(spec, select(contents, tool, options))
         _require_usable(spec, selection)
-        if isinstance(contents, Draws):
+        if isinstance(contents, FitDraws):
             values = chain_keys(contents, selection, options)
         else:
             assert isinstance(contents, Summary)
@@ -59,7 +59,7 @@ def read_event_fit(spec: Mapping[str, Any], folder: Path) -> Resolved:
     return Resolved(resolved, *(tuple(f"{options.file}: {text}" for text in texts) for texts in (notes, warnings)))
 
 
-def _without_stray_motion(spec: Mapping[str, Any], selection: Selection) -> Selection:
+def _without_stray_motion(spec: Mapping[str, Any], selection: ChosenColumns) -> ChosenColumns:
     """Orbital motion is not used in an event that has no companion."""
     if {"s", "q"} & set(selection.used) or _table(spec, "companion"):
         return selection
@@ -68,7 +68,7 @@ def _without_stray_motion(spec: Mapping[str, Any], selection: Selection) -> Sele
     )
 
 
-def _require_usable(spec: Mapping[str, Any], selection: Selection) -> None:
+def _require_usable(spec: Mapping[str, Any], selection: ChosenColumns) -> None:
     """The event would refuse most of these too, but without the remedy that a fit has."""
     used = selection.used
     stated = {key.removeprefix(LOG): table for table in ("observed", "companion") for key in _table(spec, table)}
@@ -105,7 +105,7 @@ def _merged(spec: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:
     return whole | {name: {**_table(whole, name), **table} for name, table in keys.items()}
 
 
-def _account(contents: Contents, selection: Selection, centres: Mapping[str, float]) -> list[str]:
+def _account(contents: Contents, selection: ChosenColumns, centres: Mapping[str, float]) -> list[str]:
     """Every column, under what became of it. The values let a wrong order of columns be seen."""
     used = [
         column.describe() + (f" ({centres[name]:{'.2f' if name == 't0' else '.4g'}})" if name in centres else "")

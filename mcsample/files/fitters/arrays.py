@@ -13,7 +13,7 @@ import numpy as np
 
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
-from mcsample.files.fitters.contents import Draws, as_draws, require_small
+from mcsample.files.fitters.contents import FitDraws, as_draws, require_small
 from mcsample.files.fitters.pylima import read_distribution
 from mcsample.files.fitters.tools import is_weight_like, key
 
@@ -24,7 +24,7 @@ _LABELS = ("names", "labels", "columns", "paramnames", "parameternames")
 _PICKLED = "this holds pickled objects, which are never loaded; save arrays of numbers"
 
 
-def read_npy(path: Path) -> Draws:
+def read_npy(path: Path) -> FitDraws:
     with _loading():
         array = np.load(path, mmap_mode="r", allow_pickle=False)
     if array.dtype.names:
@@ -34,7 +34,7 @@ def read_npy(path: Path) -> Draws:
     return replace(draws, as_script_saves=array.ndim == 3 and not steps_first)
 
 
-def read_npz(path: Path) -> Draws:
+def read_npz(path: Path) -> FitDraws:
     with _loading(), path.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
         members = archive.zip.infolist()
         if not all(member.filename.endswith(".npy") for member in members):
@@ -81,7 +81,7 @@ def _draws_among(arrays: Mapping[str, Array]) -> str | None:
     return wide[0] if longest in (None, math.prod(arrays[wide[0]].shape[:-1])) else None
 
 
-def _with_companions(main: str, arrays: Mapping[str, Array]) -> Draws:
+def _with_companions(main: str, arrays: Mapping[str, Array]) -> FitDraws:
     """The array ``main``, and as further columns every other that has one number for each draw."""
     array, names = arrays[main], None
     if array.dtype.names:
@@ -125,7 +125,7 @@ def _loading() -> Iterator[None]:
         raise InputError(f"this numpy file is damaged or cut short ({e}); save or copy it again") from None
 
 
-def _from_named(arrays: Mapping[str, Array], kind: str) -> Draws:
+def _from_named(arrays: Mapping[str, Array], kind: str) -> FitDraws:
     shapes = {array.shape for array in arrays.values()}
     if len(shapes) != 1 or len(next(iter(shapes))) not in (1, 2):
         found = ", ".join(f"{name} {array.shape}" for name, array in arrays.items()) or "none"
@@ -136,7 +136,7 @@ def _from_named(arrays: Mapping[str, Array], kind: str) -> Draws:
     return _from_unnamed(np.stack(list(numeric.values()), axis=-1), kind, list(numeric))
 
 
-def _from_unnamed(array: Array, kind: str, names: list[str] | None = None) -> Draws:
+def _from_unnamed(array: Array, kind: str, names: list[str] | None = None) -> FitDraws:
     if array.ndim not in (1, 2, 3):
         raise InputError(f"the shape is {array.shape}; save (draws, parameters) or (steps, walkers, parameters)")
     if array.ndim < 3:

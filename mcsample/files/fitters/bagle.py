@@ -11,7 +11,7 @@ _ENDING = r"(?:post_equal_weights|mode\d+)?\.\w+$"
 
 
 @dataclass(frozen=True)
-class Model:
+class BagleModel:
     name: str
     record: Path  # the file that gives it
 
@@ -20,8 +20,8 @@ class Model:
         return "geocentric" if "geoproj" in self.name.lower() else "heliocentric"
 
 
-def recorded_model(path: Path) -> Model | None:
+def recorded_model(path: Path) -> BagleModel | None:
     """The model that was fitted, if BAGLE's record of it lies beside the fit's file."""
     record = path.with_name(re.sub(_ENDING, "", path.name, count=1) + "params.yaml")
     found = re.search(r"^model\s*:\s*['\"]?(\w+)", read_text(record), re.MULTILINE) if record.is_file() else None
-    return Model(found[1], record) if found else None
+    return BagleModel(found[1], record) if found else None

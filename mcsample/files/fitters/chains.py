@@ -8,9 +8,9 @@ from mcsample.base import validation
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import SIGNED
-from mcsample.files.fitters.contents import Draws, Reading
+from mcsample.files.fitters.contents import FitDraws, FitKeys
 from mcsample.files.fitters.mulensmodel import proposal_doubts
-from mcsample.files.fitters.naming import Column, Selection
+from mcsample.files.fitters.naming import ChosenColumns, FitColumn
 from mcsample.files.fitters.optimisers import population_doubts
 from mcsample.files.fitters.options import FitOptions
 from mcsample.files.fitters.priors import prior_keys, read_prior
@@ -21,7 +21,7 @@ MAX_DRAWS = 1_000_000
 _TOOL_DOUBTS = {"pyLIMA": loss_doubts, "MulensModel": proposal_doubts}
 
 
-def chain_keys(draws: Draws, selection: Selection, options: FitOptions) -> Reading:
+def chain_keys(draws: FitDraws, selection: ChosenColumns, options: FitOptions) -> FitKeys:
     used = dict(selection.used)
     weight = used.pop("weight", None)
     if weight is None:
@@ -50,10 +50,10 @@ def chain_keys(draws: Draws, selection: Selection, options: FitOptions) -> Readi
         length, angle = values.pop("piE"), np.radians(values.pop("direction"))
         values |= {"piEN": length * np.cos(angle), "piEE": length * np.sin(angle)}
     chain = {"draws": values, **prior.keys} | ({} if weights is None else {"weights": weights})
-    return Reading({"chain": chain}, [*notes, *prior.notes], [*warnings, *prior.warnings], medians)
+    return FitKeys({"chain": chain}, [*notes, *prior.notes], [*warnings, *prior.warnings], medians)
 
 
-def _burn_in(draws: Draws, given: object) -> int:
+def _burn_in(draws: FitDraws, given: object) -> int:
     unit = "steps of each walker" if draws.walkers > 1 else "rows"
     if given is None:
         raise InputError(
@@ -67,7 +67,7 @@ def _burn_in(draws: Draws, given: object) -> int:
     return validation.whole(given, f"fit.burn_in, in {unit},", 0, draws.steps - 1)
 
 
-def _checked(column: Column, raw: Array) -> Array:
+def _checked(column: FitColumn, raw: Array) -> Array:
     values = column.convert(raw)
     if bad := np.count_nonzero(~(np.abs(values) < 1e100)):
         raise InputError(
@@ -86,7 +86,7 @@ def _checked(column: Column, raw: Array) -> Array:
     return values
 
 
-def _describe(draws: Draws, burn_in: int, stride: int, size: int, weights: Array | None) -> str:
+def _describe(draws: FitDraws, burn_in: int, stride: int, size: int, weights: Array | None) -> str:
     unit = "steps" if draws.walkers > 1 else "rows"
     shape = f"{draws.steps:,} {unit}" + (f" of {draws.walkers:,} walkers" if draws.walkers > 1 else "")
     parts = [shape if draws.ordered else f"{draws.steps:,} × {draws.walkers:,} draws"]

@@ -12,7 +12,7 @@ MAX_ARRAY_BYTES = 2_000_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class FitKeys:
     """Keys for the event, and what the user is told of them."""
 
     keys: Mapping[str, object] = field(default_factory=dict)
@@ -38,7 +38,7 @@ class Contents:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Draws(Contents):
+class FitDraws(Contents):
     read: Callable[[int, int], Array]  # (column, first step) → (steps, walkers)
     steps: int
     walkers: int = 1
@@ -63,7 +63,7 @@ class Summary(Contents):
     linearised: Sequence[int] = ()  # the columns whose errors were worked out for their logarithms
 
 
-def as_draws(array: Array, kind: str, names: Sequence[str] | None = None, *, ordered: bool = True) -> Draws:
+def as_draws(array: Array, kind: str, names: Sequence[str] | None = None, *, ordered: bool = True) -> FitDraws:
     """From an array of shape (steps, walkers, parameters)."""
     if not array.size:
         raise InputError("the file has no draws")
@@ -74,7 +74,7 @@ def as_draws(array: Array, kind: str, names: Sequence[str] | None = None, *, ord
     def read(at: int, start: int) -> Array:
         return np.array(array[start:, :, at], dtype=float)
 
-    return Draws(kind=kind, width=width, names=names, read=read, steps=steps, walkers=walkers, ordered=ordered)
+    return FitDraws(kind=kind, width=width, names=names, read=read, steps=steps, walkers=walkers, ordered=ordered)
 
 
 def require_small(size: int) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mcsample.base.errors import InputError
 from mcsample.files.fitters.arrays import read_npy, read_npz
-from mcsample.files.fitters.contents import Contents, Draws
+from mcsample.files.fitters.contents import Contents, FitDraws
 from mcsample.files.fitters.hdf5 import read_hdf5
 from mcsample.files.fitters.mulensmodel import HEADING, read_results
 from mcsample.files.fitters.rtmodel import read_model
@@ -63,9 +63,9 @@ def _read(path: Path, tool: Tool) -> Contents:
     return _from_table(path)
 
 
-def _from_table(path: Path) -> Draws:
+def _from_table(path: Path) -> FitDraws:
     table = read_table(path)
-    return Draws(
+    return FitDraws(
         kind="a table",
         width=table.width,
         names=table.names,

@@ -7,9 +7,9 @@ from typing import Any
 from mcsample.base import validation
 from mcsample.base.errors import InputError
 from mcsample.event.units import julian_date
-from mcsample.files.fitters.contents import Contents, Reading
+from mcsample.files.fitters.contents import Contents, FitKeys
 from mcsample.files.fitters.dates import place_peak
-from mcsample.files.fitters.naming import Selection
+from mcsample.files.fitters.naming import ChosenColumns
 from mcsample.files.fitters.tools import Tool, key
 
 _PARALLAX = {"piE", "piEN", "piEE"}
@@ -34,7 +34,7 @@ class Stated:
         return cls("geocentric" if t0_par else frame, t0_par, t0, needs_t0)
 
 
-def frame_keys(stated: Stated, tool: Tool, contents: Contents, selection: Selection, t0: float | None) -> Reading:
+def frame_keys(stated: Stated, tool: Tool, contents: Contents, selection: ChosenColumns, t0: float | None) -> FitKeys:
     """The keys ``t0``, and ``t0_par`` or ``frame``, where the event lacks them. ``t0`` is the fit's, as it has it."""
     recorded, remarks = (None, []) if contents.t0_par is None else julian_date(contents.t0_par, "t_0_par")
     peak = place_peak(t0, stated.t0 or stated.t0_par or recorded)
@@ -45,7 +45,7 @@ def frame_keys(stated: Stated, tool: Tool, contents: Contents, selection: Select
     known = peak.date or stated.t0
     hint = f" (the fit's t0 is {peak.date:.2f})" if peak.date else "".join(f"; {note}" for note in (*notes, *warnings))
     if _agreed_frame(stated, tool, selection, hint) == "heliocentric":
-        return Reading(keys | {"frame": "heliocentric"}, [*notes, "heliocentric"], warnings)
+        return FitKeys(keys | {"frame": "heliocentric"}, [*notes, "heliocentric"], warnings)
 
     if contents.frame_at_t0:
         recorded = peak.date
@@ -71,7 +71,7 @@ def frame_keys(stated: Stated, tool: Tool, contents: Contents, selection: Select
         )
     if not known and stated.needs_t0:
         warnings.append("the fit gives no date of the peak, so the separation is counted from t0_par; or else give t0")
-    reading = Reading(keys, [*notes, f"geocentric at JD {date:.2f}, {origin}"], warnings)
+    reading = FitKeys(keys, [*notes, f"geocentric at JD {date:.2f}, {origin}"], warnings)
     return reading if stated.t0_par else replace(reading, keys=keys | {"t0_par": date})
 
 
@@ -79,7 +79,7 @@ def _apart(date: float, t0: float) -> str:
     return f"{date:.2f}, {abs(date - t0):,.0f} days {'after' if date > t0 else 'before'} the fit's t0 of {t0:.2f}"
 
 
-def _agreed_frame(stated: Stated, tool: Tool, selection: Selection, hint: str) -> str:
+def _agreed_frame(stated: Stated, tool: Tool, selection: ChosenColumns, hint: str) -> str:
     frame = column_frame(tool, selection) or stated.frame
     if frame is None:
         raise InputError(
@@ -94,7 +94,7 @@ def _agreed_frame(stated: Stated, tool: Tool, selection: Selection, hint: str) -
     return frame
 
 
-def renaming_advice(tool: Tool, selection: Selection) -> str:
+def renaming_advice(tool: Tool, selection: ChosenColumns) -> str:
     """How to say that a fit is of the tool's geocentric models."""
     renamed = {key(old): new for old, new in tool.geocentric_names.items()}
     names = [column.name for column in selection.used.values() if key(column.name) in renamed]
@@ -105,7 +105,7 @@ def renaming_advice(tool: Tool, selection: Selection) -> str:
     )
 
 
-def column_frame(tool: Tool, selection: Selection) -> str | None:
+def column_frame(tool: Tool, selection: ChosenColumns) -> str | None:
     """The frame that the names of the columns imply."""
     moving = [column for name, column in selection.used.items() if name in {*_PARALLAX, "tE", "tstar", "mu_rel"}]
     frames = {column.meaning.frame or tool.frame: column.name for column in moving}
@@ -115,7 +115,7 @@ def column_frame(tool: Tool, selection: Selection) -> str | None:
     return next(iter(frames), tool.frame)
 
 
-def _has_parallax(contents: Contents, selection: Selection) -> bool:
+def _has_parallax(contents: Contents, selection: ChosenColumns) -> bool:
     """Whether the fit may have had one: left out, fixed or unnamed, it still ties tE to the date t0_par."""
     ignored = {meaning.quantity for meaning in selection.ignored.values() if meaning}
     names = [*contents.fixed, *selection.names]

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from mcsample.base.errors import InputError
-from mcsample.files.fitters.contents import Draws, as_draws, require_small
+from mcsample.files.fitters.contents import FitDraws, as_draws, require_small
 from mcsample.files.fitters.tools import is_weight_like
 
 
-def read_hdf5(path: Path) -> Draws:
+def read_hdf5(path: Path) -> FitDraws:
     import h5py
 
     try:
@@ -35,14 +35,14 @@ def read_hdf5(path: Path) -> Draws:
     raise InputError("this HDF5 file has neither an emcee run nor ArviZ's group 'posterior'; save the draws as .npy")
 
 
-def _from_emcee(run: Any) -> Draws:
+def _from_emcee(run: Any) -> FitDraws:
     # emcee makes room for all the steps in advance: a run that was stopped ends in zeros.
     chain, steps = run["chain"], int(run.attrs["iteration"])
     require_small(steps * chain.nbytes // max(len(chain), 1))
     return as_draws(chain[:steps], "an emcee backend")
 
 
-def _from_arviz(variables: dict[str, Any]) -> Draws:
+def _from_arviz(variables: dict[str, Any]) -> FitDraws:
     require_small(sum(variable.nbytes for variable in variables.values()))
     columns: dict[str, Any] = {}
     units = {}

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mcsample.base.errors import InputError, located
-from mcsample.files.fitters.contents import Draws, Summary
-from mcsample.files.fitters.naming import Selection
+from mcsample.files.fitters.contents import FitDraws, Summary
+from mcsample.files.fitters.naming import ChosenColumns
 from mcsample.files.fitters.tools import key
 from mcsample.files.text import is_number, parse_number
 
@@ -37,7 +37,7 @@ def read_results(text: str) -> Summary:
     return _summary("MulensModel's printed results", _from_print(blocks[0], lines), {}, None, text)
 
 
-def proposal_doubts(draws: Draws, selection: Selection) -> list[str]:
+def proposal_doubts(draws: FitDraws, selection: ChosenColumns) -> list[str]:
     """Warnings on what may be the script's list of all the models that it tried: χ², then the parameters."""
     if draws.names is not None or draws.kind != "a table" or key(selection.names[0]) != "chi2":
         return []

@@ -10,7 +10,7 @@ from mcsample.base import validation
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError, unknown
 from mcsample.base.lenses import ORBITAL_RATES, SIGNED, UNITS
-from mcsample.files.fitters.contents import Contents, Draws
+from mcsample.files.fitters.contents import Contents, FitDraws
 from mcsample.files.fitters.options import FitOptions
 from mcsample.files.fitters.tools import LN10, TOOLS, Meaning, Tool, key
 from mcsample.files.tables.units import unit_factor
@@ -22,7 +22,7 @@ _WIDEST = 500  # more columns than this are the draws of an array on its side
 
 
 @dataclass(frozen=True)
-class Column:
+class FitColumn:
     at: int
     name: str
     meaning: Meaning
@@ -55,9 +55,9 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Selection:
+class ChosenColumns:
     names: list[str]  # of all the file's columns
-    used: dict[str, Column]  # by quantity
+    used: dict[str, FitColumn]  # by quantity
     ignored: dict[int, Meaning | None]  # what the user left out, by position
 
     def unused(self) -> list[int]:
@@ -65,14 +65,14 @@ class Selection:
         return [at for at in range(len(self.names)) if at not in taken]
 
 
-def select(contents: Contents, tool: Tool, options: FitOptions) -> Selection:
+def select(contents: Contents, tool: Tool, options: FitOptions) -> ChosenColumns:
     names = _names(contents, options.columns)
     present = {key(name) for name in names}
     meanings = {name: m for name, m in tool.meanings().items() if not (m.unless and key(m.unless) in present)}
     # The script writes |u_0| for a parameter whose absolute value it took.
     found = [interpret(name.strip("|") if contents.as_script_saves else name, meanings) for name in names]
     ignored = {at: found[at][0] for at in _ignored(options.ignore, names, [meaning for meaning, _ in found])}
-    used: dict[str, Column] = {}
+    used: dict[str, FitColumn] = {}
     for at, (name, (meaning, prefix)) in enumerate(zip(names, found, strict=True)):
         if at in ignored:
             continue
@@ -85,22 +85,22 @@ def select(contents: Contents, tool: Tool, options: FitOptions) -> Selection:
                 "the fit sampled, and put the other in fit.ignore or rename it"
             )
         used[meaning.quantity] = _column(at, name, meaning, prefix, contents, tool)
-    selection = Selection(names, used, ignored)
-    if isinstance(contents, Draws) and "weight" not in used and (weight := _samplers_weights(contents, selection)):
+    selection = ChosenColumns(names, used, ignored)
+    if isinstance(contents, FitDraws) and "weight" not in used and (weight := _samplers_weights(contents, selection)):
         used["weight"] = weight
     return selection
 
 
-def _samplers_weights(contents: Contents, selection: Selection) -> Column | None:
+def _samplers_weights(contents: Contents, selection: ChosenColumns) -> FitColumn | None:
     """Weights under a sampler's name for them. Among parameters, a bare w may be one of those."""
     for at in selection.unused():
         name = selection.names[at]
         if (found := re.fullmatch(_SAMPLERS_WEIGHTS, key(name))) and (key(name) != "w" or name in contents.beside):
-            return Column(at, name, Meaning("weight"), log=1.0 if found[1] else 0.0)
+            return FitColumn(at, name, Meaning("weight"), log=1.0 if found[1] else 0.0)
     return None
 
 
-def _column(at: int, name: str, meaning: Meaning, prefix: str, contents: Contents, tool: Tool) -> Column:
+def _column(at: int, name: str, meaning: Meaning, prefix: str, contents: Contents, tool: Tool) -> FitColumn:
     quantity = meaning.quantity
     spellings = [name, *([contents.names[at]] if contents.names else [])]
     if "|" in name and quantity in SIGNED and quantity not in ORBITAL_RATES:
@@ -110,7 +110,7 @@ def _column(at: int, name: str, meaning: Meaning, prefix: str, contents: Content
         )
     if (unit := contents.units.get(at)) is not None:
         meaning = replace(meaning, scale=meaning.scale_with(_unit_factor(unit, name, quantity)))
-    column = Column(at, name, meaning)
+    column = FitColumn(at, name, meaning)
     if not prefix:
         return column
     if quantity == "weight":  # the sampler's column, and samplers take natural logarithms
@@ -123,7 +123,7 @@ def _column(at: int, name: str, meaning: Meaning, prefix: str, contents: Content
         raise InputError(
             f'the base of {name} is not known; in fit.columns, call it "log10_{quantity}" or "ln_{quantity}"'
         )
-    is_open = tool.logs_after_sampling and log == LN10 and isinstance(contents, Draws)
+    is_open = tool.logs_after_sampling and log == LN10 and isinstance(contents, FitDraws)
     return replace(column, log=log, sampled_linearly=is_open and by_script, sampling_assumed=is_open)
 
 
@@ -146,7 +146,7 @@ def _names(contents: Contents, given: object) -> list[str]:
 
 def _listed(given: object, contents: Contents) -> list[str]:
     width = contents.width - len(contents.beside)
-    if isinstance(contents, Draws) and width > min(_WIDEST, max(contents.steps * contents.walkers, 50)):
+    if isinstance(contents, FitDraws) and width > min(_WIDEST, max(contents.steps * contents.walkers, 50)):
         raise InputError(f"it has {width:,} columns; save it with a draw in each row and a parameter in each column")
     if not isinstance(given, list) or not given:
         raise InputError(

@@ -7,8 +7,8 @@ import numpy as np
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import SIGNED
-from mcsample.files.fitters.contents import Draws
-from mcsample.files.fitters.naming import Column, Selection
+from mcsample.files.fitters.contents import FitDraws
+from mcsample.files.fitters.naming import ChosenColumns, FitColumn
 
 # Ratios of the first quarter's width to the last's. Posterior draws in order of likelihood reach about 4.
 _DOUBTFUL, _CERTAIN = 10, 50
@@ -21,7 +21,7 @@ _NO_POSTERIOR = (
 _REMEDY = "give a converged chain less its burn-in, or the draws with their weights"
 
 
-def population_doubts(draws: Draws, selection: Selection, burn_in: int) -> list[str]:
+def population_doubts(draws: FitDraws, selection: ChosenColumns, burn_in: int) -> list[str]:
     """Refuse unweighted draws that are plainly no posterior, and return warnings if they may be none."""
     for at in selection.unused()[-2:] if draws.walkers > 1 else ():
         if any(map(_only_improves, _in_time(draws, draws.numbers(at)))):
@@ -42,7 +42,7 @@ def population_doubts(draws: Draws, selection: Selection, burn_in: int) -> list[
     return [cause] if narrowing > _DOUBTFUL else []
 
 
-def _spread_out(draws: Draws, column: Column, start: int) -> Array:
+def _spread_out(draws: FitDraws, column: FitColumn, start: int) -> Array:
     """A column on the scale on which its width is judged: the logarithm, if it is positive."""
     values = draws.read(column.at, start) if start else draws.numbers(column.at)
     if column.log or column.quantity in {*SIGNED, "t0", "direction"}:
@@ -50,7 +50,7 @@ def _spread_out(draws: Draws, column: Column, start: int) -> Array:
     return np.log(np.maximum(values, 1e-100))
 
 
-def _in_time(draws: Draws, values: Array) -> Iterator[Array]:
+def _in_time(draws: FitDraws, values: Array) -> Iterator[Array]:
     """``values`` with the steps first, in each way that they may be."""
     yield values
     if not draws.ordered:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from mcsample.files.fitters.contents import Reading
-from mcsample.files.fitters.naming import Column
+from mcsample.files.fitters.contents import FitKeys
+from mcsample.files.fitters.naming import FitColumn
 from mcsample.files.fitters.options import FitOptions
 from mcsample.files.fitters.tools import key
 from mcsample.files.models.reading import beside
@@ -12,7 +12,7 @@ from mcsample.likelihoods.fit_prior import KEPT, FitPrior, parse_fit_prior
 from mcsample.likelihoods.prior_forms import Variable
 
 
-def read_prior(options: FitOptions, used: Mapping[str, Column]) -> FitPrior:
+def read_prior(options: FitOptions, used: Mapping[str, FitColumn]) -> FitPrior:
     """The Galactic prior's settings may name a model file, from the event file's folder."""
     columns = [column for name, column in used.items() if name not in ("t0", "weight")]
     prior = parse_fit_prior(options.prior, "fit.prior", [each for one in columns for each in _variables(one)], key)
@@ -23,7 +23,7 @@ def read_prior(options: FitOptions, used: Mapping[str, Column]) -> FitPrior:
     return prior
 
 
-def _variables(column: Column) -> list[Variable]:
+def _variables(column: FitColumn) -> list[Variable]:
     """A logarithmic column has two: itself and its parameter. The one that the fit sampled comes first."""
     parameter = Variable(column.parameter, column.quantity, column.meaning.scale)
     if not column.log:
@@ -32,7 +32,7 @@ def _variables(column: Column) -> list[Variable]:
     return [parameter, logarithm] if column.sampled_linearly else [logarithm, parameter]
 
 
-def prior_keys(prior: FitPrior, used: Mapping[str, Column]) -> Reading:
+def prior_keys(prior: FitPrior, used: Mapping[str, FitColumn]) -> FitKeys:
     """The key ``prior`` of a chain, and an account of it."""
     told = [f"galactic in {', '.join(prior.galactic.columns)}"] if prior.galactic else []
     warnings = list(prior.doubts)
@@ -47,4 +47,4 @@ def prior_keys(prior: FitPrior, used: Mapping[str, Column]) -> Reading:
             )
     kept = [used[name].name for name in KEPT if name in used]
     note = f"prior divided out: {', '.join(told)}" + (f"; the fit's own stays on {', '.join(kept)}" if kept else "")
-    return Reading({"prior": prior.as_keys()}, [note], warnings)
+    return FitKeys({"prior": prior.as_keys()}, [note], warnings)

@@ -7,14 +7,14 @@ import numpy as np
 
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
-from mcsample.files.fitters.contents import Draws, as_draws
-from mcsample.files.fitters.naming import Selection
+from mcsample.files.fitters.contents import FitDraws, as_draws
+from mcsample.files.fitters.naming import ChosenColumns
 
 _OTHER_LOSSES = ("chi2", "soft_l1")
 _RERUN = 'run MCMCfit again with loss_function="likelihood"'
 
 
-def read_distribution(array: Array, header: Array) -> Draws:
+def read_distribution(array: Array, header: Array) -> FitDraws:
     """A chain's header is its parameters, the loss and "priors". With fluxes, those two come twice."""
     if header.ndim != 1 or (array.ndim == 3 and len(header) < array.shape[-1]):
         raise InputError("its header does not name all its columns; write it again with pyLIMA")
@@ -26,7 +26,7 @@ def read_distribution(array: Array, header: Array) -> Draws:
     return replace(as_draws(array, "a pyLIMA chain", names[: array.shape[-1]]), tool="pyLIMA")
 
 
-def loss_doubts(draws: Draws, selection: Selection) -> list[str]:
+def loss_doubts(draws: FitDraws, selection: ChosenColumns) -> list[str]:
     """Warnings on a chain that was saved by hand, whose last two columns are ln(probability) and ln(prior)."""
     if draws.tool:
         return []

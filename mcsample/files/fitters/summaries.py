@@ -4,8 +4,8 @@ import numpy as np
 
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import SIGNED
-from mcsample.files.fitters.contents import Reading, Summary
-from mcsample.files.fitters.naming import Column, Selection
+from mcsample.files.fitters.contents import FitKeys, Summary
+from mcsample.files.fitters.naming import ChosenColumns, FitColumn
 from mcsample.files.fitters.options import FitOptions
 from mcsample.files.fitters.priors import read_prior
 from mcsample.likelihoods.covariance import parse_correlation
@@ -15,7 +15,7 @@ from mcsample.likelihoods.measurements import parse_measurement
 _WIDEST_LOG_ERROR = 0.5  # beyond it, the curvature at the best fit says little about the likelihood
 
 
-def summary_keys(summary: Summary, selection: Selection, options: FitOptions) -> Reading:
+def summary_keys(summary: Summary, selection: ChosenColumns, options: FitOptions) -> FitKeys:
     _require_flat_prior(summary, selection, options)
     centres = {name: float(column.convert(summary.values[column.at])) for name, column in selection.used.items()}
     used = {name: column for name, column in selection.used.items() if name != "t0"}
@@ -28,7 +28,7 @@ def summary_keys(summary: Summary, selection: Selection, options: FitOptions) ->
             "each median and its errors are taken as two half-Gaussians. The file has no correlations, so the "
             "parameters count as independent: the fit's chain would keep them"
         )
-        return Reading(keys, [note], medians=centres)
+        return FitKeys(keys, [note], medians=centres)
     places = [column.at for column in used.values()]
     signs = np.sign([column.meaning.scale for column in used.values()])
     matrix = summary.correlation[np.ix_(places, places)] * np.outer(signs, signs)
@@ -42,10 +42,10 @@ def summary_keys(summary: Summary, selection: Selection, options: FitOptions) ->
         ) from None
     logs = ", ".join(column.name for column in used.values() if column.at in summary.linearised)
     note = "correlated Gaussians" + (f", with the covariance turned from the logarithms of {logs}" if logs else "")
-    return Reading(keys, [note], medians=centres)
+    return FitKeys(keys, [note], medians=centres)
 
 
-def _require_flat_prior(summary: Summary, selection: Selection, options: FitOptions) -> None:
+def _require_flat_prior(summary: Summary, selection: ChosenColumns, options: FitOptions) -> None:
     if options.burn_in is not None:
         raise InputError(f"fit.burn_in is for chains, and this is {summary.kind}; leave it out")
     if options.prior is None and not summary.has_prior:
@@ -60,7 +60,7 @@ def _require_flat_prior(summary: Summary, selection: Selection, options: FitOpti
         )
 
 
-def _entry(summary: Summary, column: Column, value: float) -> dict[str, float]:
+def _entry(summary: Summary, column: FitColumn, value: float) -> dict[str, float]:
     plus, minus = float(summary.plus[column.at]), float(summary.minus[column.at])
     remedy = f"put it in fit.ignore, and give what is known of {column.quantity} in the event file"
     if column.log and not column.sampled_linearly and column.quantity not in COMPANION:

@@ -4,15 +4,15 @@ import numpy as np
 
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
-from mcsample.files.fitters.contents import Draws
-from mcsample.files.fitters.naming import Selection
+from mcsample.files.fitters.contents import FitDraws
+from mcsample.files.fitters.naming import ChosenColumns
 from mcsample.files.fitters.tools import is_weight_like, key
 
 _MOST_SEARCHED = 50  # columns
 _FEWEST = 20  # draws; fewer may sum to 1 by chance
 
 
-def read_weights(draws: Draws, selection: Selection, burn_in: int) -> tuple[Array, list[str]]:
+def read_weights(draws: FitDraws, selection: ChosenColumns, burn_in: int) -> tuple[Array, list[str]]:
     """Weights whose largest is 1, and warnings."""
     column = selection.used["weight"]
     with np.errstate(invalid="ignore"):
@@ -44,12 +44,12 @@ def _like_volumes(weights: Array) -> bool:
     return len(weights) >= _FEWEST and bool(weights.argmax() <= len(weights) / 100 and first > 10 * last)
 
 
-def _sum_to_evidence(draws: Draws, logs: Array) -> bool:
+def _sum_to_evidence(draws: FitDraws, logs: Array) -> bool:
     """Whether, as natural logarithms, they add up to the file's ln Z. That shows their base."""
     return draws.log_evidence is not None and abs(np.logaddexp.reduce(logs.ravel()) - draws.log_evidence) < 0.01
 
 
-def _rivals(draws: Draws, selection: Selection, burn_in: int, weights: Array) -> list[str]:
+def _rivals(draws: FitDraws, selection: ChosenColumns, burn_in: int, weights: Array) -> list[str]:
     """Warnings on other columns that look like weights, and are not the same ones."""
     unused = {selection.names[at]: at for at in selection.unused()}
     likelihood = [draws.numbers(at)[burn_in:].ravel() for name, at in unused.items() if key(name) == "logl"]
@@ -68,7 +68,7 @@ def _rivals(draws: Draws, selection: Selection, burn_in: int, weights: Array) ->
     return found
 
 
-def _resampling_doubts(draws: Draws, selection: Selection, burn_in: int, weights: Array) -> list[str]:
+def _resampling_doubts(draws: FitDraws, selection: ChosenColumns, burn_in: int, weights: Array) -> list[str]:
     """Resampled draws repeat. Given the weights of the draws that they came from, their copies then weigh unlike."""
     parameters = [column.at for name, column in selection.used.items() if name != "weight"]
     rows = np.array([draws.read(at, burn_in).ravel() for at in parameters])
@@ -83,7 +83,7 @@ def _resampling_doubts(draws: Draws, selection: Selection, burn_in: int, weights
     ]
 
 
-def require_unweighted(draws: Draws, selection: Selection) -> None:
+def require_unweighted(draws: FitDraws, selection: ChosenColumns) -> None:
     """Nested samples without their weights look like a chain, but are much wider than the posterior."""
     unused = selection.unused()
     suspects = [at for at in unused if is_weight_like(selection.names[at])]

@@ -3,11 +3,11 @@
 import re
 
 from mcsample.base.bands import BANDS, OTHER_BAND_NAMES
-from mcsample.files.glossary.terms import LOGARITHMS, TERMS, Kind, canonical, keys_of
+from mcsample.files.glossary.terms import LOGARITHMS, TERMS, TermKind, canonical, keys_of
 from mcsample.files.tables.tex import plain_text
 
 _MEASURED = {
-    canonical(name): key for key in keys_of(Kind.MEASURED) for name in (*TERMS[key].loose, *TERMS[key].names, key)
+    canonical(name): key for key in keys_of(TermKind.MEASURED) for name in (*TERMS[key].loose, *TERMS[key].names, key)
 }
 # The rest of a light curve's fit, the position and the date. Errors and units do not make these bear on the lens.
 _IDLE = re.compile(

@@ -16,7 +16,7 @@ from mcsample.files.tables.tex import plain_text
 LOGARITHMS = {"log10": math.log(10), "lg": math.log(10), "ln": 1.0, "log": None}
 
 
-class Kind(Enum):
+class TermKind(Enum):
     TEXT = auto()  # a word about an event
     MEASURED = auto()  # a number that may have errors or limits
     EXACT = auto()  # a position or a date
@@ -38,7 +38,7 @@ class Term:
     """
 
     key: str
-    kind: Kind
+    kind: TermKind
     unit: str = ""
     names: tuple[str, ...] = ()
     loose: tuple[str, ...] = ()
@@ -46,18 +46,20 @@ class Term:
     signed: bool = False
 
 
-def _term(key: str, kind: Kind, unit: str = "", names: str = "", loose: str = "", *, signed: bool = False) -> Term:
+def _term(key: str, kind: TermKind, unit: str = "", names: str = "", loose: str = "", *, signed: bool = False) -> Term:
     return Term(key, kind, unit, tuple(names.split()), tuple(loose.split()), signed=signed)
 
 
 def _measured(key: str, place: str, unit: str = "", names: str = "", loose: str = "", *, signed: bool = False) -> Term:
     table, _, inner = place.partition(".")
-    return Term(key, Kind.MEASURED, unit, tuple(names.split()), tuple(loose.split()), (table, inner or key), signed)
+    return Term(key, TermKind.MEASURED, unit, tuple(names.split()), tuple(loose.split()), (table, inner or key), signed)
 
 
 def _setting(place: str, unit: str = "", names: str = "") -> Term:
     """Its key is its place, with underscores. One with no unit can be a word."""
-    return Term(place.replace(".", "_"), Kind.SETTING, unit, tuple(names.split()), (), tuple(place.split(".")), True)
+    return Term(
+        place.replace(".", "_"), TermKind.SETTING, unit, tuple(names.split()), (), tuple(place.split(".")), True
+    )
 
 
 def _light(table: str, *, colours: bool, end: str = "") -> Iterator[Term]:
@@ -69,8 +71,8 @@ def _light(table: str, *, colours: bool, end: str = "") -> Iterator[Term]:
 
 
 _ROWS = (
-    _term("name", Kind.TEXT, names="event event_name id"),
-    _term("frame", Kind.TEXT),
+    _term("name", TermKind.TEXT, names="event event_name id"),
+    _term("frame", TermKind.TEXT),
     _setting("source.population"),
     _setting("lens.remnants"),
     _setting("source.gamma"),
@@ -78,7 +80,7 @@ _ROWS = (
     *(_setting(f"source.proper_motion.sigma_{axis}", "mas/yr") for axis in ("north", "east", "l", "b")),
     _setting("source.proper_motion.correlation"),
     _setting("source.proper_motion.relative_to"),
-    Term("piE_angle", Kind.SETTING, "deg", place=("observed", "piE_angle"), signed=True),
+    Term("piE_angle", TermKind.SETTING, "deg", place=("observed", "piE_angle"), signed=True),
     _setting("lens.host_exponent", names="host_exponent"),
     _setting("lens.separation_at", names="separation_at"),
     _setting("companion.orbits", names="orbits"),
@@ -87,8 +89,8 @@ _ROWS = (
     _setting("dust.map"),
     _setting("blend.radius", "mas"),
     _setting("blend.u0"),
-    _term("mag_system", Kind.TEXT, names="magnitude_system mag_sys phot_system photometric_system zpsys"),
-    *(_term(part, Kind.TEXT) for part in ("RAh", "RAm", "RAs", "DE-", "DEd", "DEm", "DEs")),
+    _term("mag_system", TermKind.TEXT, names="magnitude_system mag_sys phot_system photometric_system zpsys"),
+    *(_term(part, TermKind.TEXT) for part in ("RAh", "RAm", "RAs", "DE-", "DEd", "DEm", "DEs")),
     _measured("tE", "observed", "d", "tE_med tE_median", "timescale t_Ein Einstein_time"),
     _measured("piE", "observed", loose="parallax"),
     _measured("piEN", "observed", signed=True),
@@ -117,22 +119,22 @@ _ROWS = (
     *_light("lens", colours=False),
     *_light("blend", colours=True),
     *_light("dust", colours=True),
-    _term("l", Kind.EXACT, "deg", "glon", "lon longitude l_deg gal_l", signed=True),
-    _term("b", Kind.EXACT, "deg", "glat", "lat latitude b_deg gal_b", signed=True),
-    _term("ra", Kind.EXACT, "deg", "RAJ2000 RAdeg", signed=True),
-    _term("dec", Kind.EXACT, "deg", "DEJ2000 DEdeg DecJ2000 Decdeg Decl DeclJ2000", signed=True),
-    _term("t0_par", Kind.EXACT, "d", signed=True),
-    _term("t0", Kind.CHECK, "d", signed=True),
-    _term("u0", Kind.CHECK, names="u_min u0_amp u0_med u0_best impact_parameter", signed=True),
-    _term("field", Kind.TABULATED, names="field_name field_id subfield", signed=True),
-    _term("map", Kind.TABULATED, names="map_file efficiency_map", signed=True),
-    _term("planet", Kind.TABULATED, names="planet_name planet_id", signed=True),
-    _term("bin", Kind.TABULATED, names="bin_no bin_number", signed=True),
-    _term("tE_min", Kind.TABULATED, "d", "tE_low tE_lo tE_lower min_tE"),
-    _term("tE_max", Kind.TABULATED, "d", "tE_high tE_hi tE_upper max_tE"),
-    _term("efficiency", Kind.TABULATED, names="detection_efficiency", loose="eff epsilon ε", signed=True),
-    _term("count", Kind.TABULATED, names="counts", loose="N_events N_ev N", signed=True),
-    _term("delta_chi2", Kind.TABULATED, names="dchi2 Δχ2 Δχ²", signed=True),
+    _term("l", TermKind.EXACT, "deg", "glon", "lon longitude l_deg gal_l", signed=True),
+    _term("b", TermKind.EXACT, "deg", "glat", "lat latitude b_deg gal_b", signed=True),
+    _term("ra", TermKind.EXACT, "deg", "RAJ2000 RAdeg", signed=True),
+    _term("dec", TermKind.EXACT, "deg", "DEJ2000 DEdeg DecJ2000 Decdeg Decl DeclJ2000", signed=True),
+    _term("t0_par", TermKind.EXACT, "d", signed=True),
+    _term("t0", TermKind.CHECK, "d", signed=True),
+    _term("u0", TermKind.CHECK, names="u_min u0_amp u0_med u0_best impact_parameter", signed=True),
+    _term("field", TermKind.TABULATED, names="field_name field_id subfield", signed=True),
+    _term("map", TermKind.TABULATED, names="map_file efficiency_map", signed=True),
+    _term("planet", TermKind.TABULATED, names="planet_name planet_id", signed=True),
+    _term("bin", TermKind.TABULATED, names="bin_no bin_number", signed=True),
+    _term("tE_min", TermKind.TABULATED, "d", "tE_low tE_lo tE_lower min_tE"),
+    _term("tE_max", TermKind.TABULATED, "d", "tE_high tE_hi tE_upper max_tE"),
+    _term("efficiency", TermKind.TABULATED, names="detection_efficiency", loose="eff epsilon ε", signed=True),
+    _term("count", TermKind.TABULATED, names="counts", loose="N_events N_ev N", signed=True),
+    _term("delta_chi2", TermKind.TABULATED, names="dchi2 Δχ2 Δχ²", signed=True),
 )
 TERMS = {term.key: term for term in _ROWS}
 
@@ -146,5 +148,5 @@ def canonical(name: str) -> str:
     return spelling(re.sub(r"[,.()^]", "", re.sub(r"[*∗⋆]", "star", text)))
 
 
-def keys_of(*kinds: Kind) -> list[str]:
+def keys_of(*kinds: TermKind) -> list[str]:
     return [key for key, term in TERMS.items() if term.kind in kinds]

@@ -99,7 +99,7 @@ def _run(stored: Spec) -> fits.FitRun:
     }
     if own := stored.get("occurrence"):
         held = {name: fits.Described(**entry) for name, entry in own["held"].items()}
-        planets = [fits.Found(**each) for each in own["planets"]]
+        planets = [fits.FoundPlanet(**each) for each in own["planets"]]
         records["occurrence"] = fits.Occurrence(**own | {"held": held, "planets": planets})
     messages = {key: tuple(stored[key]) for key in ("problems", "warnings", "notes")}
     return fits.FitRun(**{**stored, **records, **messages})

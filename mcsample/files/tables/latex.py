@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from mcsample.base.errors import InputError
 from mcsample.files.tables.grid import check_size
-from mcsample.files.tables.spans import Sheet, Span
+from mcsample.files.tables.spans import Span, SplitRows
 from mcsample.files.tables.tex import GROUP, plain_text
 
 _KINDS = r"(?:tabular[xy]?|longtable|supertabular|(?:split)?deluxetable)\*?"
@@ -46,10 +46,10 @@ def is_latex(text: str) -> bool:
     return re.search(rf"(?m)^[^#%\n]*\\begin\s*\{{{_KINDS}\}}", text) is not None or bool(_BARE_ROW.search(text))
 
 
-def latex_sheet(text: str) -> Sheet:
+def latex_sheet(text: str) -> SplitRows:
     """The line on which each row starts, its cells as plain text, and those that span others."""
     text = re.sub(r"(?<!\\)%.*", "", text)
-    sheet = Sheet([])
+    sheet = SplitRows([])
     line, counted = 1, 0
     header = None
     for preamble, start, end in _bodies(text):
@@ -86,7 +86,7 @@ def _joints(preamble: str) -> dict[int, str]:
     return joints
 
 
-def _add_table(sheet: Sheet, body: str, line: int, joints: dict[int, str]) -> None:
+def _add_table(sheet: SplitRows, body: str, line: int, joints: dict[int, str]) -> None:
     first = len(sheet.rows)
     tall = []
     for start, written in _rows(body, line):
@@ -103,7 +103,7 @@ def _add_table(sheet: Sheet, body: str, line: int, joints: dict[int, str]) -> No
     sheet.spans.extend(_reach(sheet, first, *cell) for cell in tall if sheet.rows[cell[0]][1])
 
 
-def _reach(sheet: Sheet, first: int, row: int, columns: range, height: int) -> Span:
+def _reach(sheet: SplitRows, first: int, row: int, columns: range, height: int) -> Span:
     """The rows that a \\multirow covers, with its text moved to the top one. It ends at a cell with text of its own."""
     step, end, at = (1 if height > 0 else -1), row, columns.start
     for other in range(row + step, row + height, step):

@@ -18,7 +18,7 @@ from mcsample.files.tables.delimited import SEPARATORS, Record, is_comment, reco
 from mcsample.files.tables.grid import MAX_COLUMNS, MAX_ROWS, Table, check_size, spelling
 from mcsample.files.tables.latex import is_latex, latex_sheet
 from mcsample.files.tables.layout import SAMPLE, Layout, find_layout, with_units
-from mcsample.files.tables.spans import Sheet
+from mcsample.files.tables.spans import SplitRows
 from mcsample.files.tables.text_tables import from_lines
 from mcsample.files.tables.tiers import flatten
 from mcsample.files.tables.turned import is_turned, solution_warnings, turn
@@ -53,16 +53,16 @@ def _read(path: str | os.PathLike[str], max_rows: int, is_observable: Callable[[
         content = _content(path, data, max_rows)
         del data
         if is_observable and is_turned((cells for _, cells in islice(_records(content), SAMPLE)), is_observable):
-            sheet = content if isinstance(content, Sheet) else Sheet(list(_records(content)))
+            sheet = content if isinstance(content, SplitRows) else SplitRows(list(_records(content)))
             table = _from_rows(str(path), turn(sheet), max_rows)
             return replace(table, line_word="column", warnings=tuple(solution_warnings(table)))
-        if isinstance(content, Sheet):
+        if isinstance(content, SplitRows):
             rows, warnings = flatten(content)
             return replace(_from_rows(str(path), rows, max_rows), line_word=content.line_word, warnings=tuple(warnings))
         return content if isinstance(content, Table) else from_lines(str(path), content.lines, content.layout, max_rows)
 
 
-def _content(path: str | os.PathLike[str], data: bytes, max_rows: int) -> Table | Sheet | _Delimited:
+def _content(path: str | os.PathLike[str], data: bytes, max_rows: int) -> Table | SplitRows | _Delimited:
     if data.startswith(b"SIMPLE  ="):
         return through_astropy(path, io.BytesIO(data), max_rows, format="fits")
     if is_workbook(data):
@@ -88,9 +88,9 @@ def _content(path: str | os.PathLike[str], data: bytes, max_rows: int) -> Table 
     return _Delimited(lines, _required(layout))
 
 
-def _records(content: Table | Sheet | _Delimited) -> Iterator[Record]:
+def _records(content: Table | SplitRows | _Delimited) -> Iterator[Record]:
     """Every row as the file has it, with its header and titles."""
-    if isinstance(content, Sheet):
+    if isinstance(content, SplitRows):
         yield from content.rows
     elif isinstance(content, Table):
         yield 1, list(content.names or ())

@@ -14,7 +14,7 @@ class Span:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class SplitRows:
     """Rows that are already split into cells, each with its line in the file."""
 
     rows: list[Record]
@@ -26,7 +26,7 @@ class Sheet:
         return cells[column] if column < len(cells) else ""
 
 
-def fill_down(sheet: Sheet, start: int) -> None:
+def fill_down(sheet: SplitRows, start: int) -> None:
     """Give each row from ``start`` on the text of the cells that span it.
 
     Text is not repeated sideways, where a value would become its own error. A row that is too short stays so.

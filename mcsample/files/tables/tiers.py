@@ -15,7 +15,7 @@ from mcsample.base.bands import BANDS
 from mcsample.files.tables.cells import is_blank, is_numeric, is_unit, split_cell
 from mcsample.files.tables.delimited import Record, is_column_numbers
 from mcsample.files.tables.layout import SAMPLE, first_sure_row, gives_units
-from mcsample.files.tables.spans import Sheet, fill_down
+from mcsample.files.tables.spans import SplitRows, fill_down
 from mcsample.files.tables.text_tables import name_and_unit
 
 VALUE = re.compile(r"values?|val\.?|best(?:[ -]fit)?|fit|mean|median|estimate", re.I)
@@ -38,7 +38,7 @@ class _Column:
     unit: str | None
 
 
-def flatten(sheet: Sheet) -> tuple[list[Record], list[str]]:
+def flatten(sheet: SplitRows) -> tuple[list[Record], list[str]]:
     """The rows with nothing that spans, and warnings of what had to be assumed. The sheet is used up."""
     if not sheet.spans:
         return sheet.rows, []
@@ -55,7 +55,7 @@ def flatten(sheet: Sheet) -> tuple[list[Record], list[str]]:
     return [(sheet.rows[tiers[-1]][0], names), *body], warnings
 
 
-def _start_of_data(sheet: Sheet) -> int:
+def _start_of_data(sheet: SplitRows) -> int:
     """The first row of sure data, or of those with numbers that lead up to it."""
     rows = [cells for _, cells in sheet.rows[:SAMPLE]]
     start = first_sure_row(rows)
@@ -64,7 +64,7 @@ def _start_of_data(sheet: Sheet) -> int:
     return start
 
 
-def _tiers(sheet: Sheet, start: int) -> list[int]:
+def _tiers(sheet: SplitRows, start: int) -> list[int]:
     """The rows above the data, less titles, the columns' numbers, and the copy that a longtable keeps."""
     found: dict[tuple[str, ...], int] = {}
     for at, (_, cells) in enumerate(sheet.rows[:start]):
@@ -73,7 +73,7 @@ def _tiers(sheet: Sheet, start: int) -> list[int]:
     return list(found.values())
 
 
-def _columns(sheet: Sheet, tiers: list[int]) -> list[_Column]:
+def _columns(sheet: SplitRows, tiers: list[int]) -> list[_Column]:
     wide = [span for span in sheet.spans if span.rows.start in tiers and len(span.columns) > 1]
     groups = {(span.rows.start, at): span.columns for span in wide for at in span.columns}
     worded = [tier for tier in tiers if not all(map(is_unit, filter(None, sheet.rows[tier][1])))]

@@ -7,7 +7,7 @@ from mcsample.base.errors import InputError
 from mcsample.files.tables.cells import is_blank, is_numeric, is_unit
 from mcsample.files.tables.delimited import Record
 from mcsample.files.tables.grid import Table, check_size, spelling
-from mcsample.files.tables.spans import Sheet
+from mcsample.files.tables.spans import SplitRows
 from mcsample.files.tables.text_tables import name_and_unit
 from mcsample.files.tables.tiers import ERROR, ONE_SIDE, VALUE
 
@@ -30,7 +30,7 @@ def is_turned(rows: Iterable[list[str]], is_observable: Callable[[str], bool]) -
     return False
 
 
-def turn(sheet: Sheet) -> list[Record]:
+def turn(sheet: SplitRows) -> list[Record]:
     """A header of the parameters, and a row for each solution, numbered by its column. The sheet is used up."""
     _share_across(sheet)
     head, body = _head_and_body([(line, cells) for line, cells in sheet.rows if any(cells[1:])])
@@ -76,7 +76,7 @@ def solution_warnings(table: Table) -> list[str]:
     ]
 
 
-def _share_across(sheet: Sheet) -> None:
+def _share_across(sheet: SplitRows) -> None:
     """A value or a name that spans solutions belongs to each."""
     for span in sheet.spans:
         text, cells = sheet.text(span.rows.start, span.columns.start), sheet.rows[span.rows.start][1]

@@ -14,7 +14,7 @@ from mcsample.files.tables.cells import is_numeric
 from mcsample.files.tables.delimited import Record
 from mcsample.files.tables.grid import check_size
 from mcsample.files.tables.shown import cell_text
-from mcsample.files.tables.spans import Sheet, Span
+from mcsample.files.tables.spans import Span, SplitRows
 from mcsample.files.text import MAX_BYTES
 
 _UNCOMPUTED = "(a formula with no saved result: open the workbook and save it)"
@@ -25,7 +25,7 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04") and b"xl/workbook.xml" in data
 
 
-def workbook_sheet(data: bytes, path: object, max_rows: int) -> Sheet:
+def workbook_sheet(data: bytes, path: object, max_rows: int) -> SplitRows:
     """The number and cells of each row of the first visible sheet that holds a table, and its merged cells."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -35,7 +35,7 @@ def workbook_sheet(data: bytes, path: object, max_rows: int) -> Sheet:
                 )
             sheets = _visible_sheets(data, max_rows)
             title = _chosen(sheets, path)
-            return _with_spans(sheets[title], _merged(archive, title)) if title else Sheet([])
+            return _with_spans(sheets[title], _merged(archive, title)) if title else SplitRows([])
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl raises many kinds for a damaged file
@@ -111,11 +111,11 @@ def _merged(archive: zipfile.ZipFile, title: str) -> list[tuple[int, int, int, i
     return [range_boundaries(cells.decode()) for cells in _MERGED.findall(content)]
 
 
-def _with_spans(rows: list[Record], merged: list[tuple[int, int, int, int]]) -> Sheet:
+def _with_spans(rows: list[Record], merged: list[tuple[int, int, int, int]]) -> SplitRows:
     """The rows at one width, without the empty columns on their left."""
     margin = min(next(at for at, cell in enumerate(cells) if cell) for _, cells in rows)
     width = max(len(cells) for _, cells in rows)
-    sheet = Sheet([(number, cells[margin:] + [""] * (width - len(cells))) for number, cells in rows])
+    sheet = SplitRows([(number, cells[margin:] + [""] * (width - len(cells))) for number, cells in rows])
     numbers = [number for number, _ in rows]
     for left, top, right, bottom in merged:
         covered = range(bisect_left(numbers, top), bisect_left(numbers, bottom + 1))
