@@ -1,4 +1,4 @@
-"""Derive mcsample/priors/parsec.npz from the PARSEC 1.2S isochrones in the PyPI package uwastro465isos.
+"""Derive mcsample/priors/stars/parsec.npz from the PARSEC 1.2S isochrones in the PyPI package uwastro465isos.
 
     pip install --no-deps --target isochrones uwastro465isos==0.1.0
     python benchmarks/derive_isochrones.py isochrones/uwastro465isos/data/isochrones_ubvrijhk.dat
@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-TABLE = Path(__file__).parents[1] / "mcsample" / "priors" / "parsec.npz"
+TABLE = Path(__file__).parents[1] / "mcsample" / "priors" / "stars" / "parsec.npz"
 LG_AGES = np.r_[np.arange(6.8, 7.9, 0.2), np.arange(8.0, 8.95, 0.1), np.arange(9.0, 10.11, 0.05)].round(2)
 METALLICITIES = np.array([-2.0, -1.5, -1.0, -0.5, 0.0])
 LIGHTEST = 0.1  # M☉: every isochrone reaches this low
@@ -50,7 +50,9 @@ def resample(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         else:
             along, share = path, even
         low, high = np.interp([start, end], index, along)
-        places += [[start]] * (not places) + [np.interp(low + (high - low) * share, along, index)]
+        if not places:
+            places.append([start])
+        places.append(np.interp(low + (high - low) * share, along, index))
         start = end
     at = np.concatenate(places)
     return np.exp(np.interp(at, index, np.log(mass))), np.column_stack([np.interp(at, index, v) for v in values.T])

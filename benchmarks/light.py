@@ -24,7 +24,7 @@ from simulated_light import MODEL, ROMAN_BANDS, SURVEYS, Sky, Survey, off_by, si
 
 import mcsample
 from mcsample.base.bands import BANDS
-from mcsample.priors.photometry import AB_MINUS_VEGA
+from mcsample.priors.stars.photometry import AB_MINUS_VEGA
 from mcsample.results.diagnostics import kish_ess
 
 RANKED = ("M", "DL", "DS", "theta_star")

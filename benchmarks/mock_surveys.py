@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import mcsample
-from mcsample.priors.parameters import with_values
+from mcsample.priors.parameters.declared import with_values
 
 FIELDS = {"inner": (1.0, -2.4), "east": (5.5, -2.7), "south": (-1.0, -4.2)}
 TIMESCALES = np.geomspace(0.1, 1000, 41)

@@ -14,11 +14,11 @@ from simulated_light import MODEL, Truth, _about, _cloudy, _numbered
 import mcsample
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import MAS
-from mcsample.priors import shine
-from mcsample.priors.dust import PATCHINESS, Dust
-from mcsample.priors.galaxy import Population
-from mcsample.priors.isochrones import isochrones
-from mcsample.priors.photometry import COOLER, GREY, RADIUS
+from mcsample.priors.dust.extinction import PATCHINESS, Dust
+from mcsample.priors.galaxy.model import Population
+from mcsample.priors.stars import shine
+from mcsample.priors.stars.isochrones import isochrones
+from mcsample.priors.stars.photometry import COOLER, GREY, RADIUS
 
 ORIGINS = ("lens", "lens_companion", "source_companion", "unrelated")
 U0 = 0.3

@@ -15,12 +15,12 @@ import mcsample
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import SUN_AT_1_KPC
 from mcsample.base.lenses import SIGNED
-from mcsample.priors import shine, surface_brightness
-from mcsample.priors.census import SOURCE_ERROR, count
-from mcsample.priors.dust import CLOUDS, PATCHINESS
-from mcsample.priors.galaxy import Population
-from mcsample.priors.isochrones import isochrones
-from mcsample.priors.photometry import COOLER, GREY, RADIUS
+from mcsample.priors.dust.extinction import CLOUDS, PATCHINESS
+from mcsample.priors.galaxy.census import SOURCE_ERROR, count
+from mcsample.priors.galaxy.model import Population
+from mcsample.priors.stars import shine, surface_brightness
+from mcsample.priors.stars.isochrones import isochrones
+from mcsample.priors.stars.photometry import COOLER, GREY, RADIUS
 
 MODEL = "koshimoto2021"
 Truth = dict[str, Any]

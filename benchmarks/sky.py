@@ -18,7 +18,7 @@ from scipy.special import xlogy
 
 import mcsample
 from mcsample.display.plots.style import colour
-from mcsample.priors.crowding import EDGES, STEP, field_stars
+from mcsample.priors.galaxy.crowding import EDGES, STEP, field_stars
 
 PAGE, FIGURE = ROOT / "docs/evidence/sky.md", ROOT / "docs/figures/sky.png"
 RATES, HISTOGRAM = ROOT / "benchmarks/ogle4-2019.csv", ROOT / "likelihoods/ogle4-2017"

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
 from mcsample import EfficiencyMap, Event, infer, smear
-from mcsample.priors.orbits import Orbits
+from mcsample.priors.stars.orbits import Orbits
 
 CHECKED_POINTS = 40
 

@@ -13,7 +13,7 @@ import mcsample
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import SUN_AT_1_KPC
 from mcsample.files.tables.reading import Table, read_table
-from mcsample.priors.dwarfs import dwarf
+from mcsample.priors.stars.dwarfs import dwarf
 
 GALAXY = "koshimoto2021-extended"
 MASSES = (1.16, 1.0, 0.93, 0.86, 0.76, 0.70, 0.64, 0.585, 0.51)  # M☉, rows of the mean dwarfs

@@ -16,10 +16,10 @@ if TYPE_CHECKING:
     from mcsample.api.posterior import Posterior, load
     from mcsample.api.prior import GalacticPrior, galactic_prior
     from mcsample.base.errors import InputError
-    from mcsample.priors.densities import Density
-    from mcsample.priors.kinematics import Kinematics
-    from mcsample.priors.masses import MassFunction
-    from mcsample.priors.orbits import Orbits
+    from mcsample.priors.galaxy.densities import Density
+    from mcsample.priors.galaxy.kinematics import Kinematics
+    from mcsample.priors.stars.masses import MassFunction
+    from mcsample.priors.stars.orbits import Orbits
 
 __all__ = [
     "Density",
@@ -64,10 +64,10 @@ _HOMES = {
     "api.posterior": ["Posterior", "load"],
     "api.prior": ["GalacticPrior", "galactic_prior"],
     "base.errors": ["InputError"],
-    "priors.densities": ["Density"],
-    "priors.kinematics": ["Kinematics"],
-    "priors.masses": ["MassFunction"],
-    "priors.orbits": ["Orbits"],
+    "priors.galaxy.densities": ["Density"],
+    "priors.galaxy.kinematics": ["Kinematics"],
+    "priors.stars.masses": ["MassFunction"],
+    "priors.stars.orbits": ["Orbits"],
 }
 
 

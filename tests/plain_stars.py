@@ -9,12 +9,12 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from mcsample.base.bands import BANDS
-from mcsample.priors import dwarfs, shine
-from mcsample.priors.census import SOURCE_ERROR
-from mcsample.priors.dust import CLOUDS, PATCHINESS, SCALE_HEIGHT
-from mcsample.priors.isochrones import isochrones
-from mcsample.priors.photometry import COOLER, GREY
-from mcsample.priors.stars import Stars
+from mcsample.priors.dust.extinction import CLOUDS, PATCHINESS, SCALE_HEIGHT
+from mcsample.priors.galaxy.census import SOURCE_ERROR
+from mcsample.priors.stars import dwarfs, shine
+from mcsample.priors.stars.ages import Stars
+from mcsample.priors.stars.isochrones import isochrones
+from mcsample.priors.stars.photometry import COOLER, GREY
 
 STAND_IN = Stars((2.0, 12.0), (1.0, 4.0), (-0.5, -0.25, 0.0, 0.25))  # the sources of a population with no ages
 

@@ -11,7 +11,7 @@ from mcsample.analyses.settings import checked_settings
 from mcsample.base.constants import Array
 from mcsample.event.observation import Observation
 from mcsample.event.problem import pose
-from mcsample.priors.galaxy import Galaxy
+from mcsample.priors.galaxy.model import Galaxy
 from mcsample.quadrature.scope import obstacle
 from mcsample.results.quantiles import quantiles
 from mcsample.results.records import Check, Comparison, Settings

@@ -12,8 +12,8 @@ from mcsample.base.lenses import Lenses
 from mcsample.event.problem import Problem, of_one_shape_each
 from mcsample.event.solution import Solution
 from mcsample.likelihoods.measurements import Exact, Gaussian
-from mcsample.priors.galaxy import Galaxy, Members, Population
-from mcsample.priors.sightline import SKY_DENSITY
+from mcsample.priors.galaxy.model import Galaxy, Members, Population
+from mcsample.priors.galaxy.sightline import SKY_DENSITY
 from mcsample.results.diagnostics import kish_ess
 from mcsample.results.draws import Draws
 from mcsample.results.records import Diagnostics

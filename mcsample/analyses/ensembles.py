@@ -5,22 +5,19 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mcsample.analyses.inference import infer, solve
 from mcsample.analyses.settings import checked_settings
 from mcsample.base.constants import YEAR, Array
-from mcsample.base.errors import InputError
+from mcsample.event.efficiency import EfficiencyLike, checked_efficiency
 from mcsample.event.factors import Detection
 from mcsample.event.observation import Observation
 from mcsample.event.problem import Problem, pose
 from mcsample.likelihoods.measurements import Limits
-from mcsample.priors.galaxy import Galaxy
+from mcsample.priors.galaxy.model import Galaxy
 from mcsample.results.distribution import Quantity, Statistics
 from mcsample.results.records import Settings
 from mcsample.results.result import Result
-
-EfficiencyLike = Callable[[Array], Array] | tuple[ArrayLike, ArrayLike]
 
 _SOURCE_NODES = 256
 
@@ -142,26 +139,3 @@ def population_map(
 def _rate(result: Result) -> float:
     assert result.run.log_rate is not None
     return math.exp(result.run.log_rate)
-
-
-def checked_efficiency(efficiency: EfficiencyLike) -> Callable[[Array], Array]:
-    if not callable(efficiency):
-        if not hasattr(efficiency, "__len__") or len(efficiency) != 2:
-            raise InputError(f"efficiency must be a function of tE, or (timescales, efficiencies); got {efficiency!r}")
-        timescales, values = (np.asarray(column, dtype=float) for column in efficiency)
-        if (
-            timescales.shape != values.shape
-            or len(np.unique(timescales)) < max(len(values), 2)
-            or not timescales.min() > 0
-        ):
-            raise InputError("efficiency needs two or more different, positive timescales, with one value for each")
-        order = np.argsort(timescales)
-        _probabilities(values)
-        return lambda tE: np.interp(np.log(tE), np.log(timescales[order]), values[order], left=0.0, right=0.0)
-    return lambda tE: _probabilities(np.asarray(efficiency(tE), dtype=float))
-
-
-def _probabilities(values: Array) -> Array:
-    if not np.all((values >= 0) & (values <= 1)):
-        raise InputError("efficiency must lie between 0 and 1 at every timescale; divide percentages by 100")
-    return values

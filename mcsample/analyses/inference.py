@@ -16,7 +16,7 @@ from mcsample.base.errors import InputError, located
 from mcsample.event.observation import Observation
 from mcsample.event.problem import Problem, pose
 from mcsample.likelihoods.chain import Chain
-from mcsample.priors.galaxy import Galaxy
+from mcsample.priors.galaxy.model import Galaxy
 from mcsample.results.draws import Draws
 from mcsample.results.records import Inputs, Run, Settings
 from mcsample.results.result import Result

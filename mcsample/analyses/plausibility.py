@@ -14,9 +14,9 @@ from mcsample.event.solution import Solution
 from mcsample.likelihoods.joint import OBSERVABLES
 from mcsample.likelihoods.measurements import Gaussian, Limits
 from mcsample.likelihoods.profile import Profile
-from mcsample.priors.galaxy import Galaxy, Members
-from mcsample.priors.masses import PLANET, REMNANT_CLASSES
-from mcsample.priors.sightline import Sightline
+from mcsample.priors.galaxy.model import Galaxy, Members
+from mcsample.priors.galaxy.sightline import Sightline
+from mcsample.priors.stars.masses import PLANET, REMNANT_CLASSES
 from mcsample.results.draws import Draws
 
 _RARE = 1e-4  # of a typical event's rate density: about 4σ for one observable
@@ -166,7 +166,7 @@ def _setting(solution: Solution, galaxy: Galaxy, source_distance: float) -> list
         f"{galaxy.name} lacks {region.lacks}, which matters within |l| < {region.l:g}°, |b| < {region.b:g}°"
         + _remedy(galaxy)
         for region in galaxy.blind
-        if abs((sky.l + 180) % 360 - 180) < region.l and abs(sky.b) < region.b
+        if region.covers(sky)
     ]
     if named:
         shares = replace(solution.sources, population=None, gamma=None).weights(

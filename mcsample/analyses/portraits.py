@@ -13,9 +13,9 @@ from mcsample.event.observation import Observation
 from mcsample.event.photometry import DEREDDENED, Reading, band_weights
 from mcsample.event.solution import Solution
 from mcsample.likelihoods.measurements import Gaussian, Limits, Measurement
-from mcsample.priors.census import census
-from mcsample.priors.dust import law
-from mcsample.priors.galaxy import Galaxy
+from mcsample.priors.dust.extinction import law
+from mcsample.priors.galaxy.census import census
+from mcsample.priors.galaxy.model import Galaxy
 from mcsample.results.distribution import Distribution
 from mcsample.results.quantiles import quantiles
 from mcsample.results.result import Result
@@ -108,7 +108,10 @@ def _allowed(name: str, solution: Solution, draws: Distribution) -> Ends | None:
     """The stated range of θE or πE; or the posterior's, if the other observables measure it."""
     psi = solution.likelihood
     measured = [_PRODUCTS.get(each, each) for each in psi.valued if each != psi.lone_component]
-    measured += ["DS"] * ("R_star" in measured) + ["theta_star"] * bool(solution.source_readings)
+    if "R_star" in measured:
+        measured.append("DS")
+    if solution.source_readings:
+        measured.append("theta_star")
     basis: list[str] = []
     for each in measured:
         basis += [each] if each in POWERS and independent([*basis, each]) else []

@@ -12,7 +12,7 @@ from mcsample.event.problem import Problem
 from mcsample.event.solution import Solution
 from mcsample.likelihoods.chain import Chain
 from mcsample.likelihoods.joint import COMPANION, OF_COMPANION
-from mcsample.likelihoods.measurements import Gaussian, Limits
+from mcsample.likelihoods.measurements import Gaussian, Limits, quantile_of
 from mcsample.results.distribution import Distribution
 from mcsample.results.draws import Draws
 
@@ -102,4 +102,4 @@ def _companion(name: str, solution: Solution, chain: Chain | None, lenses: Lense
     if isinstance(known, Gaussian):
         settled = [other for other in psi.correlation.names if other not in OF_COMPANION or other in lenses.values]
         return psi.conditional(name, {other: lenses[other] for other in settled}).quantile(uniform)
-    return known.min * (known.max / known.min) ** uniform if isinstance(known, Limits) else known.value
+    return quantile_of(known, uniform) if isinstance(known, Limits) else known.value

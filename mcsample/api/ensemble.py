@@ -15,6 +15,7 @@ from mcsample.base.constants import Array, Json
 from mcsample.base.defaults import DEFAULT_MODEL
 from mcsample.base.errors import InputError
 from mcsample.display import summaries
+from mcsample.event.efficiency import EfficiencyLike
 from mcsample.results.distribution import Distribution, Quantity
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ class Ensemble(Distribution):
 def ensemble(
     *,
     galaxy: GalaxyLike = DEFAULT_MODEL,
-    efficiency: ensembles.EfficiencyLike | None = None,
+    efficiency: EfficiencyLike | None = None,
     ess: int = 400_000,
     seed: int | None = None,
     **sightline: Any,

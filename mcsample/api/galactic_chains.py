@@ -12,6 +12,7 @@ from mcsample.api.inputs import Event, Galaxy
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError, located
+from mcsample.base.geometry import signed_longitude
 from mcsample.event.observation import Observation
 from mcsample.event.solution import Solution
 from mcsample.event.units import plain
@@ -128,7 +129,7 @@ class _Divider:
 
     def _compare_skies(self, prior: "GalacticPrior", solution: Solution) -> None:
         ours, theirs = solution.sky, prior.sky
-        apart = math.hypot((ours.l - theirs.l + 180) % 360 - 180, ours.b - theirs.b)
+        apart = math.hypot(signed_longitude(ours.l - theirs.l), ours.b - theirs.b)
         if max(apart, abs((ours.date or 0) - (theirs.date or 0)) / 60) > _FAR:
             self.warnings.append(
                 "the fit's Galactic prior was for another position or frame than the event's. It was divided out as it "

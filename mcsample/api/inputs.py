@@ -10,7 +10,7 @@ from mcsample.base.errors import InputError, located
 from mcsample.event.observation import Observation
 from mcsample.files.events import read_event, read_fit, read_map
 from mcsample.files.models.reading import built_in_names, read_model
-from mcsample.priors import galaxy as plain
+from mcsample.priors.galaxy import model as plain
 
 if TYPE_CHECKING:
     from mcsample.event.survey import Sample

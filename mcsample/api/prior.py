@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcsample.analyses.ensembles import EfficiencyLike, checked_efficiency, take_census
+from mcsample.analyses.ensembles import take_census
 from mcsample.analyses.prior.density import EventDensity, Mixture
 from mcsample.analyses.settings import checked_settings
 from mcsample.api.inputs import Event, Galaxy, GalaxyLike
@@ -14,6 +14,7 @@ from mcsample.base import validation
 from mcsample.base.constants import Array
 from mcsample.base.defaults import DEFAULT_MODEL
 from mcsample.base.errors import InputError
+from mcsample.event.efficiency import EfficiencyLike, checked_efficiency
 from mcsample.event.problem import of_one_shape_each
 from mcsample.event.solution import no_effect
 
@@ -64,7 +65,7 @@ class GalacticPrior:
         if tE is None or (piEN is None) != (piEE is None) or others:
             raise InputError(
                 "log_density takes tE alone, or with thetaE, with both piEN and piEE, or with all three"
-                + (f"; leave out {', '.join(others)} (for rho, see docs/galactic-prior.md)" if others else "")
+                + (f"; leave out {', '.join(others)} (for rho, see docs/reference/galactic-prior.md)" if others else "")
             )
         if piEN is not None and self._frame_open:
             self._frame_open = False

@@ -11,7 +11,7 @@ _SYMBOLS = ("tstar", "dalpha")  # long, but a letter more or less makes them ano
 
 
 class InputError(ValueError):
-    """The input cannot be used. The message names the file, the key and the remedy."""
+    """A ``ValueError``: the input cannot be used. The message names the file, the key and the remedy."""
 
 
 def no_lens(galaxy: str, measured: Iterable[str]) -> InputError:

@@ -1,4 +1,4 @@
-"""A publication to cite, and the ``[references]`` tables of a model file (docs/papers.md)."""
+"""A publication to cite, and the ``[references]`` tables of a model file (docs/reference/models.md)."""
 
 import re
 from collections.abc import Mapping

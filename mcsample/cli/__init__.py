@@ -15,12 +15,10 @@ from typing import NoReturn
 
 from mcsample._version import __version__
 from mcsample.base.errors import InputError
-from mcsample.cli.options import note_default_model
+from mcsample.base.memory import keep_freed_memory
 
 # New objects between searches for cycles. At the usual 700, searching takes a fifth of the time of importing scipy.
 _YOUNG_OBJECTS = 500_000
-# Once it has freed so large a block, glibc keeps freed memory for reuse. Otherwise it hands each array's pages back.
-_KEPT_MEMORY = 30 * 2**20
 
 COMMANDS = {
     "run": "infer the lens's properties for one event",
@@ -67,7 +65,7 @@ def start() -> NoReturn:
     # The matrices are too small to share out, and idle threads spin. This must come before numpy is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(_YOUNG_OBJECTS)
-    bytes(_KEPT_MEMORY)
+    keep_freed_memory()
     status = main()
     gc.freeze()  # or Python would search every library's objects for cycles as it ends
     sys.exit(status)
@@ -81,9 +79,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a name that the terminal cannot show must not lose the result
     try:
-        status = int(args.run(args))
-        note_default_model(args)
-        return status
+        return int(args.run(args))
     except InputError as error:
         print(f"mcsample: error: {error}", file=sys.stderr)
         return 2

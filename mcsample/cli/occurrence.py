@@ -20,7 +20,10 @@ def run(args: argparse.Namespace) -> int:
         *(e.map for e in survey.tables.events),
     }
     fit = fit_with(survey, population.fitting(args, survey, tables))
-    if not fit.result.run.galaxy:
-        args.default_model = False
-        options.warn(["--galaxy changes nothing, since a law in s and q needs no lens"] if args.galaxy else [])
-    return population.present(fit, args)
+    has_lenses = bool(fit.result.run.galaxy)
+    if args.galaxy and not has_lenses:
+        options.warn(["--galaxy changes nothing, since a law in s and q needs no lens"])
+    status = population.present(fit, args)
+    if has_lenses:
+        options.note_default_model(args, survey)
+    return status

@@ -9,6 +9,7 @@ from mcsample.base.defaults import DEFAULT_MODEL, RECOMMENDED_MODEL
 
 if TYPE_CHECKING:
     from mcsample.api.inputs import Event, Galaxy
+    from mcsample.event.survey import Sample
 
 
 def add_galaxy(parser: argparse.ArgumentParser) -> None:
@@ -44,23 +45,20 @@ def whole_number(text: str) -> int:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number; write it as 100000 or 1e5") from None
 
 
-def galaxy_from(args: argparse.Namespace, event: "Event | None" = None) -> "Galaxy":
-    """The model of ``--galaxy``, or else the event's own, or else the default."""
+def galaxy_from(args: argparse.Namespace, subject: "Event | Sample | None" = None) -> "Galaxy":
+    """The model of ``--galaxy``, or else the event's or the survey's own, or else the default."""
     from mcsample.api.inputs import Galaxy, model_of
     from mcsample.files.models.plugins import load_plugins
 
     load_plugins(args.plugin)
     if args.galaxy is not None:
         return Galaxy.load(args.galaxy)
-    if event and event.galaxy is not None:
-        return model_of(event)
-    args.default_model = True
-    return Galaxy.load(DEFAULT_MODEL)
+    return model_of(subject) if subject else Galaxy.load(DEFAULT_MODEL)
 
 
-def note_default_model(args: argparse.Namespace) -> None:
-    """Say once that ``galaxy_from`` fell back on the default. It comes late, so that an error stands alone."""
-    if vars(args).pop("default_model", False):
+def note_default_model(args: argparse.Namespace, subject: "Event | Sample | None" = None) -> None:
+    """Say so if ``galaxy_from`` fell back on the default. Call it late, so that an error stands alone."""
+    if args.galaxy is None and not (subject and subject.galaxy is not None):
         print(
             f"note: no model was named, so this uses {DEFAULT_MODEL}, which predicts twice the optical depth that "
             f"OGLE-IV measured. To publish a result, use --galaxy {RECOMMENDED_MODEL}",

@@ -34,23 +34,19 @@ def run(args: argparse.Namespace) -> int:
     from mcsample.files.surveys.reading import files_of
 
     survey = Survey.from_file(args.survey)
-    return present(fit_with(survey, fitting(args, survey, files_of(survey.spec, Path(args.survey).parent))), args)
+    status = present(fit_with(survey, fitting(args, survey, files_of(survey.spec, Path(args.survey).parent))), args)
+    options.note_default_model(args, survey)
+    return status
 
 
 def fitting(args: argparse.Namespace, survey: "Sample", tables: Iterable[Path | str]) -> "Fitting":
     """How the options ask for the fit to be run. No output may replace one of the survey's ``tables``."""
     from mcsample.api.fits import Fitting, checked_fit_settings
-    from mcsample.api.inputs import model_of
-    from mcsample.files.models.plugins import load_plugins
     from mcsample.workers.choosing import choose_workers
 
     settings, workers = checked_fit_settings(args.ess, args.seed), choose_workers(args.jobs, args.scheduler)
     results.require_outputs(args, args.survey, args.galaxy, survey.galaxy, *map(str, tables), *args.plugin)
-    if args.galaxy is None and survey.galaxy is not None:
-        load_plugins(args.plugin)
-        model = model_of(survey)
-    else:
-        model = options.galaxy_from(args)
+    model = options.galaxy_from(args, survey)
     here = args.jobs == 1 and not args.scheduler
     return Fitting(model, settings, None if here else workers, True, args.plugin, args.output)
 

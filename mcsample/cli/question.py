@@ -73,9 +73,9 @@ def add_question(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-check", action="store_true", help="skip the comparison with another method")
     group = parser.add_argument_group("an event without a file", "VALUE is 20, 20+-1, 20+2-1, 10..30, '<30' or '>10'")
     for flag, (_, meaning) in (_PLAIN | _MEASURED).items():
-        spellings = dict.fromkeys(
-            [f"--{flag}", f"--{flag.replace('-', '_')}"][: 2 if flag in ("mu-rel", "mu-hel", "t0-par") else 1]
-        )
+        spellings = [f"--{flag}"]
+        if flag in ("mu-rel", "mu-hel", "t0-par"):  # also as an event file spells them
+            spellings.append(f"--{flag.replace('-', '_')}")
         group.add_argument(*spellings, dest=flag, metavar="VALUE" if flag in _MEASURED else "X", help=meaning)
     add_light(parser)
 

@@ -22,4 +22,6 @@ def run(args: argparse.Namespace) -> int:
         posterior.check()
     if args.output:
         posterior.save(args.output)
-    return results.present(posterior, args)
+    status = results.present(posterior, args)
+    options.note_default_model(args, event)
+    return status

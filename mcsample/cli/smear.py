@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mcsample.base.errors import InputError, located
-from mcsample.cli.options import add_effort, add_galaxy, galaxy_from, warn
+from mcsample.cli.options import add_effort, add_galaxy, galaxy_from, note_default_model, warn
 from mcsample.cli.results import require_outputs
 
 if TYPE_CHECKING:
@@ -62,7 +62,8 @@ def run(args: argparse.Namespace) -> int:
         for text, flag, unit in [(args.separations, "--separations", "AU"), (args.masses, "--masses", "solMass")]
     )
     source = EfficiencyMap.from_file(args.map, column=args.column, axes=_axes(args.axes), survey_sum=args.survey_sum)
-    posterior = _posterior(args)
+    is_stored = _is_result(args.event)
+    posterior = _stored(args) if is_stored else _inferred(args)
     smeared = smear(posterior, source, orbits=args.orbits, separations=separations, masses=masses)
     smeared.origin["map"] = Path(args.map).name + (f" column {args.column}" if args.column else "")
     smeared.save(args.output)
@@ -71,6 +72,8 @@ def run(args: argparse.Namespace) -> int:
     warn(smeared.warnings)
     if args.plot:
         source.plot(posterior, args.plot, separations=separations, masses=masses)
+    if not is_stored:
+        note_default_model(args, posterior.event)
     return 0 if smeared.trusted else 3
 
 
@@ -101,23 +104,28 @@ def _axes(given: list[str] | None) -> "list[str] | dict[str, np.ndarray] | None"
     return {name: _values(text, "--axes") for name, text in pairs}
 
 
-def _posterior(args: argparse.Namespace) -> "Posterior":
+def _is_result(path: str) -> bool:
     import h5py
 
-    if Path(args.event).suffix.lower() in (".h5", ".hdf5", ".nc") or h5py.is_hdf5(args.event):
-        from mcsample.api.posterior import Posterior, load
-        from mcsample.files.models.plugins import load_plugins
+    return Path(path).suffix.lower() in (".h5", ".hdf5", ".nc") or h5py.is_hdf5(path)
 
-        for option in ("galaxy", "uncertainty", "ess", "seed"):
-            if getattr(args, option) is not None:
-                raise InputError(
-                    f"{args.event}: --{option} cannot change a stored result; leave it out, or give the event file"
-                )
-        load_plugins(args.plugin)
-        if not isinstance(stored := load(args.event), Posterior):
-            raise InputError(f"{args.event}: this is a population fit; give an event, with the fit as --galaxy")
-        return stored
 
+def _stored(args: argparse.Namespace) -> "Posterior":
+    from mcsample.api.posterior import Posterior, load
+    from mcsample.files.models.plugins import load_plugins
+
+    for option in ("galaxy", "uncertainty", "ess", "seed"):
+        if getattr(args, option) is not None:
+            raise InputError(
+                f"{args.event}: --{option} cannot change a stored result; leave it out, or give the event file"
+            )
+    load_plugins(args.plugin)
+    if not isinstance(stored := load(args.event), Posterior):
+        raise InputError(f"{args.event}: this is a population fit; give an event, with the fit as --galaxy")
+    return stored
+
+
+def _inferred(args: argparse.Namespace) -> "Posterior":
     from mcsample.api.inference import infer
     from mcsample.api.inputs import Event
     from mcsample.event.solution import no_effect

@@ -22,9 +22,9 @@ from mcsample.event.selection import sized_by_optical_colour
 from mcsample.event.solution import Solution
 from mcsample.likelihoods.joint import OBSERVABLES
 from mcsample.likelihoods.measurements import Exact
-from mcsample.priors.companions import Companions
 from mcsample.priors.components import build
-from mcsample.priors.fitted import fitted_draws
+from mcsample.priors.parameters.fitted import fitted_draws
+from mcsample.priors.stars.companions import Companions
 from mcsample.results.result import Result
 
 _SYMBOLS = {name: symbol for name, (_, symbol) in SHOWN.items()} | {

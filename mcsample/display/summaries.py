@@ -1,4 +1,4 @@
-"""Results as programs read them: the output keys of docs/results.md."""
+"""Results as programs read them: the output keys of docs/reference/results.md."""
 
 from collections.abc import Sequence
 from dataclasses import asdict

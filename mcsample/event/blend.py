@@ -9,7 +9,7 @@ from mcsample.base.errors import InputError
 from mcsample.event.lens import LensOptions
 from mcsample.event.photometry import Reading, light_keys, parse_readings
 from mcsample.likelihoods.measurements import Limits
-from mcsample.priors.dust import law
+from mcsample.priors.dust.extinction import law
 
 BLEND_KEYS = ("radius", "u0")
 USUAL_U0, WIDEST_U0 = 0.3, 3.0

@@ -17,10 +17,10 @@ from mcsample.event.photometry import ADVICE, misfit_limit
 from mcsample.event.solution import Solution
 from mcsample.likelihoods.measurements import Limits, SoftLimits
 from mcsample.likelihoods.photometry import Prediction, draw, match
-from mcsample.priors.binaries import ALONE, INNER, OUTER, Binaries, binaries
-from mcsample.priors.companions import unseen
-from mcsample.priors.galaxy import Galaxy, Members
-from mcsample.priors.sources import Sources
+from mcsample.priors.galaxy.model import Galaxy, Members
+from mcsample.priors.galaxy.sources import Sources
+from mcsample.priors.stars.binaries import ALONE, INNER, OUTER, Binaries, binaries
+from mcsample.priors.stars.companions import unseen
 
 ORIGIN, ORIGINS = "blend_origin", ("lens", "lens_companion", "source_companion", "unrelated")
 

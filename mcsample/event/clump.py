@@ -12,8 +12,10 @@ from mcsample.base.errors import InputError
 from mcsample.base.geometry import Sky
 from mcsample.event.photometry import DEREDDENED, FOREGROUND_ADVICE, Offset, Reading, light_keys, parse_readings
 from mcsample.likelihoods.measurements import Limits
-from mcsample.priors import clump, dust, dwarfs
-from mcsample.priors.photometry import RADIUS
+from mcsample.priors.dust import clump
+from mcsample.priors.dust import extinction as dust
+from mcsample.priors.stars import dwarfs
+from mcsample.priors.stars.photometry import RADIUS
 
 DISAGREE = 4.0  # standard deviations
 _BLUEST = 1.3  # M☉: the bulge has hardly any star as blue as this dwarf

@@ -4,8 +4,8 @@ import math
 
 from mcsample.event.solution import Solution
 from mcsample.likelihoods.measurements import Limits
-from mcsample.priors.galaxy import Galaxy
-from mcsample.priors.masses import PLANET, REMNANT_CLASSES
+from mcsample.priors.galaxy.model import Galaxy
+from mcsample.priors.stars.masses import PLANET, REMNANT_CLASSES
 
 MOTION_UNITS = "Is the motion in the right unit? ds_dt is per year, and dalpha_dt in radians per year, not degrees"
 

@@ -9,7 +9,7 @@ import numpy as np
 from mcsample.base.constants import Array, Numeric
 from mcsample.base.lenses import Lenses
 from mcsample.likelihoods.measurements import Limits
-from mcsample.priors.galaxy import Members
+from mcsample.priors.galaxy.model import Members
 
 _TYPICAL_MASS = 0.5  # M☉
 _MASS_SPREAD = 3.0  # in ln M, which holds most lenses

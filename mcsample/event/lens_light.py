@@ -14,8 +14,8 @@ from mcsample.event.photometry import ADVICE, misfit_limit
 from mcsample.event.solution import Solution
 from mcsample.likelihoods.measurements import Limits, SoftLimits
 from mcsample.likelihoods.photometry import draw, match
-from mcsample.priors.galaxy import Galaxy, Members
-from mcsample.priors.shine import PHASES
+from mcsample.priors.galaxy.model import Galaxy, Members
+from mcsample.priors.stars.shine import PHASES
 
 _LATE = np.arange(1, PHASES)
 Added = Array | Callable[[], Array]

@@ -15,8 +15,8 @@ from mcsample.event.photometry import Reading, band_weights
 from mcsample.event.solution import Solution
 from mcsample.likelihoods.measurements import Limits
 from mcsample.likelihoods.photometry import Prediction
-from mcsample.priors.galaxy import Galaxy, Members
-from mcsample.priors.shine import Place, Shine, rough_mass, shine
+from mcsample.priors.galaxy.model import Galaxy, Members
+from mcsample.priors.stars.shine import Place, Shine, rough_mass, shine
 
 BLOCK = 16_384  # draws whose covariances are held at once
 LN_TYPICAL_DENSITY = math.log(0.1)  # per magnitude in one band; further bands are then known to about one

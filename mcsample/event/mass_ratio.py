@@ -6,7 +6,7 @@ import numpy as np
 
 from mcsample.base.constants import Array
 from mcsample.likelihoods.joint import Likelihood
-from mcsample.likelihoods.measurements import Gaussian, Limits
+from mcsample.likelihoods.measurements import Exact, quantile_of
 
 _STEP = 0.03  # in ln(1 + q), which moves a lens's light by about 0.1 mag
 _MOST = 12
@@ -33,8 +33,4 @@ class MassRatio:
         if self._chain:
             q, weights = self._chain.draws["q"], self._chain.guide
             return np.quantile(q, probability, weights=weights, method="inverted_cdf")
-        if isinstance(self._known, Gaussian):
-            return self._known.quantile(probability)
-        if isinstance(self._known, Limits):
-            return self._known.min * (self._known.max / self._known.min) ** probability
-        return np.full(len(probability), self._known.value if self._known else 0.0)
+        return quantile_of(self._known or Exact(0.0), probability)

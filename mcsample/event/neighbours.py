@@ -9,9 +9,16 @@ from mcsample.event.solution import Solution
 from mcsample.likelihoods.blend import Blend
 from mcsample.likelihoods.measurements import Limits
 from mcsample.likelihoods.photometry import Prediction, match
-from mcsample.priors.crowding import ABSOLUTE, EDGES, SourceStars, field_stars, masses_by_magnitude, source_companions
-from mcsample.priors.galaxy import Galaxy
-from mcsample.priors.sources import Sources
+from mcsample.priors.galaxy.crowding import (
+    ABSOLUTE,
+    EDGES,
+    SourceStars,
+    field_stars,
+    masses_by_magnitude,
+    source_companions,
+)
+from mcsample.priors.galaxy.model import Galaxy
+from mcsample.priors.galaxy.sources import Sources
 
 _DISTANCES, _SOURCES = 64, 48
 _USUAL_THETA_E = 0.4  # mas

@@ -22,7 +22,7 @@ def _no_files(spec: Spec) -> Resolved:
 
 
 class Observation:
-    """What is known of one event, from the keys of an event file (docs/events.md).
+    """What is known of one event, from the keys of an event file (docs/reference/events.md).
 
     Args:
         read_fit: turns keys that name a fit's file into keys that stand alone.
@@ -114,7 +114,9 @@ class Observation:
         if len({solution.name for solution in solutions}) < len(solutions):
             raise InputError("solutions: each needs a name of its own")
         if self.normalisation == "peak" and any(solution.likelihood.chain for solution in solutions):
-            raise InputError('solutions: a chain has no peak to scale to; set normalisation = "area" (docs/events.md)')
+            raise InputError(
+                'solutions: a chain has no peak to scale to; set normalisation = "area" (docs/reference/events.md)'
+            )
         kinds = [solution.dimensions(self.normalisation) for solution in solutions]
         for solution, kind in zip(solutions, kinds, strict=True):
             if differing := sorted(kind ^ kinds[0]):

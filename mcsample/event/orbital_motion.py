@@ -2,7 +2,7 @@
 
     L = ∫ p(s) ds ∫ Ψ(ṡ, α̇) p(u) d²u,    (ṡ/s, α̇) = ω u,    ω² = 8π² M / (s rE)³
 
-p(u) is that of priors/orbit_velocities.py. L is a sum over nodes that follow Ψ within the motions that a bound orbit
+p(u) is that of ``orbit_velocities``. L is a sum over nodes that follow Ψ within the motions that a bound orbit
 can have, so one rule serves errors that are far wider than those, and far narrower.
 """
 
@@ -19,11 +19,11 @@ from mcsample.base.lenses import ORBITAL_RATES, Lenses
 from mcsample.event.exclusions import MOTION_UNITS
 from mcsample.event.factors import Factor
 from mcsample.likelihoods.joint import OBSERVABLES, Likelihood
-from mcsample.likelihoods.measurements import Exact, Gaussian, Limits
+from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, quantile_of
 from mcsample.likelihoods.within import within
-from mcsample.priors.galaxy import Members
-from mcsample.priors.orbit_velocities import velocities
-from mcsample.priors.orbits import Orbits
+from mcsample.priors.galaxy.model import Members
+from mcsample.priors.stars.orbit_velocities import velocities
+from mcsample.priors.stars.orbits import Orbits
 
 _LN_OMEGA = np.linspace(-6, 9, 1001)  # per year, at s = 1. Most lenses have about 0
 _TABLE_NODES, _OWN_NODES = 987, 55  # Fibonacci numbers, with which the nodes are a lattice
@@ -134,9 +134,7 @@ class OrbitalMotion(Factor):
         """s, then α̇ given s, then ṡ given both. All the nodes for a column of lenses, or one ``node`` for each."""
         shares, values = self._shares[:, node], dict[str, Numeric](tied)
         known = self._known("s", values)
-        if isinstance(known, Limits):
-            known = known.min * (known.max / known.min) ** shares[2]
-        s = known.quantile(shares[2]) if isinstance(known, Gaussian) else known
+        s = quantile_of(known, shares[2]) if isinstance(known, Gaussian | Limits) else known
         assert s is not None
         values["s"], omega = s, np.exp(ln_omega) * s**-1.5
 

@@ -11,7 +11,7 @@ from mcsample.base.constants import Array, Spec
 from mcsample.base.defaults import RECOMMENDED_MODEL
 from mcsample.base.errors import InputError
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, parse_measurement
-from mcsample.priors.parameters import usual_priors
+from mcsample.priors.parameters.declared import usual_priors
 
 HOST_EXPONENT, SHAPE = "host_exponent", "shape"
 STEEPEST_HOST = 5.0

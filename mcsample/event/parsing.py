@@ -7,7 +7,7 @@ from dataclasses import replace
 from mcsample.base import validation
 from mcsample.base.constants import YEAR, Spec
 from mcsample.base.errors import InputError
-from mcsample.base.geometry import Sky, galactic_from_equatorial
+from mcsample.base.geometry import Sky, galactic_from_equatorial, signed_longitude
 from mcsample.base.lenses import MOTION, PARALLAXES, POWERS, independent
 from mcsample.event.blend import parse_blend
 from mcsample.event.keys import TABLES
@@ -20,7 +20,7 @@ from mcsample.event.source import Source, parse_source
 from mcsample.event.units import degrees, julian_date
 from mcsample.likelihoods.joint import COMPANION, Likelihood
 from mcsample.likelihoods.measurements import Exact, Limits
-from mcsample.priors.orbits import Orbits
+from mcsample.priors.stars.orbits import Orbits
 
 _MAS_NOT_MICROARCSECONDS = 0.03  # a red dwarf in the bulge already spans 0.1 µas
 
@@ -166,7 +166,7 @@ def _position_doubts(spec: Spec, sky: Sky) -> list[str]:
     if "ra" not in spec or isinstance(spec["ra"], str) or spec["ra"] >= 24:
         return []
     l, b = galactic_from_equatorial(15 * spec["ra"], degrees(spec["dec"], "dec"))
-    if math.hypot((l + 180) % 360 - 180, b) > 20:
+    if math.hypot(signed_longitude(l), b) > 20:
         return []
     return [
         f"ra = {spec['ra']:g} is in degrees, which gives l = {sky.l:.0f}, b = {sky.b:.0f}. For hours, multiply by 15"

@@ -14,8 +14,8 @@ from mcsample.base.constants import Array
 from mcsample.base.errors import InputError, unknown
 from mcsample.base.geometry import Sky
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, Measurement, parse_measurement
-from mcsample.priors import dust
-from mcsample.priors.photometry import AB_MINUS_VEGA, IN_AB
+from mcsample.priors.dust import extinction as dust
+from mcsample.priors.stars.photometry import AB_MINUS_VEGA, IN_AB
 
 ADVICE = "Check the bands, their systems (Roman's are AB), the dust, that only keys like I0 are dereddened"
 FOREGROUND_ADVICE = "Give its calibrated magnitudes with [dust] instead, which follows the dust along the way"
@@ -94,7 +94,7 @@ def light_keys(spec: object, section: str, others: Sequence[str], *, colours: bo
             if part not in BANDS and len(parts) > 1:
                 raise InputError(f"{section}.{key}: {unknown('band', part, BANDS)}")
             if part not in BANDS:
-                hint = '. A colour is written "V-I"' * colours
+                hint = '. A colour is written "V-I"' if colours else ""
                 raise InputError(f"{section}: {unknown('key', key, [*others, *BANDS])}{hint}")
         if len(parts) > 1 and not colours:
             raise InputError(f"{section}.{key}: give a magnitude in each band, not a colour")

@@ -10,12 +10,13 @@ from itertools import pairwise, product
 from mcsample.base import validation
 from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError, unknown
+from mcsample.base.lenses import UNITS
 from mcsample.event.observed import measurement_of
 from mcsample.event.parameters import HOST_EXPONENT, Flat, Prior
 from mcsample.event.survey import READING, SHARED, Sample, Tables
 from mcsample.event.units import plain
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, Measurement
-from mcsample.priors.orbits import Orbits
+from mcsample.priors.stars.orbits import Orbits
 
 FILES = ("events", "sensitivity", "planets")
 _OF_EVENTS = ("galaxy", *(key for key in READING if key != "exclude"), "l", "b", *SHARED)
@@ -23,7 +24,6 @@ PLANET_SURVEY_KEYS = ("name", "reference", *FILES, "exclude", *_OF_EVENTS, "orbi
 SEPARATIONS, MASSES = ("a", "r_perp", "s"), ("M2", "q")
 LAW = ("number", "separation_slope", "mass_slope", "mass_break", "mass_slope_below", HOST_EXPONENT)
 _ENDS = {"a": (1e-4, 1e5), "r_perp": (1e-4, 1e5), "s": (1e-4, 1e4), "M2": (1e-12, 1.0), "q": (1e-12, 1.0)}
-_UNITS = {"a": ", in AU,", "r_perp": ", in AU,", "M2": ", in Msun,"}
 _MOST_BINS = 64
 _RATE = Flat(0.0, 100.0, root=True)  # planets per lens and dex²: Jeffreys's prior for a Poisson rate
 
@@ -35,6 +35,9 @@ class LawVariable:
     name: str
     edges: tuple[float, ...]
     pivot: float
+
+    def with_unit(self, text: str) -> str:
+        return f"{text} {UNITS[self.name]}".rstrip()
 
     @property
     def is_physical(self) -> bool:
@@ -160,7 +163,7 @@ def _bins(given: object, name: str) -> LawVariable:
 
 
 def _value(value: object, key: str, name: str) -> float:
-    return validation.number(value, key + _UNITS.get(name, ""), *_ENDS[name])
+    return validation.number(value, f"{key}, in {UNITS[name]}," if UNITS[name] else key, *_ENDS[name])
 
 
 def _checked_law(stated: Mapping[str, Prior | Exact], mass: LawVariable) -> dict[str, Prior | Exact]:

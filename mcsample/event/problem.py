@@ -13,10 +13,10 @@ from mcsample.event.factors import Factor, HostLaw, MassRange
 from mcsample.event.orbital_motion import OrbitalMotion
 from mcsample.event.solution import Solution
 from mcsample.event.spread import Spread, models_of_one_shape, spread_of
-from mcsample.priors.galaxy import Galaxy, Members
-from mcsample.priors.masses import PLANET, REMNANT_CLASSES
-from mcsample.priors.sightline import Sightline, sightline
-from mcsample.priors.sources import Sources
+from mcsample.priors.galaxy.model import Galaxy, Members
+from mcsample.priors.galaxy.sightline import Sightline, sightline
+from mcsample.priors.galaxy.sources import Sources
+from mcsample.priors.stars.masses import PLANET, REMNANT_CLASSES
 
 if TYPE_CHECKING:
     from mcsample.event.uncertain import Uncertain
@@ -48,7 +48,9 @@ class Problem:
     @cached_property
     def kinds(self) -> list[int]:
         """Which of ``galaxy.kinds`` can be the lens. A free-floating planet is never a host."""
-        barred = [*(() if self.solution.lens.remnants else REMNANT_CLASSES), *([PLANET] * self.hosts)]
+        barred = [] if self.solution.lens.remnants else list(REMNANT_CLASSES)
+        if self.hosts:
+            barred.append(PLANET)
         return [index for index, kind in enumerate(self.galaxy.kinds) if kind.family.lens_class not in barred]
 
     @cached_property

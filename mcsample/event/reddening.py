@@ -15,8 +15,8 @@ from mcsample.event.clump import DISAGREE, combination, parse_clump, sort_out
 from mcsample.event.lens import parse_dust_for
 from mcsample.event.photometry import DUST_KEYS, Offset, Reading, StatedDust, band_weights, light_keys, parse_dust
 from mcsample.likelihoods.measurements import Limits
-from mcsample.priors.clump import DustOnScale, usual_extinction
-from mcsample.priors.dust import Dust
+from mcsample.priors.dust.clump import DustOnScale, usual_extinction
+from mcsample.priors.dust.extinction import Dust
 
 _ROUNDING = 0.01  # mag, of a printed table
 _PLAUSIBLE = 2.5  # the factor from the latitude's usual extinction within which a clump looks calibrated

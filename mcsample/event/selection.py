@@ -12,10 +12,10 @@ from mcsample.base.nodes import bracket
 from mcsample.event.photometry import Reading, misfit_limit
 from mcsample.likelihoods.measurements import Limits
 from mcsample.likelihoods.photometry import Match, Prediction, match
-from mcsample.priors.census import SIZE_EDGES, SOURCE_ERROR, SOURCE_ERROR_BY_COLOUR, StarCells, census
-from mcsample.priors.dust import Dust, law
-from mcsample.priors.galaxy import Galaxy
-from mcsample.priors.photometry import RADIUS
+from mcsample.priors.dust.extinction import Dust, law
+from mcsample.priors.galaxy.census import SIZE_EDGES, SOURCE_ERROR, SOURCE_ERROR_BY_COLOUR, StarCells, census
+from mcsample.priors.galaxy.model import Galaxy
+from mcsample.priors.stars.photometry import RADIUS
 
 _NODES = 96  # even in √D, out to 16 kpc: 0.06 mag apart in the bulge. Dust parts them further, but also blurs the stars
 _BEYOND = 8.0  # in χ², past the limit of resemblance: a star further than this from the readings does not count

@@ -1,6 +1,6 @@
 """One solution of an event, parsed and ready for the samplers. Most events have only one."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from mcsample.base.bands import BANDS
@@ -12,8 +12,8 @@ from mcsample.event.photometry import Reading, StatedDust
 from mcsample.event.source import Source
 from mcsample.likelihoods.joint import OBSERVABLES, SOURCE_PRIORS, Likelihood
 from mcsample.likelihoods.measurements import Exact, Limits, Measurement
-from mcsample.priors.orbits import Orbits
-from mcsample.priors.sources import Sources
+from mcsample.priors.galaxy.sources import Sources
+from mcsample.priors.stars.orbits import Orbits
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,3 +150,12 @@ class Solution:
 def no_effect(keys: Collection[str], where: str) -> list[str]:
     """The warning of ``descriptive_keys`` that an analysis loses, if there are any."""
     return [f"no effect on {where}, since they weigh no lens here: {', '.join(keys)}"] if keys else []
+
+
+def idle_keys(events: Iterable[Solution]) -> list[str]:
+    """The stated keys that weigh no lens in any of the events that have them."""
+    stated, active = dict[str, None](), set[str]()
+    for event in events:
+        stated |= dict.fromkeys(event.keys)
+        active |= set(event.keys).difference(event.descriptive_keys())
+    return [key for key in stated if key not in active]

@@ -14,8 +14,8 @@ from mcsample.base.errors import InputError
 from mcsample.base.geometry import Sky
 from mcsample.event.photometry import Reading, light_keys, parse_readings
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, Measurement, parse_measurement
-from mcsample.priors.galaxy import Galaxy
-from mcsample.priors.sources import Sources, bulge_motion
+from mcsample.priors.galaxy.model import Galaxy
+from mcsample.priors.galaxy.sources import Sources, bulge_motion
 
 SOURCE_KEYS = ("population", "distance", "gamma", "radius", "angular_radius", "proper_motion")
 SIZES = {"radius": "R_star", "angular_radius": "theta_star"}

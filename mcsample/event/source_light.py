@@ -13,7 +13,7 @@ from mcsample.event.factors import Factor
 from mcsample.event.photometry import ADVICE, FOREGROUND_ADVICE, misfit_limit
 from mcsample.event.selection import select
 from mcsample.event.solution import Solution
-from mcsample.priors.galaxy import Galaxy, Members
+from mcsample.priors.galaxy.model import Galaxy, Members
 
 _SLACKS = (1.0, 3.0, 10.0, 30.0)  # by which the model's error grows, until some star looks like the source
 _NODES = 192

@@ -11,11 +11,11 @@ from mcsample.base.errors import InputError, located
 from mcsample.event.parameters import HOST_EXPONENT, STEEPEST_HOST, Prior, spread_over, with_shape
 from mcsample.event.solution import Solution
 from mcsample.likelihoods.measurements import Exact
-from mcsample.priors.births import moves_the_shape, require_allowed
-from mcsample.priors.fitted import KEPT, fitted_draws
-from mcsample.priors.galaxy import Galaxy
-from mcsample.priors.parameters import declared, with_values
-from mcsample.priors.shape import Shape
+from mcsample.priors.galaxy.model import Galaxy
+from mcsample.priors.parameters.births import moves_the_shape, require_allowed
+from mcsample.priors.parameters.declared import declared, with_values
+from mcsample.priors.parameters.fitted import KEPT, fitted_draws
+from mcsample.priors.parameters.shape import Shape
 
 
 @dataclass(frozen=True, eq=False)

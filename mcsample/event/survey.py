@@ -11,39 +11,20 @@ from typing import Self
 import numpy as np
 
 from mcsample.base import validation
-from mcsample.base.constants import Array, Spec
+from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError
 from mcsample.event.blend import BLEND_KEYS
+from mcsample.event.efficiency import Efficiency
 from mcsample.event.parameters import HOST_EXPONENT, Prior, frees_shape, parse_prior, parse_priors, with_shape
 from mcsample.event.units import plain
-from mcsample.likelihoods.measurements import Exact, Limits, Measurement, central, parse_measurement
-from mcsample.priors.fitted import fitted_draws
+from mcsample.likelihoods.measurements import Exact, Limits, parse_measurement
+from mcsample.priors.parameters.fitted import fitted_draws
 
 SHARED = ("lens", "source", "blend", "dust", "clump")  # the tables that a survey can give for all of its events
 ANY_FIELD = ""
 MAX_FIELDS, MAX_BINS = 2000, 50_000  # OGLE-IV has 121 fields, and 25 bins in each
 OR_EXCLUDE = 'No row is dropped unasked, since that biases the fit. To leave one out, write exclude = ["NAME"]'
 _LISTED = 8  # rows in one message
-
-
-@dataclass(frozen=True)
-class Efficiency:
-    """The chance of detecting an event: linear in ln tE between the points, and zero outside. A step has two points."""
-
-    tE: tuple[float, ...]
-    chance: tuple[float, ...]
-
-    def __call__(self, tE: Array) -> Array:
-        return np.interp(np.log(tE), np.log(self.tE), self.chance, left=0.0, right=0.0)
-
-    def at(self, tE: Measurement) -> float:
-        """At the measured value, as a scale: 1 if it is zero there."""
-        return float(self(np.array(max(central(tE), 1e-30)))) or 1.0
-
-    def span(self) -> tuple[float, float]:
-        """The timescales, in days, outside which nothing is detected."""
-        seen = np.flatnonzero(self.chance)
-        return self.tE[max(seen[0] - 1, 0)], self.tE[min(seen[-1] + 1, len(self.tE) - 1)]
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """A model whose parameters are uncertain, as one factor on the rate.
 
 Each set of values θ gives a density of events t(θ) dΓ / Z(θ), with Z(θ) = ∫ t(θ) dΓ on the line of sight. The event's
-prior is the mean of those over θ. Where θ includes the shape, t has the polynomial of ``priors/shape.py`` in it.
+prior is the mean of those over θ. Where θ includes the shape, t has the polynomial of ``parameters/shape.py`` in it.
 """
 
 import math
@@ -17,12 +17,12 @@ from mcsample.base.lenses import Lenses
 from mcsample.event.factors import Factor
 from mcsample.event.solution import Solution
 from mcsample.event.spread import Spread
-from mcsample.priors.exposure import rate_on_cells
-from mcsample.priors.galaxy import Members
-from mcsample.priors.shape import derivatives, neighbours, response, terms_of
-from mcsample.priors.sightline import Sightline
-from mcsample.priors.sources import Sources
-from mcsample.priors.tilts import Tilts, tilts
+from mcsample.priors.galaxy.model import Members
+from mcsample.priors.galaxy.sightline import Sightline
+from mcsample.priors.galaxy.sources import Sources
+from mcsample.priors.parameters.exposure import rate_on_cells
+from mcsample.priors.parameters.shape import derivatives, neighbours, response, terms_of
+from mcsample.priors.parameters.tilts import Tilts, tilts
 
 _STEP = 0.04  # in ln M: a power of 2 is then interpolated to 0.1%
 _FEW_DRAWS = 0.1  # of the parameters' draws: if fewer count, the event has pulled them about two standard deviations
@@ -107,9 +107,8 @@ class Uncertain(Factor):
         for own in sums:
             for term, power in zip(terms, self.found.powers, strict=True):
                 tally = np.bincount(cells.ravel(), (part * term).ravel(), self.tilts.size)
-                own += power * (self.found.by_mass @ tally.reshape(len(self.tilts.ln_mass), -1) * self._by_radius).sum(
-                    1
-                )
+                by_radius = self.found.by_mass @ tally.reshape(len(self.tilts.ln_mass), -1)
+                own += power * (by_radius * self._by_radius).sum(axis=1)
             part *= lenses.ln("M")
         sums *= sums[0] > 0
         return sums / sums[0].sum()

@@ -1,4 +1,4 @@
-"""The likelihood of a blend, for lenses whose magnitudes are Gaussian. docs/blends.md gives the method.
+"""The likelihood of a blend, for lenses whose magnitudes are Gaussian. docs/evidence/light.md gives the method.
 
 In the first band the sum over all other light is exact. It is split into *cases*, within each of which the colours of
 the blend are nearly Gaussian: the other light is slight; or it is not, without or with a star of the foreground.

@@ -138,7 +138,7 @@ def _as_table(spec: object, key: str, sampled: Mapping[str, Variable]) -> Spec:
         entries = ", ".join(f'{variable.name} = "{GALACTIC}"' for variable in sampled.values())
         raise InputError(
             f"a fit can leave the source's size out of the Galactic prior, so say which prior {sizes[0]} had: "
-            f'prior = {{ {entries} }}, or with "uniform" or the like for {sizes[0]} (docs/galactic-prior.md)'
+            f'prior = {{ {entries} }}, or with "uniform" or the like for {sizes[0]} (docs/reference/galactic-prior.md)'
         )
     return {GALACTIC: None if isinstance(spec, str) else spec}
 

@@ -230,3 +230,10 @@ def central(known: Measurement) -> float:
         return known.value
     ends = [end for end in (known.stated.min, known.stated.max) if 0 < end < math.inf] or [1.0]
     return math.prod(ends) ** (1 / len(ends))
+
+
+def quantile_of(known: Measurement, probability: Array) -> Array:
+    """Of a positive quantity on which no model has a say. Between limits it is even in its logarithm."""
+    if isinstance(known, Limits):
+        return known.min * (known.max / known.min) ** probability
+    return known.quantile(probability) if isinstance(known, Gaussian) else np.full(len(probability), known.value)

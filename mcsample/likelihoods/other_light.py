@@ -40,7 +40,7 @@ class SingleStars:
 
     @classmethod
     def on(cls, flux: Array, magnitude: float, edges: Array, function: Array) -> "SingleStars":
-        """From a luminosity function, as in ``priors/crowding.py``. A flux of 1 has this ``magnitude``."""
+        """From a luminosity function, as in ``priors/galaxy/crowding.py``. A flux of 1 has this ``magnitude``."""
         step, k = flux[1], len(function)
         bounds = magnitude - 2.5 * np.log10(flux + step / 2)
         rows = np.cumsum(np.pad(function.reshape(k * k, -1), ((0, 0), (1, 0))), axis=1)

@@ -1,1 +1,1 @@
-"""The Galaxy: mass functions, densities, kinematics, populations, orbits and the event rate."""
+"""What is known before an event: the Galaxy, its stars and its dust, and the parameters of those."""

@@ -17,7 +17,7 @@ from mcsample.base.errors import InputError
 from mcsample.base.lenses import Lenses
 from mcsample.event.problem import Problem
 from mcsample.likelihoods.averaging import averaged_names
-from mcsample.priors.galaxy import Members
+from mcsample.priors.galaxy.model import Members
 from mcsample.quadrature.elimination import Elimination
 from mcsample.quadrature.integrand import Channel, Integrand
 from mcsample.quadrature.scope import obstacle

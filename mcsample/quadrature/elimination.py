@@ -10,7 +10,7 @@ from mcsample.base.lenses import POWERS, Lenses, independent
 from mcsample.event.solution import Solution
 from mcsample.likelihoods.joint import SOURCE_PRIORS
 from mcsample.likelihoods.measurements import Exact, Limits, LogGaussian
-from mcsample.priors.galaxy import Galaxy
+from mcsample.priors.galaxy.model import Galaxy
 
 _SIGMAS = 12.0
 _LOGIT_X = 18.0

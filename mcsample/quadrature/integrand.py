@@ -13,8 +13,8 @@ from scipy.special import i0e
 
 from mcsample.base.constants import DAY, KPC, YEAR, Array
 from mcsample.event.problem import Problem
-from mcsample.priors.galaxy import Members
-from mcsample.priors.kinematics import VelocityTerm
+from mcsample.priors.galaxy.kinematics import VelocityTerm
+from mcsample.priors.galaxy.model import Members
 from mcsample.quadrature.elimination import einstein_radius
 
 _VELOCITY_NODES = 8193  # about 1 pc apart

@@ -5,7 +5,7 @@ import numpy as np
 from mcsample.base.lenses import ORBITAL_RATES, SIGNED
 from mcsample.event.problem import Problem
 from mcsample.event.solution import Solution
-from mcsample.priors.galaxy import Galaxy
+from mcsample.priors.galaxy.model import Galaxy
 from mcsample.quadrature.elimination import Elimination
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from mcsample.base.constants import Array, Numeric
-from mcsample.priors.galaxy import Members
+from mcsample.priors.galaxy.model import Members
 from mcsample.results.records import Diagnostics
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from mcsample.base.constants import Array, Json, Spec
 from mcsample.base.errors import InputError
 from mcsample.event.survey import Tables, held_values
-from mcsample.priors.fitted import fitted_model
-from mcsample.priors.parameters import declared
+from mcsample.priors.parameters.declared import declared
+from mcsample.priors.parameters.fitted import fitted_model
 
 BAND = (0.025, 0.16, 0.5, 0.84, 0.975)
 REJECTED = 0.01  # a p-value below which a survey is said to reject a model
@@ -36,7 +36,7 @@ class Described:
 
 @dataclass(frozen=True)
 class FitDiagnostics:
-    """docs/populations.md explains each. Those of the chains are None if nothing is free."""
+    """docs/reference/surveys.md explains each. Those of the chains are None if nothing is free."""
 
     log_likelihood_variance: float
     log_likelihood_offset_variance: float

@@ -18,7 +18,7 @@ class Settings:
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """docs/results.md explains each. None: it does not apply to this method or this event."""
+    """docs/reference/results.md explains each. None: it does not apply to this method or this event."""
 
     ess: float
     draws: int | None = None

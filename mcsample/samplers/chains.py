@@ -9,7 +9,7 @@ import numpy as np
 from mcsample.base.constants import Array
 from mcsample.base.lenses import BASE
 from mcsample.base.progress import progress_bar
-from mcsample.priors.galaxy import Galaxy
+from mcsample.priors.galaxy.model import Galaxy
 from mcsample.results.diagnostics import chain_ess, normalised, r_hat, resample
 from mcsample.results.draws import Draws
 from mcsample.results.records import Diagnostics
@@ -34,6 +34,11 @@ _LEAST_KEPT = 4  # steps of each walker
 _MOST_DRAWS = 12_000_000  # about 1 GB in emcee's own store
 
 
+def seeded_state(start: Array, rng: np.random.Generator) -> emcee.State:
+    """emcee silently ignores any other form of seed."""
+    return emcee.State(start, random_state=np.random.RandomState(np.random.MT19937(rng.integers(2**63))).get_state())
+
+
 class _Ensemble:
     """One emcee sampler. A walker's state is the chart's coordinates, and then the two picks."""
 
@@ -45,9 +50,7 @@ class _Ensemble:
         start = np.vstack([pool.points, pool.picks]).T[resample(normalised(pool.log_weights), walkers, rng)]
         moves = [(Jump(target, proposal, rng), _JUMPS), (LocalMove(), 1 - _JUMPS)]
         self.sampler = emcee.EnsembleSampler(walkers, start.shape[1], log_probability, moves=moves, vectorize=True)
-        # emcee silently ignores any other form of seed.
-        seed = np.random.RandomState(np.random.MT19937(rng.integers(2**63))).get_state()
-        self.state = emcee.State(start, random_state=seed)
+        self.state = seeded_state(start, rng)
 
     def advance(self, steps: int) -> None:
         self.state = self.sampler.run_mcmc(self.state, steps, skip_initial_state_check=True)

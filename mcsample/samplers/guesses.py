@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsample.base.constants import AU_PER_YEAR, Array
-from mcsample.priors.masses import Family
+from mcsample.priors.stars.masses import Family
 from mcsample.samplers.axes import Direction, Sheet, Tabulated
 from mcsample.samplers.chart import Chart
 from mcsample.samplers.mixture import StudentMixture

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from mcsample.base.constants import Array
+from mcsample.base.memory import keep_freed_memory
 from mcsample.base.progress import progress_bar
 from mcsample.results.diagnostics import GOOD_PARETO_K, pareto_k
 from mcsample.results.draws import Draws
@@ -24,8 +25,6 @@ _LEAST_BLOCK = 2048  # below this, numpy's cost for each call outweighs that of 
 _GRAIN = 250  # blocks are multiples of this, so that the rows of a catalogue share their shuffles
 _LEAST_GROWTH = 0.2  # of the ESS asked for: the least block of a short run, whose draws a file may have to hold
 _WEIGHTLESS = -80.0  # ln of a weight over its block's largest. Below this it would be lost in single precision
-# Once it has freed so large a block, glibc keeps freed memory for reuse. Otherwise each block faults its pages in anew.
-_KEPT_MEMORY = 30 * 2**20
 _MOST_DRAWS = 40_000_000  # about 2 GB of kept columns
 _MENDS = 4  # more would cost more than the most draws
 _PATCHES = 8  # a backstop: one or two are nearly always enough
@@ -165,7 +164,7 @@ def sample_and_mend(
     Where one weight shows a hole in the proposal, it is fitted afresh. Where many show a heavy tail, it is patched.
     A hasty one that proves slow is patched too, and then fitted. Each time, the run starts again.
     """
-    np.empty(_KEPT_MEMORY, np.uint8)
+    keep_freed_memory()
 
     def start(proposal: Proposal) -> _Run:
         return _Run(target, scouted(target, proposal, rng, ess), ess)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsample.base.constants import AU_PER_YEAR, Array
-from mcsample.priors.masses import Family
-from mcsample.priors.ruler import CELLS
-from mcsample.priors.sightline import Sightline
+from mcsample.priors.galaxy.ruler import CELLS
+from mcsample.priors.galaxy.sightline import Sightline
+from mcsample.priors.stars.masses import Family
 from mcsample.samplers.axes import Direction
 from mcsample.samplers.target import HARD_KICK, LN_LIGHT, NEAR, Target
 

@@ -13,7 +13,7 @@ from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
 from mcsample.base.progress import progress_bar
 from mcsample.results.diagnostics import chain_ess, r_hat
-from mcsample.samplers.chains import ENSEMBLES, GOOD_R_HAT
+from mcsample.samplers.chains import ENSEMBLES, GOOD_R_HAT, seeded_state
 
 _LEAST_WALKERS, _WALKERS_PER_DIMENSION = 32, 8
 _CANDIDATES = 8  # draws from the prior for each walker
@@ -105,8 +105,7 @@ def _started(
     log_posterior: LogDensity, start: Array, moves: list[tuple[object, float]], steps: int, rng: np.random.Generator
 ) -> emcee.EnsembleSampler:
     sampler = emcee.EnsembleSampler(*start.shape, log_posterior, moves=moves, vectorize=True)
-    seed = np.random.RandomState(np.random.MT19937(rng.integers(2**63))).get_state()  # emcee ignores any other form
-    sampler.run_mcmc(emcee.State(start, random_state=seed), steps, skip_initial_state_check=True)
+    sampler.run_mcmc(seeded_state(start, rng), steps, skip_initial_state_check=True)
     return sampler
 
 

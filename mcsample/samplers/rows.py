@@ -15,9 +15,9 @@ import numpy as np
 
 from mcsample.base.constants import AU_PER_YEAR, Array
 from mcsample.base.lenses import Lenses
-from mcsample.priors.masses import Family
-from mcsample.priors.ruler import CELLS
-from mcsample.priors.sightline import Sightline
+from mcsample.priors.galaxy.ruler import CELLS
+from mcsample.priors.galaxy.sightline import Sightline
+from mcsample.priors.stars.masses import Family
 
 # Cells of distance, even in √D. The lens has fewer because its cells are also split by mass.
 _LENS_CELLS, _SOURCE_CELLS = 6, 96
@@ -194,7 +194,8 @@ def _by_motion(line: Sightline, kicked: bool) -> Array:
     speed = _FAST_SPEED + _FAST_MOTION * line.distance[middles, None]
     variance = (ll + bb).T[:, line.lens_stream] / 2 + (speed / _FAST_WIDTHS) ** 2 + kicks**2
     fast = np.exp(-0.5 * speed**2 / variance)
-    return np.array([1 - fast, (1 - fast) * ll.T[:, line.lens_stream], *[fast] * kicked])
+    slow = [1 - fast, (1 - fast) * ll.T[:, line.lens_stream]]
+    return np.array([*slow, fast] if kicked else slow)
 
 
 class _MassCells:

@@ -16,7 +16,7 @@ from mcsample.base.constants import Array
 from mcsample.base.lenses import Lenses
 from mcsample.event.problem import Problem
 from mcsample.likelihoods.joint import Likelihood
-from mcsample.priors.sightline import Sightline
+from mcsample.priors.galaxy.sightline import Sightline
 from mcsample.samplers.axes import Tabulated
 from mcsample.samplers.chart import Chart
 from mcsample.samplers.proposal import channel

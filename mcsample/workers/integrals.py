@@ -12,7 +12,7 @@ from typing import Generic, Protocol, TypeVar
 from mcsample.base.constants import Json, Spec
 from mcsample.base.errors import InputError
 from mcsample.base.progress import progress_bar
-from mcsample.priors.galaxy import Galaxy
+from mcsample.priors.galaxy.model import Galaxy
 from mcsample.workers.jobs import PortableModel, Workers
 from mcsample.workers.journal import JOURNAL, Journal, open_journal
 

@@ -14,7 +14,7 @@ from mcsample.base.errors import InputError
 from mcsample.files.text import read_bytes
 
 if TYPE_CHECKING:
-    from mcsample.priors.galaxy import Galaxy
+    from mcsample.priors.galaxy.model import Galaxy
 
 Item = TypeVar("Item")
 Reply = TypeVar("Reply")
@@ -74,7 +74,7 @@ def _build(model: PortableModel) -> "Galaxy":
     from threadpoolctl import threadpool_limits
 
     from mcsample.files.models.plugins import load_plugins
-    from mcsample.priors.galaxy import Galaxy
+    from mcsample.priors.galaxy.model import Galaxy
 
     if model.version != __version__:
         raise InputError(f"a worker has mcsample {__version__}, not {model.version}; install one version everywhere")

@@ -7,7 +7,7 @@ from support import BAADE, BULGE_SOURCE, DATE, event, gauss, integrate, sample
 import mcsample
 from mcsample.analyses.checking import THRESHOLD, comparisons
 from mcsample.cli import main
-from mcsample.priors.sightline import Sightline
+from mcsample.priors.galaxy.sightline import Sightline
 
 FAULTS = {
     "the factor v dropped from the rate": lambda lenses, lens: -np.log(lenses["v"]),

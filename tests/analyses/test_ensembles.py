@@ -6,7 +6,7 @@ from support import BAADE, BULGE_SOURCE, assert_same_means, event, gauss, sample
 
 import mcsample
 from mcsample.cli import main
-from mcsample.priors.parameters import with_values
+from mcsample.priors.parameters.declared import with_values
 
 
 @pytest.fixture(scope="module")

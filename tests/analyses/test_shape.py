@@ -15,7 +15,7 @@ from mcsample.analyses.population.free_parameters import FreeParameters
 from mcsample.analyses.population.rates import RateIntegral, bin_rate
 from mcsample.cli import main
 from mcsample.event.spread import models_of_one_shape, spread_of
-from mcsample.priors.parameters import usual_priors, value_in, with_values
+from mcsample.priors.parameters.declared import usual_priors, value_in, with_values
 
 MODEL, PLACE = "koshimoto2021", {"l": 0.5, "b": -1.6}
 OBSERVED = {"tE": gauss(20, 0.5), "thetaE": gauss(0.3, 0.01)}

@@ -11,7 +11,7 @@ from scipy.interpolate import RegularGridInterpolator
 from mcsample import EfficiencyMap, Posterior, SmearedMap, smear, survey_yield
 from mcsample.analyses.efficiency import convolution
 from mcsample.base.errors import InputError
-from mcsample.priors.orbits import Orbits
+from mcsample.priors.stars.orbits import Orbits
 from mcsample.results.distribution import Distribution
 from mcsample.results.records import Diagnostics, Inputs, Run, Settings
 from mcsample.results.result import Result

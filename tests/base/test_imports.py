@@ -1,7 +1,11 @@
 """ArviZ's diagnostics load without xarray, and leave the whole library to whoever imports it next."""
 
+import re
 import subprocess
 import sys
+from collections import defaultdict
+
+from support import ROOT
 
 SCRIPT = """
 import sys, numpy as np
@@ -19,3 +23,13 @@ assert abs(ours - float(arviz.rhat(values))) < 1e-12
 def test_the_lean_copy_is_private():
     done = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_a_class_name_means_one_thing():
+    """A public front may extend the plain class of its own name."""
+    homes = defaultdict(list)
+    for path in (ROOT / "mcsample").rglob("*.py"):
+        for name in re.findall(r"(?m)^class ([A-Z]\w*)\b(?!\(plain\.)", path.read_text(encoding="utf-8")):
+            homes[name].append(path.name)
+    assert len(homes) > 100
+    assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}

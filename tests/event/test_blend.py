@@ -14,8 +14,8 @@ from mcsample.base.lenses import Lenses
 from mcsample.cli import main
 from mcsample.event.problem import pose
 from mcsample.likelihoods.other_light import NODES, Light, SingleStars
-from mcsample.priors.companions import Companions, Unseen
-from mcsample.priors.galaxy import Galaxy, Members
+from mcsample.priors.galaxy.model import Galaxy, Members
+from mcsample.priors.stars.companions import Companions, Unseen
 
 MODEL = "koshimoto2021"
 PLACE = {"l": 0.5, "b": -1.4}

@@ -9,7 +9,7 @@ from scipy import stats
 from weighed_dwarfs import WEIGHED_DWARFS
 
 import mcsample
-from mcsample.priors import dwarfs
+from mcsample.priors.stars import dwarfs
 
 BANDS = ("I", "K")
 

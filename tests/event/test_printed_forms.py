@@ -10,7 +10,7 @@ from mcsample.base.errors import unknown
 from mcsample.event.keys import TABLES
 from mcsample.likelihoods.measurements import Limits, SoftLimits
 from mcsample.likelihoods.photometry import Prediction, draw, match
-from mcsample.priors.sources import bulge_motion
+from mcsample.priors.galaxy.sources import bulge_motion
 
 WHERE = {**BAADE, "t0_par": DATE, "dust": {"I": 1.0}}
 LONG = {"tE": {"min": 20, "max": 80}}

@@ -13,9 +13,9 @@ import mcsample
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import SUN_AT_1_KPC
 from mcsample.event.selection import select
-from mcsample.priors import surface_brightness
-from mcsample.priors.census import SOURCE_ERROR, count
-from mcsample.priors.dust import CLOUDS, PATCHINESS
+from mcsample.priors.dust.extinction import CLOUDS, PATCHINESS
+from mcsample.priors.galaxy.census import SOURCE_ERROR, count
+from mcsample.priors.stars import surface_brightness
 
 MODEL, PLACE, DUST = "koshimoto2021", {"l": 1.0, "b": -3.9}, {"I": 1.2, "V": 2.2}
 CLUMP = {"I": {"min": 15.3, "max": 15.7}, "V-I": {"min": 2.0, "max": 2.3}}
@@ -194,5 +194,5 @@ def test_an_event_with_no_light_loads_no_stars():
     script = """if True:
         import sys, mcsample
         mcsample.infer(mcsample.Event(l=1, b=-3, observed={"tE": 20}), "koshimoto2021", method="importance", ess=100)
-        sys.exit("mcsample.priors.isochrones" in sys.modules)"""
+        sys.exit("mcsample.priors.stars.isochrones" in sys.modules)"""
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

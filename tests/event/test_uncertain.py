@@ -5,7 +5,7 @@ import pytest
 from support import BAADE, assert_same_means, gauss, sample
 
 import mcsample
-from mcsample.priors.parameters import with_values
+from mcsample.priors.parameters.declared import with_values
 
 
 def timed(tE=40.0, **keys):

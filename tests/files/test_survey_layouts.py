@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mcsample
-from mcsample.analyses.ensembles import checked_efficiency
+from mcsample.event.efficiency import checked_efficiency
 from mcsample.files.profiles import read_profile
 from mcsample.files.surveys import fields, reading
 from mcsample.files.surveys.efficiency import read_efficiency

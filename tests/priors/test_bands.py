@@ -7,8 +7,9 @@ from support import gauss
 import mcsample
 from mcsample.base.bands import BANDS
 from mcsample.files.catalogues.reading import Catalogue
-from mcsample.priors import dust, dwarfs
-from mcsample.priors.photometry import FIT_ERROR
+from mcsample.priors.dust import extinction as dust
+from mcsample.priors.stars import dwarfs
+from mcsample.priors.stars.photometry import FIT_ERROR
 
 
 def test_G_of_the_mean_dwarfs():

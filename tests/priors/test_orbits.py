@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, special, stats
 
 from mcsample.base.errors import InputError
-from mcsample.priors.orbits import Orbits, density_at_eccentricity
+from mcsample.priors.stars.orbits import Orbits, density_at_eccentricity
 
 LAWS = {
     "circular": "circular",

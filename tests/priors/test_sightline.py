@@ -10,8 +10,8 @@ import mcsample
 from mcsample.base.constants import AU_PER_YEAR
 from mcsample.base.geometry import Sky
 from mcsample.event.problem import pose
-from mcsample.priors.ruler import CELLS, Ruler
-from mcsample.priors.streams import streams
+from mcsample.priors.galaxy.ruler import CELLS, Ruler
+from mcsample.priors.galaxy.streams import streams
 
 EXTENDED, CENTRE = "koshimoto2021-extended", {"l": -0.056, "b": -0.046}
 

@@ -8,11 +8,11 @@ from weighed_dwarfs import WEIGHED_DWARFS
 
 from mcsample import Galaxy, InputError
 from mcsample.base.bands import BANDS
-from mcsample.priors import dwarfs, isochrones
-from mcsample.priors.census import count
-from mcsample.priors.photometry import AB_MINUS_VEGA, RADIUS
-from mcsample.priors.shine import BAND_ERROR, COLOUR_ERROR, Shine, grey_error
-from mcsample.priors.stars import Stars
+from mcsample.priors.galaxy.census import count
+from mcsample.priors.stars import dwarfs, isochrones
+from mcsample.priors.stars.ages import Stars
+from mcsample.priors.stars.photometry import AB_MINUS_VEGA, RADIUS
+from mcsample.priors.stars.shine import BAND_ERROR, COLOUR_ERROR, Shine, grey_error
 
 V, I, J, H, K = range(5)
 BAR_AGES = (6, 7, 8, 9, 10, 11, 12), (0.011, 0.135, 0.607, 1, 0.607, 0.135, 0.011)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import mcsample
-from mcsample.priors.exposure import rate_on_cells
-from mcsample.priors.parameters import value_in, with_values
-from mcsample.priors.tilts import Tilts
+from mcsample.priors.parameters.declared import value_in, with_values
+from mcsample.priors.parameters.exposure import rate_on_cells
+from mcsample.priors.parameters.tilts import Tilts
 
 HOLES = {
     "name": "holes",

@@ -11,7 +11,7 @@ from support import ROOT, gauss, integrate, sample
 
 import mcsample
 from mcsample.analyses.checking import THRESHOLD, comparisons
-from mcsample.priors.sightline import Sightline
+from mcsample.priors.galaxy.sightline import Sightline
 
 EXTENDED = "koshimoto2021-extended"
 # A sample, the lenses that it is there for, and ln of a wrong factor on the rate of those.

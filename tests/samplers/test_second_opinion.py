@@ -18,8 +18,8 @@ import mcsample
 from mcsample.base.bands import BANDS
 from mcsample.event.lens_light import LensLight
 from mcsample.event.selection import Selection
-from mcsample.priors.dust import Dust
-from mcsample.priors.sightline import Sightline
+from mcsample.priors.dust.extinction import Dust
+from mcsample.priors.galaxy.sightline import Sightline
 
 MODELS = sorted(path.stem for path in (ROOT / "priors").glob("*.toml"))
 EXTENDED = "koshimoto2021-extended"

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsample.base.errors import InputError
+from mcsample.base.nodes import node_shares, position_on
 from mcsample.results.distribution import Distribution
 
 _SIZE_SLACK = 1.2  # the factor in ρ by which a map's last layer may fairly be held
@@ -80,8 +81,7 @@ def layer_shares(source: EfficiencyMap, lenses: Distribution) -> np.ndarray:
             "the map has an axis in rho, and the event does not give the source's size: give source.angular_radius, "
             "or the source's magnitudes"
         )
-    position = np.interp(np.log(lenses["rho"]), np.log(source.rho), np.arange(len(source.rho)))
-    return np.maximum(1 - np.abs(position - np.arange(len(source.rho))[:, None]), 0)
+    return node_shares(position_on(np.log(source.rho), np.log(lenses["rho"])), len(source.rho)).T
 
 
 def beyond_sizes(source: EfficiencyMap, lenses: Distribution) -> float:
@@ -111,7 +111,7 @@ class SmearedMap:
 
 def extent(name: str, axis: np.ndarray) -> str:
     """An axis in a few words."""
-    return f"{name} {axis.min():.3g} to {axis.max():.3g} ({len(axis)} point{'s' * (len(axis) != 1)})"
+    return f"{name} {axis.min():.3g} to {axis.max():.3g} ({len(axis)} {'point' if len(axis) == 1 else 'points'})"
 
 
 def numbers(given: object, what: str, unit: str = "") -> np.ndarray:

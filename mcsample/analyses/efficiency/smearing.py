@@ -9,7 +9,7 @@ from mcsample._version import __version__
 from mcsample.analyses.efficiency.convolution import Interpolation, convolve
 from mcsample.analyses.efficiency.maps import EfficiencyMap, SmearedMap, beyond_sizes, layer_shares, layers, numbers
 from mcsample.base.errors import InputError, unknown
-from mcsample.priors.orbits import Orbits
+from mcsample.priors.stars.orbits import Orbits
 from mcsample.results.quantiles import quantiles
 from mcsample.results.result import Result
 

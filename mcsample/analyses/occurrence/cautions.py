@@ -10,8 +10,8 @@ from mcsample.analyses.occurrence.searching import Remarks
 from mcsample.base.constants import Array
 from mcsample.event.planet_survey import PlanetSample, bin_names
 from mcsample.event.survey import SHARED, listed
-from mcsample.priors.galaxy import Galaxy
-from mcsample.priors.masses import REMNANT_CLASSES
+from mcsample.priors.galaxy.model import Galaxy
+from mcsample.priors.stars.masses import REMNANT_CLASSES
 from mcsample.results.fits import REJECTED, FoundPlanet, Goodness
 
 _BLIND = 1.0  # events' worth of efficiency, below which the survey has no sensitivity

@@ -10,8 +10,9 @@ import numpy as np
 from mcsample.analyses.efficiency.convolution import Interpolation
 from mcsample.analyses.efficiency.maps import EfficiencyMap, layers
 from mcsample.base.constants import Array
+from mcsample.base.nodes import node_shares, position_on
 from mcsample.event.planet_survey import LawVariable
-from mcsample.priors.orbits import Orbits
+from mcsample.priors.stars.orbits import Orbits
 
 SPLIT = 4  # cells along each side of a block
 TYPICAL_HOST = 0.5  # M☉
@@ -88,9 +89,9 @@ class Cells:
 
 def host_shares(mass: Array) -> tuple[int, Array]:
     """The first of the nodes of ``LN_HOSTS`` that these masses reach, and (nodes, n) their shares in each."""
-    position = np.interp(np.log(mass / TYPICAL_HOST), LN_HOSTS, np.arange(len(LN_HOSTS)))
-    nodes = np.arange(math.floor(position.min()), math.ceil(position.max()) + 1)
-    return int(nodes[0]), np.maximum(1 - np.abs(position - nodes[:, None]), 0)
+    position = position_on(LN_HOSTS, np.log(mass / TYPICAL_HOST))
+    first = math.floor(position.min())
+    return first, node_shares(position - first, math.ceil(position.max()) + 1 - first).T
 
 
 def _edges(bins: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
 
 import numpy as np
@@ -18,12 +18,12 @@ from mcsample.analyses.occurrence.searching import SAMPLED, Group, Remarks, Sear
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
 from mcsample.event.planet_survey import PlanetSample
-from mcsample.event.solution import no_effect
+from mcsample.event.solution import Solution, idle_keys, no_effect
 from mcsample.event.survey import OR_EXCLUDE, Member, Planet, Tables, listed, refuse
 from mcsample.event.survey_events import whole_event
-from mcsample.priors.fitted import fitted_draws
-from mcsample.priors.galaxy import Galaxy
-from mcsample.priors.parameters import declared
+from mcsample.priors.galaxy.model import Galaxy
+from mcsample.priors.parameters.declared import declared
+from mcsample.priors.parameters.fitted import fitted_draws
 from mcsample.results.fits import BAND, Curve, Fit, FitInputs, FitRun, FitSettings, Occurrence
 from mcsample.samplers.parameters import sample_parameters
 
@@ -128,18 +128,19 @@ def _groups(tables: Tables) -> list[Group]:
 
 def _checked_rows(survey: PlanetSample) -> tuple[list[str], list[str]]:
     """Refuse any row that is no event, before the long work. Gives their warnings, and the keys that weigh no lens."""
-    faults, doubts, stated, active = [], list[str](), dict[str, None](), set[str]()
-    for row in survey.tables.events:
-        try:
-            event = whole_event(survey, row)
-        except InputError as error:
-            faults.append(f"{row.place}: {error}")
-            continue
-        doubts += [f"{row.place}: {text}" for text in event.warnings]
-        stated |= dict.fromkeys(event.keys)
-        active |= set(event.keys).difference(event.descriptive_keys())
+    faults, doubts = list[str](), list[str]()
+
+    def events() -> Iterator[Solution]:  # one at a time, since there may be very many
+        for row in survey.tables.events:
+            try:
+                yield (event := whole_event(survey, row))
+                doubts.extend(f"{row.place}: {text}" for text in event.warnings)
+            except InputError as error:
+                faults.append(f"{row.place}: {error}")
+
+    idle = idle_keys(events())
     refuse(faults, OR_EXCLUDE)
-    return [listed(doubts)] if doubts else [], [key for key in stated if key not in active]
+    return [listed(doubts)] if doubts else [], idle
 
 
 def _joined(parts: Sequence[Remarks]) -> Remarks:

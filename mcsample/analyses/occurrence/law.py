@@ -15,7 +15,6 @@ from mcsample.likelihoods.measurements import Exact
 from mcsample.results.fits import Described
 
 TOTAL = "planets_per_star"
-_UNITS = {"a": " AU", "r_perp": " AU", "M2": " Msun"}
 
 
 class Law:
@@ -64,7 +63,7 @@ class Law:
     def described(self) -> dict[str, Described]:
         """The free parameters, the total that follows from them, and those that are held."""
         x, y = self.variables
-        pivots = f"{x.name} = {x.pivot:.3g}{_UNITS.get(x.name, '')}, {y.name} = {y.pivot:.3g}{_UNITS.get(y.name, '')}"
+        pivots = ", ".join(v.with_unit(f"{v.name} = {v.pivot:.3g}") for v in (x, y))
         about = {
             "number": ("A", f"per lens and dex^2, at {pivots}"),
             "separation_slope": ("m", f"the rate goes as {x.name}^m"),
@@ -74,9 +73,7 @@ class Law:
             HOST_EXPONENT: ("h", "the rate goes as the host's M^h"),
             TOTAL: (r"N_\mathrm{p}", f"within the range, for a host of {TYPICAL_HOST:g} Msun"),
         }
-        spans = [
-            [f"{v.name} {low:g} to {high:g}{_UNITS.get(v.name, '')}" for low, high in pairwise(v.edges)] for v in (x, y)
-        ]
+        spans = [[v.with_unit(f"{v.name} {low:g} to {high:g}") for low, high in pairwise(v.edges)] for v in (x, y)]
         for name, span in zip(bin_names(self.variables), product(*spans), strict=True):
             about[name] = (f"f_{{{name.removeprefix('rate_').replace('_', ',')}}}", f"per dex^2, {', '.join(span)}")
         priors = {name: prior_text(prior) for name, prior in self.free.items()} | {TOTAL: "derived"}

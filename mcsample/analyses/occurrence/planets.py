@@ -13,7 +13,7 @@ from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
 from mcsample.event.planet_survey import s_and_q
 from mcsample.event.survey import Planet
-from mcsample.likelihoods.measurements import Gaussian, Limits, Measurement, central
+from mcsample.likelihoods.measurements import central, quantile_of
 from mcsample.results.fits import FoundPlanet
 
 _LEAST_INSIDE = 0.01  # of its posterior, for a planet to count as within the range
@@ -72,19 +72,9 @@ def _drawn(planet: Planet, n: int, rng: np.random.Generator) -> tuple[Array, Arr
     for index, keys in enumerate(planet.solutions):
         own = np.flatnonzero(solution == index)
         for axis, known in enumerate(s_and_q(keys)):
-            found[0, axis, own], found[1, axis, own] = (
-                math.log10(central(known)),
-                np.log10(_spread(known, len(own), rng)),
-            )
+            found[0, axis, own] = math.log10(central(known))
+            found[1, axis, own] = np.log10(quantile_of(known, _even(len(own), rng)))
     return found[0], found[1]
-
-
-def _spread(known: Measurement, n: int, rng: np.random.Generator) -> Array:
-    if isinstance(known, Gaussian):
-        return known.quantile(_even(n, rng))
-    return (
-        known.min * (known.max / known.min) ** _even(n, rng) if isinstance(known, Limits) else np.full(n, known.value)
-    )
 
 
 def _even(n: int, rng: np.random.Generator) -> Array:

@@ -22,7 +22,7 @@ from mcsample.base.errors import InputError, located
 from mcsample.event.problem import pose
 from mcsample.event.survey import Member, Planet, Sample
 from mcsample.event.survey_events import whole_event
-from mcsample.priors.galaxy import Galaxy
+from mcsample.priors.galaxy.model import Galaxy
 from mcsample.results.diagnostics import resample
 from mcsample.results.fits import FoundPlanet
 from mcsample.samplers import importance
@@ -135,7 +135,7 @@ class Search:
 
     def __call__(self, group: Group, galaxy: Galaxy) -> Searched:
         rng, cells = np.random.Generator(np.random.SFC64((*self.seed, group.index))), self.cells
-        sums, remarks = np.zeros((2, len(LN_HOSTS), cells.areas.size)), Remarks()
+        (every, of_hosts), remarks = np.zeros((2, len(LN_HOSTS), cells.areas.size)), Remarks()
         others, hosts = list[Detailed](), list[Detailed]()
         read = lru_cache(maxsize=SAMPLED)(lambda event_map, summed: self.read_map(event_map, survey_sum=summed))
         for event, planets in group.events:
@@ -152,14 +152,16 @@ class Search:
             first, shares = host_shares(lenses.M)
             by_host = shares @ reach.reshape(len(reach), -1) / len(reach)
             remarks.covered.append(covered)
-            sums[: 2 if own and len(pool.M) > 1 else 1, first : first + len(shares)] += by_host
+            every[first : first + len(shares)] += by_host
+            if own and len(pool.M) > 1:
+                of_hosts[first : first + len(shares)] += by_host
             hosts += own
             if not own and len(pool.M) > 1:
                 others.append(self._detailed(source, _evenly(pool, _SAMPLED_LENSES, rng)))
-        nodes = np.flatnonzero(sums[0].any(axis=1))
-        every, of_hosts = sums[:, nodes].reshape(2, len(nodes), *cells.shape).astype(np.float32)
+        nodes = np.flatnonzero(every.any(axis=1))
+        pooled, in_hosts = (each[nodes].reshape(-1, *cells.shape).astype(np.float32) for each in (every, of_hosts))
         sampled, hosted = Detailed.joined(_sampled(others, rng)), Detailed.joined(hosts)
-        return Searched(group.index, nodes, every, of_hosts, sampled, hosted, remarks)
+        return Searched(group.index, nodes, pooled, in_hosts, sampled, hosted, remarks)
 
     def _lenses(
         self, event: Member, hosts: bool, source: EfficiencyMap, galaxy: Galaxy, rng: np.random.Generator, said: Remarks

@@ -1,1 +1,1 @@
-"""Fitting a model's parameters to a survey. docs/populations.md gives the method."""
+"""Fitting a model's parameters to a survey. docs/evidence/surveys.md gives the method."""

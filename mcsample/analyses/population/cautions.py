@@ -7,10 +7,9 @@ import numpy as np
 from mcsample.analyses.population.event_sample import EventSample
 from mcsample.analyses.population.free_parameters import FreeParameters
 from mcsample.base.constants import Array
-from mcsample.base.geometry import signed_longitude
 from mcsample.event.survey_events import Clue
-from mcsample.priors.masses import REMNANT_CLASSES
-from mcsample.priors.parameters import declared
+from mcsample.priors.parameters.declared import declared
+from mcsample.priors.stars.masses import REMNANT_CLASSES
 from mcsample.results.fits import REJECTED, Goodness
 
 
@@ -35,7 +34,7 @@ def of_model(parameters: FreeParameters, sample: EventSample) -> list[str]:
         f"{parameters.galaxy.name} lacks {region.lacks}, and part of the survey lies within |l| < {region.l:g}°, "
         f"|b| < {region.b:g}°{remedy}"
         for region in parameters.galaxy.blind
-        if any(abs(signed_longitude(sky.l)) < region.l and abs(sky.b) < region.b for sky in skies)
+        if any(map(region.covers, skies))
     ]
 
 

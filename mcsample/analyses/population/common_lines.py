@@ -10,7 +10,7 @@ from mcsample.analyses.population.subfields import Subfield, of_events
 from mcsample.analyses.population.timescale_cut import timescale_cut
 from mcsample.analyses.population.timescale_grid import LONGEST, SHORTEST
 from mcsample.base.geometry import signed_longitude
-from mcsample.event.survey import Efficiency
+from mcsample.event.efficiency import Efficiency
 from mcsample.event.survey_events import SurveyEvent
 from mcsample.likelihoods.measurements import Gaussian, Limits
 

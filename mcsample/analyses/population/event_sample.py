@@ -19,8 +19,9 @@ from mcsample.analyses.population.subfields import Subfield, of_bins, of_events
 from mcsample.analyses.population.timescale_cut import timescale_cut
 from mcsample.base.errors import InputError
 from mcsample.base.geometry import signed_longitude
-from mcsample.event.solution import Solution, no_effect
-from mcsample.event.survey import MAX_BINS, MAX_FIELDS, Bin, Efficiency, Sample, listed
+from mcsample.event.efficiency import Efficiency
+from mcsample.event.solution import Solution, idle_keys, no_effect
+from mcsample.event.survey import MAX_BINS, MAX_FIELDS, Bin, Sample, listed
 from mcsample.event.survey_events import SurveyEvent, field_centre, field_sightline, parse_rows
 
 _FAR = 3.0  # degrees from its field's centre, which is more than any camera covers
@@ -114,11 +115,7 @@ def _outside(count: int) -> tuple[str, ...]:
 
 def _idle_keys(events: Iterable[Solution]) -> list[str]:
     """A warning of the keys that weigh no lens in any event that has them."""
-    stated, active = dict[str, None](), set[str]()
-    for event in events:
-        stated |= dict.fromkeys(event.keys)
-        active |= set(event.keys).difference(event.descriptive_keys())
-    return no_effect([key for key in stated if key not in active], "a population fit")
+    return no_effect(idle_keys(events), "a population fit")
 
 
 def _far_from_field(survey: Sample, events: Sequence[SurveyEvent]) -> list[str]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcsample.base.constants import Array
-from mcsample.priors.shape import Shape
+from mcsample.priors.parameters.shape import Shape
 
 _PRECISION, _MOST_TILTS = 1e-3, 16  # the rms of what they miss of a tilt, over its own
 

@@ -19,7 +19,7 @@ from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
 from mcsample.event.survey import Sample
 from mcsample.event.survey_events import CLUES
-from mcsample.priors.galaxy import Galaxy
+from mcsample.priors.galaxy.model import Galaxy
 from mcsample.results.fits import Fit, FitInputs, FitRun, FitSettings, Histogram, Verdict
 from mcsample.samplers.parameters import Chains, sample_parameters
 from mcsample.samplers.peak import around_peak

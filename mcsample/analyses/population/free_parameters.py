@@ -17,11 +17,11 @@ from mcsample.event.solution import Solution
 from mcsample.event.spread import require_usable
 from mcsample.event.survey import Sample, held_values
 from mcsample.likelihoods.measurements import Exact
-from mcsample.priors.births import moves_the_shape
-from mcsample.priors.galaxy import Galaxy
-from mcsample.priors.parameters import declared, usual_priors, value_in, with_values
-from mcsample.priors.shape import Shape
-from mcsample.priors.tilts import tilts
+from mcsample.priors.galaxy.model import Galaxy
+from mcsample.priors.parameters.births import moves_the_shape
+from mcsample.priors.parameters.declared import declared, usual_priors, value_in, with_values
+from mcsample.priors.parameters.shape import Shape
+from mcsample.priors.parameters.tilts import tilts
 from mcsample.results.fits import Described
 
 _WIDER = 1.5

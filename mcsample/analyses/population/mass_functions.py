@@ -6,9 +6,9 @@ import numpy as np
 
 from mcsample.analyses.population.free_parameters import FreeParameters
 from mcsample.base.constants import Array
-from mcsample.priors.births import birth_of
-from mcsample.priors.masses import Planets
-from mcsample.priors.parameters import declared
+from mcsample.priors.parameters.births import birth_of
+from mcsample.priors.parameters.declared import declared
+from mcsample.priors.stars.masses import Planets
 from mcsample.results.fits import BAND, Curve
 
 _CURVE_NODES = 200

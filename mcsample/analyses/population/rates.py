@@ -13,15 +13,15 @@ from mcsample.analyses.population.expansion import Expansion
 from mcsample.base.constants import Array, Json, Spec
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import Lenses
+from mcsample.event.efficiency import Efficiency
 from mcsample.event.factors import Detection
 from mcsample.event.problem import pose
 from mcsample.event.solution import Solution
-from mcsample.event.survey import Efficiency
 from mcsample.event.uncertain import Tilted
 from mcsample.likelihoods.measurements import Exact, Gaussian
-from mcsample.priors.galaxy import Galaxy
-from mcsample.priors.shape import response, terms_of
-from mcsample.priors.tilts import Tilts, tilts
+from mcsample.priors.galaxy.model import Galaxy
+from mcsample.priors.parameters.shape import response, terms_of
+from mcsample.priors.parameters.tilts import Tilts, tilts
 from mcsample.results.diagnostics import resample
 from mcsample.samplers import importance
 from mcsample.samplers.preparation import prepare

@@ -9,8 +9,9 @@ from scipy.sparse import csr_array, vstack
 from mcsample.analyses.population.timescale_cut import TimescaleCut
 from mcsample.analyses.population.timescale_grid import position, response, timescale
 from mcsample.base.constants import Array
+from mcsample.event.efficiency import Efficiency
 from mcsample.event.solution import Solution
-from mcsample.event.survey import Bin, Efficiency, refuse
+from mcsample.event.survey import Bin, refuse
 from mcsample.event.survey_events import SurveyEvent
 from mcsample.likelihoods.measurements import Limits, Measurement, central
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from mcsample.base.constants import Array, Numeric
-from mcsample.event.survey import Efficiency
+from mcsample.event.efficiency import Efficiency
 from mcsample.likelihoods.measurements import Exact, Gaussian, LogGaussian, Measurement
 
 STEP = 0.05  # in ln tE. It widens the distribution of timescales by 0.05%

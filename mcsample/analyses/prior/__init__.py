@@ -1,1 +1,1 @@
-"""The density of a light curve's parameters among all events, as a prior for fitters (docs/galactic-prior.md)."""
+"""The density of light curves' parameters, as a prior for fitters (docs/reference/galactic-prior.md)."""

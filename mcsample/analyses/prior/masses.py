@@ -7,8 +7,8 @@ import numpy as np
 from mcsample.base.constants import Array
 from mcsample.base.lenses import Lenses
 from mcsample.event.problem import Problem
-from mcsample.priors.galaxy import Members
-from mcsample.priors.masses import Family
+from mcsample.priors.galaxy.model import Members
+from mcsample.priors.stars.masses import Family
 
 _FINEST_STEP = 0.001  # in ln M
 _WIDEST, _PROBED = 30, 5  # such steps between nodes at most, and between the masses at which factors are tried

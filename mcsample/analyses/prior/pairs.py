@@ -6,7 +6,7 @@ import numpy as np
 
 from mcsample.base.constants import AU_PER_YEAR, Array
 from mcsample.event.problem import Problem
-from mcsample.priors.streams import streams
+from mcsample.priors.galaxy.streams import streams
 
 _DISTANCES = 4097  # even in √D
 _SOURCE_NODES = 768  # 20 pc apart, which resolves the nuclear disk

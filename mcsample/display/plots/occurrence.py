@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from mcsample.analyses.occurrence.cells import TYPICAL_HOST
 from mcsample.base.constants import EARTH_MASS, Array
 from mcsample.base.escaping import plot_text
 from mcsample.display.plots.population import corner, draw_histogram
@@ -13,8 +14,6 @@ from mcsample.display.plots.style import colour, label, log_scale
 from mcsample.results.fits import Fit
 
 __all__ = ["corner", "mass_function", "overview", "sensitivity"]
-
-_HOST = 0.5  # M☉: the host by which q and M2 are converted
 
 
 def overview(fit: Fit) -> Figure:
@@ -48,16 +47,16 @@ def _rate(axes: Axes, fit: Fit) -> None:
         axes.fill_between(curve.mass, curve.band[low], curve.band[high], color=colour(0), alpha=0.2, lw=0)
     axes.plot(curve.mass, curve.band[2], color=colour(0), label="this fit, with 68% and 95%")
     grid = np.geomspace(masses[0], masses[-1], 300)
-    q = grid if y == "q" else grid / _HOST
+    q = grid if y == "q" else grid / TYPICAL_HOST
     s = np.geomspace(separations[0], separations[-1], 100) if x == "s" else np.ones(1)
     axes.plot(
         grid, _suzuki(q, s), "--", color=colour(1), label="Suzuki et al. (2016)" + ("" if x == "s" else ", $s$ = 1")
     )
-    axes.plot(grid, _cassan(q * _HOST), ":", color=colour(2), label="Cassan et al. (2012)")
+    axes.plot(grid, _cassan(q * TYPICAL_HOST), ":", color=colour(2), label="Cassan et al. (2012)")
     axes.set(xscale="log", yscale="log", xlabel=label(y), ylabel="planets per star and dex$^2$", xlim=grid[[0, -1]])
     axes.set_ylim(max(axes.get_ylim()[0], 1e-3 * min(curve.band[2])), None)
     span = f"{label(x, '')} from {separations[0]:g} to {separations[-1]:g}{'' if x == 's' else ' AU'}"
-    axes.set_title(rf"the mean over {span}, for a host of {_HOST:g} $M_\odot$", size=11)
+    axes.set_title(rf"the mean over {span}, for a host of {TYPICAL_HOST:g} $M_\odot$", size=11)
     axes.legend(frameon=False, fontsize="small")
 
 

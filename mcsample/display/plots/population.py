@@ -27,7 +27,7 @@ def overview(fit: Fit) -> Figure:
     columns = 1 if count <= 2 else 2
     rows = -(-count // columns)
     height = max(3.6 * rows, 1.7 * len(fit.draws))
-    widths = [5.4 * columns, *[height] * bool(fit.draws)]
+    widths = [5.4 * columns, height] if fit.draws else [5.4 * columns]
     figure = new_figure(sum(widths), height)
     parts = np.ravel(np.array(figure.subfigures(1, len(widths), width_ratios=widths)))
     panels = (parts[0].add_subplot(rows, columns, number + 1) for number in range(count))

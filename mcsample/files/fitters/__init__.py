@@ -1,4 +1,4 @@
-"""An event's ``[fit]`` table: the output of a fitting code, turned into plain keys (docs/fits.md)."""
+"""An event's ``[fit]`` table: the output of a fitting code, turned into plain keys (docs/reference/fits.md)."""
 
 import os
 from collections.abc import Mapping

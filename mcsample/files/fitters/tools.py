@@ -1,6 +1,6 @@
 """Each fitting code's names, logarithms, signs, frame and dates. This is the only place that knows them.
 
-docs/fits.md lists the sources that each entry was checked against.
+docs/evidence/methods.md lists the sources that each entry was checked against.
 """
 
 import math

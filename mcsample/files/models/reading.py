@@ -8,8 +8,8 @@ from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError, located, unknown
 from mcsample.files.models.variants import extended
 from mcsample.files.text import read_toml
-from mcsample.priors.companions import Companions
 from mcsample.priors.components import build
+from mcsample.priors.stars.companions import Companions
 
 
 def built_in_names() -> list[str]:

@@ -8,7 +8,7 @@ from mcsample.base.errors import InputError, unknown
 
 
 def extended(base: Spec, variant: Spec) -> Json:
-    """The whole model. docs/models.md gives the rules."""
+    """The whole model. docs/reference/models.md gives the rules."""
     whole = _merged(base, {key: value for key, value in variant.items() if key != "populations"}, "")
     changes = variant.get("populations", [])
     if not isinstance(changes, list) or not all(isinstance(change, Mapping) for change in changes):

@@ -1,4 +1,4 @@
-"""The file of a fit to a survey: netCDF-4, which is HDF5. docs/populations.md gives its layout."""
+"""The file of a fit to a survey: netCDF-4, which is HDF5. docs/reference/results.md gives its layout."""
 
 import io
 import json
@@ -19,7 +19,8 @@ from mcsample._version import __version__
 from mcsample.base.atomic import replacing
 from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError
-from mcsample.event.survey import Bin, Efficiency, Member, Planet, Tables
+from mcsample.event.efficiency import Efficiency
+from mcsample.event.survey import Bin, Member, Planet, Tables
 from mcsample.results import fits
 
 FORMAT = 2

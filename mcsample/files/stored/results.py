@@ -1,4 +1,4 @@
-"""The result file: netCDF-4, which is HDF5. docs/results.md gives its layout."""
+"""The result file: netCDF-4, which is HDF5. docs/reference/results.md gives its layout."""
 
 import io
 import json

@@ -10,7 +10,8 @@ import numpy as np
 
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError, located
-from mcsample.event.survey import ANY_FIELD, Efficiency
+from mcsample.event.efficiency import Efficiency
+from mcsample.event.survey import ANY_FIELD
 from mcsample.files.surveys.timescales import ROUNDING, Series, read_series, require_rows, skipped_rows
 from mcsample.files.tables.reading import Table, read_table
 

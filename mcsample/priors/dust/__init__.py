@@ -1,0 +1,1 @@
+"""Its dust, and the red clump by which that is measured."""

@@ -1,0 +1,222 @@
+"""A Galaxy model: the Sun's place in it, and its populations."""
+
+import copy
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsample.base import validation
+from mcsample.base.constants import Array, Numeric, Spec
+from mcsample.base.errors import InputError, located
+from mcsample.base.geometry import Sky, signed_longitude
+from mcsample.base.references import parse_references
+from mcsample.priors.components import Positive, build
+from mcsample.priors.galaxy import shu  # noqa: F401 (importing it registers its kind)
+from mcsample.priors.galaxy.densities import Density
+from mcsample.priors.galaxy.kinematics import Kinematics, VelocityTerm
+from mcsample.priors.stars import remnants  # noqa: F401 (likewise)
+from mcsample.priors.stars.ages import Stars
+from mcsample.priors.stars.companions import Companions
+from mcsample.priors.stars.masses import LENS_CLASSES, PLANET, REMNANT_CLASSES, Family, MassFunction
+
+
+@dataclass(frozen=True)
+class Sun:
+    """Distance and height (kpc), velocity (km/s: to the centre, along l = 90°, north), and the centre's (l, b)."""
+
+    distance: Positive
+    velocity: tuple[float, float, float]
+    height: float = 0.0
+    centre: tuple[float, float] = (0.0, 0.0)
+
+    def position(self, sky: Sky, distance: Array) -> tuple[Array, Array, Array]:
+        """Galactocentric (x, y, z) of points ``distance`` kpc along a line of sight."""
+        tilt = self.height / self.distance
+
+        def place(l: float, b: float, d: Array) -> Array:
+            l, b = math.radians(l), math.radians(b)
+            x = self.distance - d * math.cos(b) * math.cos(l)
+            return np.array([x, d * math.cos(b) * math.sin(l), d * math.sin(b) * math.cos(tilt) + x * math.sin(tilt)])
+
+        x, y, z = place(sky.l, sky.b, distance) - place(*self.centre, np.array([self.distance]))
+        return x, y, z
+
+    def across(self, sky: Sky, term: VelocityTerm) -> tuple[Array, Array]:
+        """The mean (2, n) relative to the Sun along (l, b), and the covariance (3, n) as (ll, lb, bb)."""
+        l, b = axes = sky.axes * [-1, 1, 1]  # the model's x points away from the centre
+        pairs = np.array([np.outer(l, l), np.outer(l, b), np.outer(b, b)]).reshape(3, 9)
+        return axes @ term.mean.T - (sky.axes @ self.velocity)[:, None], pairs @ term.covariance.reshape(-1, 9).T
+
+
+@dataclass(frozen=True)
+class Population:
+    """Objects with one mass function and one velocity distribution. Entries with the same name are reported as one."""
+
+    name: str
+    mass_function: MassFunction
+    kinematics: Kinematics
+    mass_density: tuple[Density, ...] = ()
+    number_density: tuple[Density, ...] = ()
+    sources: bool = True
+    stars: Stars | None = None
+
+    def __post_init__(self) -> None:
+        if bool(self.mass_density) == bool(self.number_density):
+            raise InputError("give either mass_density or number_density")
+
+    @cached_property
+    def families(self) -> list[Family]:
+        return self.mass_function.families()
+
+    @cached_property
+    def source_share(self) -> float:
+        """The share of the objects that can be sources."""
+        return sum(family.moments[0] for family in self.families if family.living) if self.sources else 0.0
+
+    @cached_property
+    def ln_mass_width(self) -> float:
+        """The standard deviation of ln M."""
+        grid = np.concatenate([family.grid[1:] for family in self.families])
+        number = np.concatenate([np.diff(family.cumulative) for family in self.families])
+        return math.sqrt(np.cov(grid, aweights=number, ddof=0))
+
+    def number(self, x: Array, y: Array, z: Array) -> Array:
+        """Objects per pc³, remnants included."""
+        total = sum((density(x, y, z) for density in self.mass_density + self.number_density), np.zeros(len(x)))
+        if not 0 <= total.min(initial=0) <= total.max(initial=0) < math.inf:
+            raise InputError(f"the density of population {self.name!r} is negative or not finite on this line of sight")
+        return total / sum(family.moments[2] for family in self.families) if self.mass_density else total
+
+
+class Kind(NamedTuple):
+    """Lenses that differ in mass alone: one family of ``Galaxy.populations[entry]``."""
+
+    entry: int
+    family: Family
+
+
+class Members(NamedTuple):
+    """What each draw is: ``lens`` indexes ``Galaxy.kinds``, and ``source`` indexes ``Galaxy.populations``.
+
+    ``rows`` are the lens's and the source's in a ``Sightline``, for draws that a sampler made along one.
+    """
+
+    lens: Array
+    source: Array
+    rows: tuple[Array, Array] | None = None
+
+    def take(self, index: Array | slice) -> "Members":
+        return Members(self.lens[index], self.source[index], self.rows and (self.rows[0][index], self.rows[1][index]))
+
+
+@dataclass(frozen=True)
+class Blind:
+    """A region |l| < l, |b| < b (degrees) in which the model is known to lack something."""
+
+    l: Positive
+    b: Positive
+    lacks: str
+
+    def covers(self, sky: Sky) -> bool:
+        return abs(signed_longitude(sky.l)) < self.l and abs(sky.b) < self.b
+
+
+@dataclass(frozen=True)
+class Model:
+    """A model file's tables, checked. The last five are read by those who use them."""
+
+    name: str
+    sun: Sun
+    populations: tuple[Population, ...]
+    reference: str = ""
+    max_source_distance: Positive = 16.0
+    blind: tuple[Blind, ...] = ()
+    fuller_model: str = ""
+    companions: Companions = field(default_factory=Companions)
+    shared: object = None
+    abundances: object = None
+    parameters: object = None
+    fit: object = None
+    references: object = None
+
+
+def parse_model(spec: Spec) -> Model:
+    shared = spec.get("shared", {})
+    if not isinstance(shared, Mapping) or not all(isinstance(entry, Mapping) for entry in shared.values()):
+        raise InputError("shared must hold tables, written as [shared.NAME]")
+    model = build(Model, spec, "", shared)
+    scalable = [*(population.name for population in model.populations), *REMNANT_CLASSES, PLANET]
+    for name, factor in validation.table(spec.get("abundances", {}), "abundances", dict.fromkeys(scalable)).items():
+        validation.positive(factor, f"abundances.{name}")
+    return model
+
+
+class Galaxy:
+    """A Galaxy model, from the tables of a model file.
+
+    Attributes:
+        populations: the file's entries, several of which may share one of ``population_names``.
+        fuller_model: the name of a model that has what this one is known to lack, if there is one.
+        kinds: every family of every entry.
+    """
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec = copy.deepcopy(dict(spec))
+        self.model = model = parse_model(self.spec)
+        parse_references(spec.get("references", {}))
+        self.abundances: Mapping[str, float] = self.spec.get("abundances", {})
+        self.name, self.sun, self.populations, self.blind = model.name, model.sun, model.populations, model.blind
+        for key, kpc in [("sun.distance", self.sun.distance), ("max_source_distance", model.max_source_distance)]:
+            validation.number(kpc, f"{key}, in kpc,", 0, 100)
+        self.max_source_distance, self.fuller_model = model.max_source_distance, model.fuller_model
+        self.population_names = list(dict.fromkeys(population.name for population in self.populations))
+        self.kinds: list[Kind] = []
+        for entry, population in enumerate(self.populations):
+            with located(f"the mass function of {population.name!r}"):
+                self.kinds += [self._scaled(Kind(entry, family)) for family in population.families]
+        classes = {kind.family.lens_class for kind in self.kinds}
+        optional = [name or "unclassified" for name in (PLANET, None) if name in classes]
+        self.lens_classes = [] if classes == {None} else [*LENS_CLASSES, *optional]
+
+    def abundance(self, kind: Kind) -> float:
+        """The factor on the number of these lenses, from ``[abundances]``."""
+        names = {self.populations[kind.entry].name, kind.family.lens_class or ""}
+        return math.prod(self.abundances.get(name, 1.0) for name in names)
+
+    def _scaled(self, kind: Kind) -> Kind:
+        factor = self.abundance(kind)
+        return kind if factor == 1 else Kind(kind.entry, replace(kind.family, number=factor * kind.family.number))
+
+    @property
+    def categories(self) -> dict[str, list[str]]:
+        """The labels that a draw has, and the names that each can take."""
+        classes = {"lens_class": self.lens_classes} if self.lens_classes else {}
+        return {"population": self.population_names, "source_population": self.population_names, **classes}
+
+    def label(self, label: str, members: Members, ln_mass: Numeric) -> Array:
+        """Each draw's index into ``categories[label]``."""
+        if label == "source_population":
+            return self.population_of.take(members.source)
+        if label == "population":
+            return self.population_of[[kind.entry for kind in self.kinds]].take(members.lens)
+        own, ln_limit = self._classes
+        return own.take(members.lens) - (ln_mass < ln_limit.take(members.lens))  # brown dwarfs come just before stars
+
+    @cached_property
+    def population_of(self) -> Array:
+        """Each entry's index into ``population_names``."""
+        return np.array([self.population_names.index(entry.name) for entry in self.populations], np.int16)
+
+    @cached_property
+    def _classes(self) -> tuple[Array, Array]:
+        """Each kind's index into ``lens_classes``, and ln of the mass below which it is a brown dwarf."""
+        families = [kind.family for kind in self.kinds]
+        own = np.array([self.lens_classes.index(family.lens_class or "unclassified") for family in families], np.int8)
+        return own, np.log([family.brown_dwarfs_below + 1e-300 for family in families])
+
+    def __repr__(self) -> str:
+        return f"<Galaxy {self.name}: {', '.join(self.population_names)}>"

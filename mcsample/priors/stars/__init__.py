@@ -1,0 +1,1 @@
+"""Its stars: their masses, their light, their companions and those companions' orbits."""
