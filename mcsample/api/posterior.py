@@ -38,7 +38,7 @@ class Posterior(Distribution):
 
     def __init__(self, result: Result, event: Event | None = None, galaxy: Galaxy | None = None) -> None:
         draws = result.draws
-        super().__init__(draws.column, draws.names, draws.weights, draws.categories, draws.rows)
+        super().__init__(draws.column, draws.names, draws.weights, draws.categories, draws.rows, draws.stored)
         self.result, self._event, self._galaxy = result, event, galaxy
         self.solutions = {name: Posterior(part, event, galaxy) for name, part in result.solutions.items()}
 

@@ -7,7 +7,7 @@ from mcsample.base import validation
 from mcsample.base.constants import Spec
 from mcsample.base.errors import located
 from mcsample.event.resolved import Resolved
-from mcsample.files.models.reading import beside
+from mcsample.files.paths import beside
 from mcsample.files.text import read_toml
 
 

@@ -51,6 +51,7 @@ class Distribution:
         column: gives a quantity's values, or a label's indices into its entry in ``categories``.
         rows: gives such a function for a slice of the draws. It lets a long run's quantities be worked out a block at a
             time, which is several times as fast.
+        stored: the quantities' statistics from before a file rounded the draws.
     """
 
     def __init__(
@@ -60,9 +61,10 @@ class Distribution:
         weights: Array,
         categories: Mapping[str, Sequence[str]],
         rows: Callable[[slice], Callable[[str], Array]] | None = None,
+        stored: Mapping[str, Statistics] | None = None,
     ) -> None:
         self.column, self.names, self.weights, self.categories = column, list(names), weights, categories
-        self.rows = rows
+        self.rows, self.stored = rows, stored or {}
         self._shares: dict[str, list[float]] = {}
 
     def __getitem__(self, name: str) -> Array:
@@ -84,6 +86,8 @@ class Distribution:
         return self.measure(quantity, population).as_json()
 
     def measure(self, quantity: Quantity, population: str | None = None) -> Statistics:
+        if population is None and isinstance(quantity, str) and quantity in self.stored:
+            return self.stored[quantity]
         weights = self._weights_of(population)
         if self.is_long and isinstance(quantity, str) and quantity in self.names:
             return _statistics(quantity, *self.condensed([quantity], weights)[quantity], weights)
@@ -115,7 +119,7 @@ class Distribution:
     @cached_property
     def measured(self) -> Mapping[str, Statistics]:
         """Every quantity's statistics, kept since a report, a table and a figure each need them."""
-        if not self.is_long:
+        if self.stored or not self.is_long:
             return {name: self.measure(name) for name in self.names}
         condensed = self.condensed(self.names, self.weights)
         return {name: _statistics(name, *condensed[name], self.weights) for name in self.names}

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcsample.base.constants import Array
 from mcsample.results import diagnostics
-from mcsample.results.distribution import Distribution, is_fixed
+from mcsample.results.distribution import Distribution, Statistics, is_fixed
 from mcsample.results.records import Errors, Inputs, Run
 
 _WITH_ERRORS = ("M", "DL", "DS", "v", "mu_rel")
@@ -27,7 +27,9 @@ class Result:
     solutions: Mapping[str, "Result"] = field(default_factory=dict)
 
     @classmethod
-    def combining(cls, parts: Mapping[str, "Result"], run: Run) -> "Result":
+    def combining(
+        cls, parts: Mapping[str, "Result"], run: Run, stored: Mapping[str, Statistics] | None = None
+    ) -> "Result":
         """The solutions together, with the probabilities in ``run.odds``."""
         first = next(iter(parts.values()))
         weights = [part.draws.weights * run.odds[name].probability for name, part in parts.items()]
@@ -35,7 +37,7 @@ class Result:
         def column(name: str) -> Array:
             return np.concatenate([part.draws.column(name) for part in parts.values()])
 
-        draws = Distribution(column, first.draws.names, np.concatenate(weights), first.draws.categories)
+        draws = Distribution(column, first.draws.names, np.concatenate(weights), first.draws.categories, stored=stored)
         return cls(run, draws, first.inputs, dict(parts))
 
     @property

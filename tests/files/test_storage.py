@@ -27,6 +27,20 @@ def rich_event():
     return mcsample.Event(**BAADE, name="rich", t0_par=DATE, normalisation="area", solutions=solutions, **extras)
 
 
+def assert_holds(found, wanted, share):
+    """Every entry of a summary is there, and each number is within this share."""
+    if isinstance(wanted, dict):
+        for key in wanted:
+            assert_holds(found[key], wanted[key], share)
+    else:
+        assert found == (pytest.approx(wanted, rel=share) if isinstance(wanted, float) else wanted)
+
+
+def statistics_of_draws(path, name):
+    """Worked out afresh, and not those that the file also holds."""
+    return mcsample.load(path).statistics(lambda draws: draws[name])
+
+
 @pytest.fixture(scope="module", params=["emcee", "importance", "quadrature", "solutions"])
 def stored(request, tmp_path_factory):
     if request.param == "solutions":
@@ -42,6 +56,8 @@ def test_load_gives_back_the_same_summary_and_draws(stored):
     posterior, path = stored
     loaded = mcsample.load(path)
     assert loaded.summary() == posterior.summary()
+    assert loaded["M"].dtype == float
+    np.testing.assert_allclose(loaded["M"], posterior["M"], rtol=1e-6)
     assert np.array_equal(loaded["population"], posterior["population"])
     assert np.array_equal(loaded.weights, posterior.weights)
 
@@ -84,15 +100,7 @@ def test_a_loaded_result_can_be_saved_over_its_own_file(stored):
 def test_files_of_every_format_version_open_whole(path):
     """Each is a real run with few draws, beside the summary that it had when saved. Never rewrite them."""
     posterior, expected = mcsample.load(path), json.loads(path.with_suffix(".json").read_text(encoding="utf-8"))
-
-    def assert_holds(found, wanted):
-        if isinstance(wanted, dict):
-            for key in wanted:
-                assert_holds(found[key], wanted[key])
-        else:
-            assert found == (pytest.approx(wanted, rel=1e-9) if isinstance(wanted, float) else wanted)
-
-    assert_holds(posterior.summary(), expected)
+    assert_holds(posterior.summary(), expected, 1e-9)
     assert posterior.event.name == expected["name"]
     assert posterior.galaxy.name == expected["galaxy"]
 
@@ -161,3 +169,22 @@ def test_a_files_size_follows_the_ess(method, tmp_path):
         sample(event(tE=gauss(20, 1)), method=method, ess=ess).save(path := tmp_path / "out.h5")
         sizes.append(path.stat().st_size)
     assert sizes[0] < sizes[1] / 4
+
+
+def test_the_readme_event_is_small_and_keeps_its_summary(tmp_path):
+    subject = mcsample.Event.from_file(ROOT / "likelihoods" / "ogle-2005-blg-390.toml")
+    (posterior := mcsample.infer(subject, "koshimoto2021-extended", seed=1)).save(path := tmp_path / "out.h5")
+    assert path.stat().st_size < 7.5e6
+    for name, wanted in posterior.summary()["quantities"].items():
+        assert_holds(statistics_of_draws(path, name), {key: x for key, x in wanted.items() if type(x) is float}, 1e-5)
+    with h5py.File(path) as file:
+        assert all(file[group][name].size == len(posterior.weights) for group in file for name in posterior.names)
+
+
+@pytest.mark.parametrize("share", [0, 1e-8, 1e-5, 1e-3, 1e-2])
+def test_a_precise_value_is_stored_with_its_error(share, tmp_path):
+    posterior = sample(event(tE=gauss(20.1, 20 * share) if share else 20.1), ess=500)
+    posterior.save(path := tmp_path / "out.h5")
+    found, wanted = statistics_of_draws(path, "tE"), posterior.statistics("tE")
+    assert found["sd"] == pytest.approx(wanted["sd"], rel=1e-5, abs=0)
+    assert found["q50"] == pytest.approx(wanted["q50"], rel=0, abs=1e-3 * wanted["sd"])

@@ -7,7 +7,7 @@ from mcsample.files.fitters.contents import FitKeys
 from mcsample.files.fitters.naming import FitColumn
 from mcsample.files.fitters.options import FitOptions
 from mcsample.files.fitters.tools import key
-from mcsample.files.models.reading import beside
+from mcsample.files.paths import beside
 from mcsample.likelihoods.fit_prior import KEPT, FitPrior, parse_fit_prior
 from mcsample.likelihoods.prior_forms import Variable
 

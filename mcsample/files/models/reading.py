@@ -32,11 +32,6 @@ def _physics(spec: Spec) -> Spec:
     return own | {"companions": law}
 
 
-def beside(model: str, folder: Path) -> str:
-    """A model that a file in ``folder`` names: a built-in one, or a path from there."""
-    return str(folder / model) if Path(model).suffix or (folder / model).is_file() else model
-
-
 def _find(model: object, folder: Path) -> Path:
     if model in built_in_names():
         return _built_in_files()[str(model)]

@@ -1,42 +1,40 @@
 """The file of a fit to a survey: netCDF-4, which is HDF5. docs/reference/results.md gives its layout."""
 
-import io
 import json
 import os
-import platform
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import asdict, replace
-from importlib.metadata import version
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
 
-import h5netcdf
-import h5py
 import numpy as np
 
-from mcsample._version import __version__
-from mcsample.base.atomic import replacing
 from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError
 from mcsample.event.efficiency import Efficiency
 from mcsample.event.survey import Bin, Member, Planet, Tables
+from mcsample.files.paths import reached_by, way_to, with_model_reached, with_way_to_model, without_folders
+from mcsample.files.stored import hdf5
 from mcsample.results import fits
 
-FORMAT = 2
+FORMAT = 3
+_FILES_BESIDE = 3  # the first format in which the paths of a model and of maps start from the fit's folder
 _MARK = "mcsample_population_format"
-_LIBRARIES = ("numpy", "scipy", "emcee", "arviz", "h5py", "h5netcdf", "pyerfa")
+_EXPECTED = "a fit written by `mcsample population -o`"
 
 
 def save(fit: fits.Fit, path: str | os.PathLike[str]) -> None:
-    image = io.BytesIO()  # HDF5 can crash on a full disk, where a plain write only fails
-    versions = {"mcsample": __version__, "python": platform.python_version(), **{n: version(n) for n in _LIBRARIES}}
-    inputs = fit.inputs
-    with h5netcdf.File(image, "w") as file:
+    inputs, run = fit.inputs, replace(fit.run, versions=fit.run.versions or hdf5.versions())
+    stated = {
+        "survey": with_way_to_model(inputs.survey, path),
+        "galaxy": inputs.galaxy,
+        "drawn_from": inputs.drawn_from,
+    }
+    tables = without_folders(_with_maps(inputs.tables, lambda each: way_to(each, path)))
+    with hdf5.writing(path) as file:
         file.attrs[_MARK] = FORMAT
-        file.attrs["run"] = json.dumps(asdict(replace(fit.run, versions=fit.run.versions or versions)))
-        for name, spec in [("survey", inputs.survey), ("galaxy", inputs.galaxy), ("drawn_from", inputs.drawn_from)]:
-            file.attrs[name] = json.dumps(spec)
+        for name, value in {"run": run, **stated}.items():
+            file.attrs[name] = json.dumps(without_folders(value))
         if fit.draws:
             group = file.create_group("posterior")
             for dimension, size in zip(("chain", "draw"), next(iter(fit.draws.values())).shape, strict=True):
@@ -44,18 +42,22 @@ def save(fit: fits.Fit, path: str | os.PathLike[str]) -> None:
                 group.create_variable(dimension, (dimension,), data=np.arange(size))
             for name, values in fit.draws.items():
                 group.create_variable(name, ("chain", "draw"), data=values, fletcher32=True)
-        packed = np.frombuffer(zlib.compress(json.dumps(inputs.tables, default=vars).encode()), np.uint8)
+        packed = np.frombuffer(zlib.compress(json.dumps(tables).encode()), np.uint8)
         group = file.create_group("inputs")
         group.dimensions["byte"] = len(packed)
         group.create_variable("tables", ("byte",), data=packed, fletcher32=True)
-    with replacing(path) as scratch:
-        scratch.write_bytes(image.getvalue())
+
+
+def _with_maps(tables: Tables, moved: Callable[[str], str]) -> Tables:
+    moved = cache(moved)  # many events may share a map
+    events = tuple(replace(each, map=moved(each.map)) if each.map else each for each in tables.events)
+    return replace(tables, events=events, summed_map=moved(tables.summed_map))
 
 
 def holds_fit(path: str | os.PathLike[str]) -> bool:
     """False for any other file, and for one that cannot be opened."""
     try:
-        with _opened(path) as file:
+        with hdf5.reading(path, _EXPECTED) as file:
             return _MARK in file.attrs
     except InputError:
         return False
@@ -63,29 +65,18 @@ def holds_fit(path: str | os.PathLike[str]) -> bool:
 
 def load(path: str | os.PathLike[str], *, tables: bool = True) -> fits.Fit:
     """The survey's ``tables`` can be left out, for a fit that is only to be used as a model."""
-    with _opened(path) as file:
+    with hdf5.reading(path, _EXPECTED) as file:
         if _MARK not in file.attrs:
             what = "the result for one event" if "mcsample_format" in file.attrs else "some other HDF5 file"
             raise InputError(f"{path}: this is {what}, not a fit that `mcsample population -o` wrote")
-        if (found := int(np.asarray(file.attrs[_MARK]).item())) > FORMAT:
-            raise InputError(f"{path}: format {found} is newer than this mcsample reads ({FORMAT}); upgrade mcsample")
+        version = hdf5.format_of(file, _MARK, FORMAT, path)
         run = _run(json.loads(file.attrs["run"]))
         survey, galaxy, drawn_from = (json.loads(file.attrs[name]) for name in ("survey", "galaxy", "drawn_from"))
         held = _tables(json.loads(zlib.decompress(file["inputs/tables"][()].tobytes()))) if tables else Tables()
+        if version >= _FILES_BESIDE:
+            survey, held = with_model_reached(survey, path), _with_maps(held, lambda each: reached_by(each, path))
         draws = {name: file["posterior"][name][()] for name in run.parameters}
         return fits.Fit(run, draws, fits.FitInputs(survey, held, galaxy, drawn_from))
-
-
-@contextmanager
-def _opened(path: str | os.PathLike[str]) -> Iterator[h5py.File]:
-    try:
-        # Given a path, HDF5 would refuse a file that ArviZ or xarray still has open with other lock settings.
-        with Path(path).open("rb") as stream, h5py.File(stream, "r") as file:
-            yield file
-    except InputError:
-        raise
-    except (OSError, KeyError, RuntimeError, ValueError, TypeError, OverflowError, zlib.error) as error:
-        raise InputError(f"{path}: not a fit written by `mcsample population -o`, or damaged ({error})") from None
 
 
 def _run(stored: Spec) -> fits.FitRun:

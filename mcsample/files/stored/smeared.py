@@ -7,6 +7,7 @@ import numpy as np
 from mcsample.analyses.efficiency.maps import SmearedMap
 from mcsample.base.atomic import replacing
 from mcsample.base.escaping import csv_text
+from mcsample.files.paths import without_folders
 
 
 def write_smeared(smeared: SmearedMap, path: str | os.PathLike[str]) -> None:
@@ -17,7 +18,7 @@ def write_smeared(smeared: SmearedMap, path: str | os.PathLike[str]) -> None:
         "outside is the share of the posterior that fell outside the map and counted as efficiency 0",
         *(f"{key}: {value}" for key, value in smeared.origin.items()),
         *(f"{key}: {str(getattr(smeared, key)).lower()}" for key in ("orbits", "survey_sum", "trusted")),
-        *(f"warning: {warning}" for warning in smeared.warnings),
+        *(f"warning: {without_folders(warning)}" for warning in smeared.warnings),
     ]
     # A spreadsheet splits even a comment into cells.
     lines = [",".join(map(csv_text, f"# {note}".split(","))) for note in notes]
