@@ -1,9 +1,9 @@
-"""This tree's CPU time against that of release 0.1.0, side by side, imports and worker processes included.
+"""This tree's CPU time against that of release 0.2.0, side by side, imports and worker processes included.
 
-    python benchmarks/ratios.py [batch] [run] [importance] [--rows 2000] [--repeats 3]
+    python benchmarks/ratios.py [roman] [batch] [run] [stored] [importance] [--rows 1000] [--repeats 3]
 
-With no name, all three run. Needs git, this repository's history, and Linux or macOS. The two trees take turns, since
-a shared machine's speed drifts. `batch` runs once; the others give the median of their repeats.
+With no name, all run. Needs git, this repository's history, and Linux or macOS. The two trees take turns, since
+a shared machine's speed drifts. Each figure is the median of the repeats.
 """
 
 import argparse
@@ -14,22 +14,22 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
-from batch import write_catalogue
+from batch import write_catalogue, write_roman_catalogue
 
-RELEASE = "6c518b0"
+RELEASE = "d64a004"
 HERE = Path(__file__).resolve().parents[1]
-COMMANDS = {  # as each tree's installed `mcsample` starts
-    "release": "import sys; from mcsample.cli import main; sys.exit(main())",
-    "this tree": "from mcsample.cli import start; start()",
-}
+TREES = ("release", "this tree")
+COMMAND = "from mcsample.cli import start; start()"  # what the installed command does
 TIMESCALE = """
 import mcsample
 event = mcsample.Event(l=1.0, b=-3.9, lens={"remnants": False}, observed={"tE": {"value": 20, "sigma": 1}})
 weights = mcsample.infer(event, "koshimoto2021", method="importance", ess=5_000_000, seed=SEED).weights
 assert weights.sum() ** 2 / (weights @ weights) >= 4_999_999
 """
+Pairs = list[list[float]]  # for each repeat, the seconds of each tree
 
 
 class Trees:
@@ -54,44 +54,62 @@ class Trees:
         return usage.ru_utime + usage.ru_stime
 
     def command(self, tree: str, *words: object) -> float:
-        return self.seconds(tree, COMMANDS[tree], *words)
+        return self.seconds(tree, COMMAND, *words)
 
 
-def batch(trees: Trees, args: argparse.Namespace) -> tuple[str, list[list[float]]]:
+def _catalogue(trees: Trees, args: argparse.Namespace, write: Callable[[Path, int], None], galaxy: str) -> Pairs:
     def once(tree: str, rows: int) -> float:
-        write_catalogue(table := trees.scratch / "events.csv", rows)
+        write(table := trees.scratch / "events.csv", rows)
         folder = tempfile.mkdtemp(dir=trees.scratch)
-        return trees.command(tree, "batch", table, "-o", folder, "--galaxy", "koshimoto2021", "--ess", 5000)
+        return trees.command(tree, "batch", table, "-o", folder, "--galaxy", galaxy, "--ess", 5000)
 
-    for tree in COMMANDS:
+    for tree in TREES:
         once(tree, 2)  # compiles
-    return f"`batch` of {args.rows:,} events", [[once(tree, args.rows) for tree in COMMANDS]]
+    return [[once(tree, args.rows) for tree in TREES] for _ in range(args.repeats)]
 
 
-def run(trees: Trees, args: argparse.Namespace) -> tuple[str, list[list[float]]]:
-    words = "run", HERE / "likelihoods" / "ogle-2005-blg-390.toml", "--galaxy", "dominik2006", "--seed"
-    pairs = [[trees.command(tree, *words, seed) for tree in COMMANDS] for seed in range(args.repeats + 1)]
+def roman(trees: Trees, args: argparse.Namespace) -> tuple[str, Pairs]:
+    pairs = _catalogue(trees, args, write_roman_catalogue, "koshimoto2021-extended")
+    return f"`batch` of {args.rows:,} of Roman's events", pairs
+
+
+def batch(trees: Trees, args: argparse.Namespace) -> tuple[str, Pairs]:
+    return f"`batch` of {args.rows:,} events with no light", _catalogue(trees, args, write_catalogue, "koshimoto2021")
+
+
+def run(trees: Trees, args: argparse.Namespace) -> tuple[str, Pairs]:
+    words = "run", HERE / "likelihoods" / "ogle-2005-blg-390.toml", "--galaxy", "koshimoto2021-extended"
+    pairs = [[trees.command(tree, *words, "--seed", seed) for tree in TREES] for seed in range(args.repeats + 1)]
     return "`run` of OGLE-2005-BLG-390, with emcee and its check", pairs[1:]  # the first compiles
 
 
-def importance(trees: Trees, args: argparse.Namespace) -> tuple[str, list[list[float]]]:
+def stored(trees: Trees, args: argparse.Namespace) -> tuple[str, Pairs]:
+    words = "run", HERE / "likelihoods" / "ogle-2005-blg-390.toml", "--galaxy", "koshimoto2021-extended", "-o"
+    pairs = [
+        [trees.command(tree, *words, f"{tree} {seed}.h5", "--seed", seed) for tree in TREES]
+        for seed in range(args.repeats + 1)
+    ]
+    return "the same, with its result stored", pairs[1:]  # the first compiles
+
+
+def importance(trees: Trees, args: argparse.Namespace) -> tuple[str, Pairs]:
     scripts = [TIMESCALE.replace("SEED", str(seed)) for seed in range(args.repeats + 1)]
-    pairs = [[trees.seconds(tree, script) for tree in COMMANDS] for script in scripts]
+    pairs = [[trees.seconds(tree, script) for tree in TREES] for script in scripts]
     return "`infer` of the timescale event, to an ESS of 5 million", pairs[1:]  # the first compiles
 
 
-PARTS = {"batch": batch, "run": run, "importance": importance}
+PARTS = {"roman": roman, "batch": batch, "run": run, "stored": stored, "importance": importance}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART")
-    parser.add_argument("--rows", type=int, default=2000)
+    parser.add_argument("--rows", type=int, default=1000)
     parser.add_argument("--repeats", type=int, default=3)
     args = parser.parse_args()
     if set(args.parts) - set(PARTS):
         parser.error(f"the parts are {', '.join(PARTS)}")
-    print("| work | 0.1.0, CPU s | this version, CPU s | ratio |\n|---|---|---|---|")
+    print("| work | 0.2.0, CPU s | this version, CPU s | ratio |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         trees = Trees(Path(scratch))
         for part in args.parts or PARTS:

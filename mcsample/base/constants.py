@@ -17,6 +17,7 @@ AU = 149_597_870.7  # km
 R_SUN = 695_700.0  # km
 DAY = 86_400.0  # s
 YEAR = 365.25  # d
+MJD_ZERO = 2_400_000.5  # the Julian date from which modified ones are counted
 MAS = math.radians(1 / 3.6e6)  # rad
 KPC = AU / MAS  # km
 

@@ -7,13 +7,18 @@ from functools import cache, cached_property
 import erfa
 import numpy as np
 
-from mcsample.base.constants import AU, DAY, Array
+from mcsample.base.constants import AU, DAY, Array, Numeric
 
 
 def galactic_from_equatorial(ra: float, dec: float) -> tuple[float, float]:
     """(l, b) of an ICRS position, all in degrees."""
     l, b = erfa.icrs2g(math.radians(ra), math.radians(dec))
     return math.degrees(l), math.degrees(b)
+
+
+def direction(l: Numeric, b: Numeric) -> Array:
+    """(…, 3) unit vectors toward longitudes and latitudes in degrees."""
+    return np.asarray(erfa.s2c(np.radians(l), np.radians(b)))
 
 
 def signed_longitude(l: float) -> float:

@@ -10,7 +10,7 @@ from mcsample.workers.jobs import PortableModel
 
 # The releases give the same posteriors within Monte Carlo error, so their folders resume. They knew the built-in models
 # by these digests; what the models' files have gained since does not touch a row that they could read.
-_RELEASES = ["0.1.0", "0.2.0"]
+_RELEASES = ["0.1.0", "0.2.0", "0.3.0.dev0"]
 _RELEASED_MODELS = {
     "dominik2006": [
         "46c17cc629df38b7b144f3c9b486354210c81ec67f0f2d1c14080ec74451dcaf",

@@ -9,6 +9,7 @@ import numpy as np
 
 from mcsample.base import validation
 from mcsample.base.bands import BANDS
+from mcsample.base.constants import MJD_ZERO
 from mcsample.base.errors import InputError
 
 _UNITS = {
@@ -61,7 +62,7 @@ def julian_date(value: object, key: str) -> tuple[float, list[str]]:
     if 0 < date < 20_000:
         reading, full = "HJD − 2450000", date + 2_450_000
     elif 40_000 <= date < 88_000:
-        reading, full = "an MJD", date + 2_400_000.5
+        reading, full = "an MJD", date + MJD_ZERO
     else:
         raise InputError(f"{key} = {value} is no date from 1968 to 2099; give the full Julian date, like 2458290.5")
     day = datetime.date(1970, 1, 1) + datetime.timedelta(days=full - _UNIX_EPOCH)

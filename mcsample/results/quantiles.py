@@ -23,6 +23,10 @@ def quantiles(values: Array, weights: Array, probabilities: Sequence[float]) -> 
     needed[filled.take(below.searchsorted(wanted)[:, None] + (-1, 0, 1), mode="clip")] = True
     chosen = needed.take(bins).nonzero()[0]
     chosen = chosen.take(values.take(chosen).argsort())
+    if np.any((np.diff(values.take(chosen)) == 0) & (np.diff(weights.take(chosen)) != 0)):
+        # The order of equal values then counts. That of a full sort keeps the quantiles of stored results.
+        order = values.argsort()
+        chosen = order.compress(needed.take(bins.take(order)))
     own = weights.take(chosen)
     passed_over = (masses * ~needed).cumsum().take(bins.take(chosen))
     return np.interp(wanted, passed_over + own.cumsum() - own / 2, values.take(chosen))

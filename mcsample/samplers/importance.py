@@ -22,7 +22,6 @@ from mcsample.samplers.target import Target
 
 BLOCK = 48_000  # draws at a time: a few dozen such arrays stay in the cache
 _LEAST_BLOCK = 2048  # below this, numpy's cost for each call outweighs that of the draws
-_GRAIN = 250  # blocks are multiples of this, so that the rows of a catalogue share their shuffles
 _LEAST_GROWTH = 0.2  # of the ESS asked for: the least block of a short run, whose draws a file may have to hold
 _WEIGHTLESS = -80.0  # ln of a weight over its block's largest. Below this it would be lost in single precision
 _MOST_DRAWS = 40_000_000  # about 2 GB of kept columns
@@ -99,7 +98,6 @@ class _Run:
     def extend(self, rng: np.random.Generator) -> None:
         wanted = self.drawn * (_OVERSHOOT * self.shortfall - 1) if self.drawn else self.ess * self.proposal.cost
         size = int(min(max(wanted, min(_LEAST_BLOCK, _LEAST_GROWTH * self.ess)), BLOCK))
-        size += -size % _GRAIN
         block = draw(self.target, self.proposal, rng, size, self.target.precision)
         self.drawn += size
         heaviest = block.log_weights.argmax()
@@ -202,6 +200,6 @@ def _thin(weights: Array, channels: Array, rng: np.random.Generator) -> Array:
     return kept
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=4)
 def _shuffle(size: int) -> Array:
     return np.random.default_rng(size).permutation(size)

@@ -26,6 +26,7 @@ import pytest
 from support import ROOT
 
 import mcsample
+from mcsample.priors.components import Component
 
 GUIDES = sorted((ROOT / "docs/guides").glob("*.md"))
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -108,6 +109,7 @@ def first_event_agrees_with_its_paper():
 def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "likelihoods", tmp_path / "likelihoods")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Component, "registry", list(Component.registry))  # a page may define a kind
     run_page(page)
     if page.stem == "first-event":
         first_event_agrees_with_its_paper()

@@ -3,6 +3,7 @@
 import math
 
 from mcsample.base.bands import BANDS
+from mcsample.base.constants import YEAR
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import ORBITAL_RATES
 from mcsample.event.photometry import bands_of, is_dereddened
@@ -26,7 +27,6 @@ _USUAL = {
 _LARGEST_THETA_E = 1000.0  # mas: ten solar masses at 80 pc
 _WIDEST_U0 = 2.0  # at which the source brightens by 6%
 _THICKEST = 10.0  # mag of dust in I, behind which no source is measured in that band
-_YEAR = 365.25
 
 
 def screen(values: dict[str, Entry], *, has_frame: bool, sized: bool) -> list[str]:
@@ -135,7 +135,7 @@ def _theta_e(name: str, values: dict[str, Entry]) -> tuple[float, float, float] 
     if middle <= 0:
         return None
     if name in ("thetaE", "mu_rel"):
-        factor = 1.0 if name == "thetaE" else values["tE"].central / _YEAR
+        factor = 1.0 if name == "thetaE" else values["tE"].central / YEAR
         return low * factor, middle * factor, high * factor
     if "theta_star" not in values:
         return None
@@ -151,7 +151,7 @@ def _unusual(values: dict[str, Entry]) -> list[str]:
     for name in values.keys() & {"rho", "thetaE"}:
         if span := _theta_e(name, values):
             low, high = found["thetaE"] = (span[0], span[2]) if values[name].is_limit else (span[1], span[1])
-            if "tE" in values and not values["tE"].is_limit and (years := values["tE"].central / _YEAR) > 0:
+            if "tE" in values and not values["tE"].is_limit and (years := values["tE"].central / YEAR) > 0:
                 found["mu_rel"] = (low / years, high / years)
     return [
         f"{'' if name in values else 'the implied '}{name} of {low if low > most else high:.4g}{unit} is outside "

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from mcsample.base.constants import Array, Json
+from mcsample.base.constants import Json
 from mcsample.base.errors import InputError, located
+from mcsample.base.geometry import direction
 from mcsample.files.dust_maps import columns
 from mcsample.files.dust_maps.lookup import DustMap, MappedDust, OffTheMap
 from mcsample.files.glossary.columns import column_of
@@ -48,10 +49,10 @@ class _Points:
             raise InputError("a map needs rows whose l and b are Galactic coordinates, in degrees")
         self._extinctions, self._reach = columns.extinctions(table), columns.stated_reach(table)
         self._flagged = columns.flagged(table)
-        self._tree = KDTree(_direction(l, b), balanced_tree=False)
+        self._tree = KDTree(direction(l, b), balanced_tree=False)
 
     def __call__(self, l: float, b: float) -> MappedDust:
-        here = _direction(np.array(l), np.array(b))
+        here = direction(l, b)
         chords, rows = self._tree.query(here, k=range(1, min(self._tree.n, 200) + 1))
         apart, reach = _ARCMINUTES * chords, self._reach or self._spacing(rows[0])
         if apart[0] > reach:
@@ -79,9 +80,3 @@ class _Points:
             key: {"value": value, "sigma": errors.get(key, float(f"{share * value:.4g}"))} if errors else value
             for key, (value, _) in cells.items()
         }
-
-
-def _direction(l: Array, b: Array) -> Array:
-    """(…, 3) unit vectors, between which longitudes need no wrapping."""
-    l, b = np.radians(l), np.radians(b)
-    return np.stack([np.cos(b) * np.cos(l), np.cos(b) * np.sin(l), np.sin(b)], axis=-1)

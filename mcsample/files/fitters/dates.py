@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
+from mcsample.base.constants import MJD_ZERO
 from mcsample.base.errors import InputError
 from mcsample.event.units import julian_date
 
-_ZERO_POINTS = {2_450_000: "HJD − 2450000", 2_460_000: "HJD − 2460000", 2_400_000.5: "an MJD"}
+_ZERO_POINTS = {2_450_000: "HJD − 2450000", 2_460_000: "HJD − 2460000", MJD_ZERO: "an MJD"}
 _NEAR = 1000  # days. The zero points are ten times further apart
 _CENTRED = 30  # days. A t0 this small is counted from the event itself
 _EITHER = 4000  # below this, a t0 may be counted from 2460000 (2023 to 2034) as well as from 2450000

@@ -13,10 +13,10 @@ from mcsample.base.lenses import ORBITAL_RATES, SIGNED, UNITS
 from mcsample.files.fitters.contents import Contents, FitDraws
 from mcsample.files.fitters.options import FitOptions
 from mcsample.files.fitters.tools import LN10, TOOLS, Meaning, Tool, key
+from mcsample.files.glossary.terms import LOGARITHMS
 from mcsample.files.tables.units import unit_factor
 
 REST = "..."
-LOGARITHMS = {"log10": LN10, "lg": LN10, "ln": 1.0, "log": None}
 _SAMPLERS_WEIGHTS = r"(log|ln)?(?:w|wts?|(?:importance|posterior|sample)weights?)"  # dynesty's logwt, nautilus's log_w
 _WIDEST = 500  # more columns than this are the draws of an array on its side
 

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from mcsample.base import validation
-from mcsample.base.constants import YEAR
+from mcsample.base.constants import MJD_ZERO, YEAR
 from mcsample.base.errors import InputError, unknown
 from mcsample.files.tables.reading import spelling
 from mcsample.likelihoods.chain import COLUMNS
@@ -55,7 +55,6 @@ class Tool:
 
 
 _OURS = {name: Meaning(name) for name in (*COLUMNS, "t0", "weight")} | {"weights": Meaning("weight")}
-_MJD = 2_400_000.5
 _RATES = {"v_para": Meaning("gamma_parallel"), "v_perp": Meaning("dalpha_dt")}  # both per year
 
 TOOLS = (
@@ -87,7 +86,7 @@ TOOLS = (
             "piE_N": Meaning("piEN", scale=-1),
             "piE_E": Meaning("piEE", scale=-1),
             "phi_muRel": Meaning("direction", shift=180),
-            "t0": Meaning("t0", shift=_MJD),
+            "t0": Meaning("t0", shift=MJD_ZERO),
             "thetaE_amp": Meaning("thetaE"),
             # In Einstein radii in its photometric models, but angles in the astrometric ones.
             "sep": Meaning("s", unless="xS0_E"),
@@ -97,7 +96,7 @@ TOOLS = (
             "tE_geotr": Meaning("tE", frame="geocentric"),
             "piE_N_geotr": Meaning("piEN", frame="geocentric"),
             "piE_E_geotr": Meaning("piEE", frame="geocentric"),
-            "t0_geotr": Meaning("t0", shift=_MJD),
+            "t0_geotr": Meaning("t0", shift=MJD_ZERO),
         },
         log=LN10,
         mark="u0_amp",

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from mcsample.base.errors import InputError
-from mcsample.base.geometry import galactic_from_equatorial
+from mcsample.base.geometry import direction, galactic_from_equatorial
 from mcsample.event.observed import measurement_of
 from mcsample.event.survey import Member
 from mcsample.event.units import degrees
@@ -35,19 +35,19 @@ class Listed:
     default: bool = False
 
     @cached_property
-    def direction(self) -> tuple[float, float, float] | None:
+    def direction(self) -> tuple[float, ...] | None:
         """The unit vector of the row's own position."""
         keys = self.event.keys
         if "l" in keys:
-            l, b = map(math.radians, (keys["l"], keys["b"]))
+            l, b = keys["l"], keys["b"]
         elif "ra" in keys:
             try:
-                l, b = map(math.radians, galactic_from_equatorial(*(degrees(keys[k], k) for k in ("ra", "dec"))))
+                l, b = galactic_from_equatorial(*(degrees(keys[k], k) for k in ("ra", "dec")))
             except InputError:  # which the event itself raises, with its row
                 return None
         else:
             return None
-        return math.cos(l) * math.cos(b), math.sin(l) * math.cos(b), math.sin(b)
+        return tuple(direction(l, b).tolist())
 
     @cached_property
     def timescale(self) -> tuple[float, float] | None:

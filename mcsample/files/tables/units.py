@@ -2,6 +2,7 @@
 
 import re
 
+from mcsample.base.constants import MJD_ZERO
 from mcsample.files.text import is_number, parse_number
 
 _WORDS = {"days": "d", "hours": "h", "years": "yr", "degrees": "deg", "microas": "uas", "per cent": "%"}
@@ -44,4 +45,4 @@ def date_shift(unit: str) -> float | None:
         return None
     if parts[2]:
         return 2_450_000.0 if parts[2] in "'′" else -float(parts[2])
-    return 2_400_000.5 if parts[1].upper() == "M" else 0.0
+    return MJD_ZERO if parts[1].upper() == "M" else 0.0
