@@ -1,5 +1,6 @@
 """Progress bars on standard error."""
 
+import sys
 from typing import Protocol, Self
 
 
@@ -18,11 +19,14 @@ class ProgressBar(Protocol):
 
 def progress_bar(total: float, unit: str, *, shown: bool, initial: float = 0) -> ProgressBar:
     """A tqdm bar that appears only on a terminal, and only once the work has taken a second."""
-    if not shown:
+    if not (shown and sys.stderr and sys.stderr.isatty()):
         return _Silent()
     from tqdm import tqdm
 
-    return tqdm(total=total, initial=initial, unit=f" {unit}", delay=1, leave=False, disable=None)
+    class Bar(tqdm):
+        monitor_interval = 0  # no thread of its own, beside which ``import_without`` could not work
+
+    return Bar(total=total, initial=initial, unit=f" {unit}", delay=1, leave=False, miniters=1)
 
 
 class _Silent:

@@ -25,6 +25,17 @@ def test_the_lean_copy_is_private():
     assert done.returncode == 0, done.stderr
 
 
+def test_a_run_with_a_progress_bar_loads_no_xarray():
+    script = """if True:
+        import sys
+        from mcsample.cli import main
+        sys.stderr.isatty = lambda: True
+        assert main("run --l 1 --b -4 --tE 20 --ess 500 --no-check".split()) == 0
+        assert "tqdm" in sys.modules and "xarray" not in sys.modules"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
 def test_a_class_name_means_one_thing():
     """A public front may extend the plain class of its own name."""
     homes = defaultdict(list)

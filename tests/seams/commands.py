@@ -5,11 +5,13 @@ import json
 import warnings
 from functools import cache, partial
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 from support import ROOT
 
 import mcsample
+from mcsample.analyses.occurrence import fitting
 from mcsample.analyses.population import simulation
 from mcsample.analyses.population.event_sample import choose_events
 from mcsample.analyses.population.free_parameters import FreeParameters
@@ -192,13 +194,14 @@ def occurrence(flat, folder):
     (folder / "planets.csv").write_text("name,s,q\n")
     files = {"events": folder / "rows.csv", "planets": folder / "planets.csv", "galaxy": flat["galaxy"]}
     wide = {"r_perp": {"min": 1e-3, "max": 1e3}, "M2": {"min": 1e-10, "max": 1}}
-    fit = mcsample.fit_occurrence(mcsample.PlanetSurvey(**files, range=wide, free={"number": 1e-3}), seed=1)
+    with mock.patch.object(fitting, "_LENSES", (2048,) * 3):  # or their noise would hide a small effect
+        fit = mcsample.fit_occurrence(mcsample.PlanetSurvey(**files, range=wide, free={"number": 1e-3}), seed=1)
     found, numbers = fit.result.run.occurrence, {}
     for axis, edges in enumerate(np.log(each) for each in found.edges):
         middles, weights = (edges[1:] + edges[:-1]) / 2, np.sum(found.sensitivity, axis=1 - axis)
         mean = np.average(middles, weights=weights)
         numbers |= {
-            axis: (mean, 0.1),
+            axis: (mean, 0.05),
             f"{axis}, width": (np.average((middles - mean) ** 2, weights=weights) ** 0.5, 0.08),
         }
     return Answer(numbers, fit.warnings)
