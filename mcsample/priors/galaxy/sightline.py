@@ -152,7 +152,8 @@ class Sightline:
 
     def members(self, lens: Array, source: Array) -> Members:
         """What the draws in these lens and source rows are."""
-        return Members(self._kind.take(lens), self._source_entry.take(source), (lens, source))
+        # Not ``take``, which would copy a long run's rows into wider integers.
+        return Members(self._kind[lens], self._source_entry[source], (lens, source))
 
     def source_nodes(self, n: int) -> tuple[Array, Array]:
         """Source distances and weights for integrating over S, with any measured motion's likelihood in the weights."""
