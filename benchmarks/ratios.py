@@ -1,6 +1,6 @@
 """This tree's CPU time against that of release 0.2.0, side by side, imports and worker processes included.
 
-    python benchmarks/ratios.py [roman] [batch] [run] [stored] [importance] [--rows 1000] [--repeats 3]
+    python benchmarks/ratios.py [roman] [batch] [run] [stored] [importance] [--rows 1000] [--repeats 4]
 
 With no name, all run. Needs git, this repository's history, and Linux or macOS. The two trees take turns, since
 a shared machine's speed drifts. Each figure is the median of the repeats.
@@ -23,6 +23,7 @@ RELEASE = "d64a004"
 HERE = Path(__file__).resolve().parents[1]
 TREES = ("release", "this tree")
 COMMAND = "from mcsample.cli import start; start()"  # what the installed command does
+RUN = "run", HERE / "likelihoods" / "ogle-2005-blg-390.toml", "--galaxy", "koshimoto2021-extended"
 TIMESCALE = """
 import mcsample
 event = mcsample.Event(l=1.0, b=-3.9, lens={"remnants": False}, observed={"tE": {"value": 20, "sigma": 1}})
@@ -57,15 +58,21 @@ class Trees:
         return self.seconds(tree, COMMAND, *words)
 
 
+def _in_turns(timed: Callable[[str, int], float], repeats: int) -> Pairs:
+    """Each tree goes first in every other repeat, since the second finds the machine's memory in another state."""
+    for tree in TREES:
+        timed(tree, 0)  # compiles
+    found = [{tree: timed(tree, seed) for tree in TREES[:: (-1) ** seed]} for seed in range(1, repeats + 1)]
+    return [[seconds[tree] for tree in TREES] for seconds in found]
+
+
 def _catalogue(trees: Trees, args: argparse.Namespace, write: Callable[[Path, int], None], galaxy: str) -> Pairs:
-    def once(tree: str, rows: int) -> float:
-        write(table := trees.scratch / "events.csv", rows)
+    def once(tree: str, repeat: int) -> float:
+        write(table := trees.scratch / "events.csv", args.rows if repeat else 2)
         folder = tempfile.mkdtemp(dir=trees.scratch)
         return trees.command(tree, "batch", table, "-o", folder, "--galaxy", galaxy, "--ess", 5000)
 
-    for tree in TREES:
-        once(tree, 2)  # compiles
-    return [[once(tree, args.rows) for tree in TREES] for _ in range(args.repeats)]
+    return _in_turns(once, args.repeats)
 
 
 def roman(trees: Trees, args: argparse.Namespace) -> tuple[str, Pairs]:
@@ -78,24 +85,18 @@ def batch(trees: Trees, args: argparse.Namespace) -> tuple[str, Pairs]:
 
 
 def run(trees: Trees, args: argparse.Namespace) -> tuple[str, Pairs]:
-    words = "run", HERE / "likelihoods" / "ogle-2005-blg-390.toml", "--galaxy", "koshimoto2021-extended"
-    pairs = [[trees.command(tree, *words, "--seed", seed) for tree in TREES] for seed in range(args.repeats + 1)]
-    return "`run` of OGLE-2005-BLG-390, with emcee and its check", pairs[1:]  # the first compiles
+    pairs = _in_turns(lambda tree, seed: trees.command(tree, *RUN, "--seed", seed), args.repeats)
+    return "`run` of OGLE-2005-BLG-390, with emcee and its check", pairs
 
 
 def stored(trees: Trees, args: argparse.Namespace) -> tuple[str, Pairs]:
-    words = "run", HERE / "likelihoods" / "ogle-2005-blg-390.toml", "--galaxy", "koshimoto2021-extended", "-o"
-    pairs = [
-        [trees.command(tree, *words, f"{tree} {seed}.h5", "--seed", seed) for tree in TREES]
-        for seed in range(args.repeats + 1)
-    ]
-    return "the same, with its result stored", pairs[1:]  # the first compiles
+    pairs = _in_turns(lambda tree, seed: trees.command(tree, *RUN, "--seed", seed, "-o", "result.h5"), args.repeats)
+    return "the same, with its result stored", pairs
 
 
 def importance(trees: Trees, args: argparse.Namespace) -> tuple[str, Pairs]:
-    scripts = [TIMESCALE.replace("SEED", str(seed)) for seed in range(args.repeats + 1)]
-    pairs = [[trees.seconds(tree, script) for tree in TREES] for script in scripts]
-    return "`infer` of the timescale event, to an ESS of 5 million", pairs[1:]  # the first compiles
+    pairs = _in_turns(lambda tree, seed: trees.seconds(tree, TIMESCALE.replace("SEED", str(seed))), args.repeats)
+    return "`infer` of the timescale event, to an ESS of 5 million", pairs
 
 
 PARTS = {"roman": roman, "batch": batch, "run": run, "stored": stored, "importance": importance}
@@ -105,7 +106,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART")
     parser.add_argument("--rows", type=int, default=1000)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=4)
     args = parser.parse_args()
     if set(args.parts) - set(PARTS):
         parser.error(f"the parts are {', '.join(PARTS)}")

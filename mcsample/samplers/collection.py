@@ -19,12 +19,13 @@ class Collection:
         self.target, self._room, self.size = target, expected, 0
         self._columns: dict[str, Array] = {}
         self._shared: dict[str, Numeric] = {}
+        self._row_type = np.min_scalar_type(max(chooser.rows for chooser in target.choosers))
 
     def add(self, at: Evaluation, kept: Array, **more: Array) -> None:
         """Keep the points with these indices, in this order, and the same of any ``more`` columns."""
         columns = {name: at.lenses.ln(name) for name in BASE} | more
         columns |= {name: at.lenses[name] for name in _GIVEN if name in at.lenses.values}
-        columns["lens"], columns["source"] = (row.astype(np.int16) for row in at.rows)
+        columns["lens"], columns["source"] = (row.astype(self._row_type) for row in at.rows)
         start, self.size = self.size, self.size + len(kept)
         self._room = self._room if self.size <= self._room else 2 * self.size
         for name, column in columns.items():

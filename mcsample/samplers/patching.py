@@ -35,8 +35,8 @@ class Needy(NamedTuple):
 
     @classmethod
     def among(cls, sample: WeighedPoints, chosen: Array, log_needs: Array) -> "Needy":
-        rows = np.array([row[chosen] for row in sample.at.rows])
-        return cls(sample.points[:, chosen], sample.picks[:, chosen], rows, log_needs)
+        rows = np.array([row.take(chosen) for row in sample.at.rows])
+        return cls(sample.points.take(chosen, axis=1), sample.picks.take(chosen, axis=1), rows, log_needs)
 
     @classmethod
     def heaviest(cls, sample: WeighedPoints) -> "Needy":
