@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter
 
 from mcsample.analyses.portraits import Diagram, Plane
 from mcsample.display.plots.style import colour, enclosing, label, log_scale
+from mcsample.event.photometry import DEREDDENED
 from mcsample.results.distribution import Distribution, is_fixed
 from mcsample.results.quantiles import quantiles
 
@@ -57,5 +58,14 @@ def colour_magnitude(axes: Axes, diagram: Diagram) -> None:
     axes.fill(*corners, facecolor=(colour(1), 0.3), edgecolor=colour(1), lw=1.5)
     if np.isfinite(diagram.source).all():
         axes.plot((left + right) / 2, (top + bottom) / 2, "o", color=colour(1), ms=5)
-    axes.set(xlabel=diagram.names[0].replace("-", " − "), ylabel=diagram.names[1], ylim=diagram.edges[1][[-1, 0]])
+    axes.set(xlabel=_band_label(diagram.names[0]), ylabel=_band_label(diagram.names[1]))
+    axes.set_ylim(*diagram.edges[1][[-1, 0]])
     axes.set_title("the source among the model's stars", size=11)
+
+
+def _band_label(name: str) -> str:
+    """V-I0 as (V − I)₀. No band's own name ends in a zero."""
+    text = name.removesuffix(DEREDDENED).replace("-", " − ")
+    if not name.endswith(DEREDDENED):
+        return text
+    return f"({text})$_0$" if "-" in name else f"{text}$_0$"

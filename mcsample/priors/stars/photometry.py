@@ -8,7 +8,8 @@ from mcsample.base.constants import Array
 RADIUS = len(BANDS)  # a star is a row of its absolute magnitudes and then ln R/R☉
 
 # m_AB − m_Vega, integrated over the CALSPEC spectrum of Vega, with Roman's effective areas of March 2024.
-# docs/evidence/light.md gives the sources of the last four.
+# F106, F129 and F158 have those of June 2021, and are raised by 0.01 to 0.02 mag to the scale of their neighbours.
+# G's is the difference of Gaia's two zero points.
 AB_MINUS_VEGA = np.array(
     [0.002, 0.445, 0.908, 1.388, 1.860, 0.145, 0.498, 1.030, 1.571, 1.832, 0.661, 0.970, 1.304, 0.114]
 )
