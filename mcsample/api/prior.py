@@ -27,6 +27,12 @@ class GalacticPrior:
     """The density of a light curve's parameters among the events on one line of sight. ``galactic_prior`` makes these.
 
     It can be pickled, and given as the ``prior`` of an event's chain.
+
+    Attributes:
+        galaxy: the model's name.
+        sky: the position (``l``, ``b``) and the ``date`` at which the frame moves with Earth; None if heliocentric.
+        angular_radius: the source's, in µas, if it was given. It does not change the density.
+        warnings: what looks doubtful in the input.
     """
 
     def __init__(
