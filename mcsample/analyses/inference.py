@@ -122,9 +122,15 @@ def _threads() -> ThreadpoolController:
 
 def _with_chain_count(run: Run, draws: Draws, distinct: int) -> Run:
     """Record Kish's number of the fit's draws, less the part of Σ mass² that is this run's own noise."""
-    masses = np.bincount(np.asarray(draws.given["chain_draw"]), draws.weights)
-    squares = float(masses @ masses)
-    count = float(min(1 / max(squares - (1 - squares) / draws.diagnostics.ess, 1e-300), distinct))
+    index, weights = np.asarray(draws.given["chain_draw"]), draws.weights
+    # That noise comes from pairs of our draws that are not independent: within one ensemble, or each with itself.
+    if draws.chains:
+        ensembles = map(np.bincount, np.split(index, draws.chains), np.split(weights, draws.chains))
+        within, share = sum(float(each @ each) for each in ensembles), 1 / draws.chains
+    else:
+        within = share = float(weights @ weights)
+    masses = np.bincount(index, weights)
+    count = min((1 - share) / max(float(masses @ masses) - within, 1e-300), float(distinct))
     run = replace(run, diagnostics=replace(run.diagnostics, chain_draws=distinct, chain_ess=count))
     message = f"only {count:.0f} of the chain's {distinct} distinct draws effectively count: run the fit for longer"
     if count < _TOO_FEW_CHAIN_DRAWS:

@@ -48,6 +48,9 @@ def compare(event: Event, galaxies: Iterable[GalaxyLike], **options: Any) -> dic
     """A dict of one event's posteriors under two or more models, by their names. ``options`` go to ``infer``."""
     models = [Galaxy.load(galaxy) for galaxy in galaxies]
     if len({model.name for model in models}) < max(len(models), 2):
-        raise InputError(f"compare needs two or more models with different names; got {[m.name for m in models]}")
+        raise InputError(
+            f"compare needs two or more models with different names; got {[m.name for m in models]}. "
+            "Name each of them, the event's own too"
+        )
     event = without_galactic_prior(event, None)
     return {model.name: infer(event, model, **options) for model in models}

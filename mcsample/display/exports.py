@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from mcsample.base.escaping import csv_text, latex_text
 from mcsample.display.intervals import SHOWN, TEX_UNITS, interval
+from mcsample.priors.stars.masses import PLANET
 from mcsample.results.chances import chances, chances_side_by_side
 from mcsample.results.distribution import Statistics
 from mcsample.results.result import Result
@@ -60,7 +61,8 @@ def _rows(columns: Sequence[Result], like: Mapping[str, Statistics]) -> list[lis
         rows.append(["$P$(lens shines)", *(f"{share:.3f}" for share in lit)])
     for name, shares in chances_side_by_side([each.draws for each in columns]).items():
         cells = ["" if share is None else f"{share:.3f}" for share in shares]
-        rows.append([f"$P$({latex_text(name.replace('blend_', 'blend: ').replace('_', ' '))})", *cells])
+        label = "free-floating planet" if name == PLANET else name.replace("blend_", "blend: ").replace("_", " ")
+        rows.append([f"$P$({latex_text(label)})", *cells])
     return rows
 
 

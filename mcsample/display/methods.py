@@ -21,7 +21,7 @@ from mcsample.event.parameters import HOST_EXPONENT, Flat, Prior, with_shape
 from mcsample.event.selection import sized_by_optical_colour
 from mcsample.event.solution import Solution
 from mcsample.likelihoods.joint import OBSERVABLES
-from mcsample.likelihoods.measurements import Exact
+from mcsample.likelihoods.measurements import Exact, Limits
 from mcsample.priors.components import build
 from mcsample.priors.parameters.fitted import fitted_draws
 from mcsample.priors.stars.companions import Companions
@@ -139,13 +139,18 @@ def _prior(prior: Prior | Exact) -> str:
 def _data(result: Result, event: Observation) -> Iterator[str]:
     chains = [solution.likelihood.chain for solution in event.solutions if solution.likelihood.chain]
     observed = dict.fromkeys(name for each in event.solutions for name in each.constrained() if name in OBSERVABLES)
-    known = [f"${_SYMBOLS[name]}$" if name in _SYMBOLS else _code(name) for name in observed]
+    limited = set.intersection(*(set(each.likelihood.having(Limits)) for each in event.solutions))
+    known = [
+        (f"${_SYMBOLS[name]}$" if name in _SYMBOLS else _code(name)) + (" (as a limit)" if name in limited else "")
+        for name in observed
+    ]
     source = [_OF_SOURCE[key] for key in event.stated("source") if key in _OF_SOURCE]
-    if event.solutions[0].source.readings:
-        source.append("brightness")
+    if readings := event.solutions[0].source.readings:
+        bands = {band for reading in readings for band in reading.bands}
+        source += ["brightness", "colour"] if len(bands) > 1 else ["brightness"]
     known += [f"the source's {_joined(source)}"] if source else []
-    if bands := dict.fromkeys(reading.name for each in event.solutions for reading in each.lens.readings):
-        known.append(f"the lens's brightness in {_joined(bands)}")
+    if seen := dict.fromkeys(reading.name for each in event.solutions for reading in each.lens.readings):
+        known.append(f"the lens's brightness in {_joined(seen)}")
     if blend := event.solutions[0].blend:
         known.append(f"the blended light in {_joined(blend.bands)}")
     origin = f" ({latex_text(event.reference)})" if event.reference else ""

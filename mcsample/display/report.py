@@ -104,7 +104,7 @@ def _convergence(run: Run, errors: Errors | None) -> str:
     figures += [f"Pareto k {found.pareto_k:.2f}"] if found.pareto_k is not None else []
     figures += [f"error of mean lg M {errors.mcse['M']:.1g}"] if errors else []
     if found.chain_ess is not None:
-        figures.append(f"{found.chain_ess:,.0f} of the fit's {found.chain_draws:,} draws count")
+        figures.append(f"{found.chain_ess:,.0f} of the fit's {found.chain_draws:,} distinct draws count")
     return f"{'NOT CONVERGED' if run.problems else 'converged'}: {', '.join(figures)}"
 
 

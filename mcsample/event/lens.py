@@ -66,8 +66,8 @@ def parse_dust_for(
             instead = "" if to_source is None else ", in place of lens.extinction"
             raise InputError(
                 f"{table}.{reading.name} needs the extinction to the red clump: add [dust] with one band at least, "
-                f"such as {reading.bands[-1]} = …{instead}. Or give the [clump]"
-                + (", or dereddened light such as I0" if source else "")
+                f"such as {reading.bands[-1]} = …{instead} (as a flag, --dust {reading.bands[-1]}=…). "
+                "Or give the [clump]" + (", or dereddened light such as I0" if source else "")
             )
     stated = parse_extinction({} if to_source is None else to_source, sky)
     for band in (reading.name for _, reading in others if reading.name not in stated.bands):

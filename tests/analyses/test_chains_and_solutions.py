@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 from scipy.stats import norm, qmc
 from support import BAADE, BULGE_SOURCE, DATE, gauss, integrate, sample
 
@@ -54,6 +55,17 @@ def test_a_parallax_fitted_in_size_and_direction():
     assert lg_means(chained) == pytest.approx(
         lg_means(sample(mcsample.Event(**PLACE, t0_par=DATE, observed=observed))), abs=0.01
     )
+
+
+@pytest.mark.parametrize("method", ["emcee", "importance"])
+def test_the_count_of_a_chain_that_is_longer_than_the_run(method):
+    """Under a flat prior, each draw weighs as the rate of events at its timescale."""
+    nodes, tE = np.geomspace(3, 150, 12), np.linspace(3, 150, 20_000)
+    rates = [integrate(mcsample.Event(**PLACE, observed={"tE": each})).result.run.log_rate for each in nodes]
+    shares = np.exp(CubicSpline(np.log(nodes), rates)(np.log(tE)))
+    posterior = mcsample.infer(with_chain({"tE": tE}), "dominik2006", method=method, ess=5000, seed=1)
+    expected = shares.sum() ** 2 / (shares @ shares)
+    assert posterior.summary()["diagnostics"]["chain_ess"] == pytest.approx(expected, rel=0.1)
 
 
 def test_each_draw_is_weighted_by_its_event_rate_and_few_draws_are_reported():

@@ -153,6 +153,14 @@ def test_the_paragraph_follows_the_run(planet):
     assert r"a\_b 5\% \symbol{64}x" in text
 
 
+def test_a_paper_tells_a_limit_from_a_value_and_names_what_was_seen():
+    source = {"I0": 18.0, "V-I0": 0.8}
+    posterior = infer("koshimoto2021-extended", observed={"tE": 20, "piE": {"max": 0.5}}, source=source)
+    text = " ".join(as_methods(posterior.result, ()).split())
+    assert r"$t_\mathrm{E}$, $\pi_\mathrm{E}$ (as a limit) and the source's brightness and colour" in text
+    assert "$P$(free-floating planet)" in as_latex(posterior.result)
+
+
 def test_a_part_that_the_model_lacks_is_not_cited(planet):
     entry = {"author": "A. N. Author", "year": 2001}
     references = {"Base": entry, "Bar": entry | {"part": "the bar", "needs": "bulge"}, "Gone": entry | {"needs": "x"}}
