@@ -33,8 +33,8 @@ def posterior_draws(names, size=8000):
 
 def assert_plain(event, names):
     """The event's posterior is that of the same likelihood, typed in."""
-    ours = sample(event, ess=3000)
-    plain = sample(mcsample.Event(**PLACE, observed={name: MEASURED[name] for name in names}), ess=3000, seed=2)
+    ours = sample(event, ess=8000)
+    plain = sample(mcsample.Event(**PLACE, observed={name: MEASURED[name] for name in names}), ess=8000, seed=2)
     assert_same_means(ours, ours.weights, plain, plain.weights, ("M", "DL", "tE", "piE", "thetaE"))
     return ours
 

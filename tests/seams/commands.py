@@ -71,7 +71,10 @@ def _quantiles(found):
 
 def _of_draws(draws, said):
     found = {name: draws.statistics(name) for name in _QUANTITIES if name in draws}
-    return Answer(_quantiles({name: (s["q16"], s["q50"], s["q84"]) for name, s in found.items()}), said)
+    numbers = _quantiles({name: (s["q16"], s["q50"], s["q84"]) for name, s in found.items()})
+    if "piEE" in draws:
+        numbers["eastward"] = (draws.probability("piEE", above=0), 0.1)
+    return Answer(numbers, said)
 
 
 def run(method, flat, folder, galaxy=None):

@@ -58,8 +58,8 @@ EXAMPLES = {
     "ra": Example(240.0, EQUATORIAL),
     "dec": Example(10.0, EQUATORIAL),
     "t0": Example(DATE + 3000, {"t0_par": DATE, "lens.separation_at": DATE + 3650}),
-    # Earth's velocity matters to a near lens.
-    "t0_par": Example(DATE, {"dust.I": 0.0, "lens.I": {"max": 8.0}}),
+    # Earth's velocity matters to a near lens, and most in December.
+    "t0_par": Example(DATE + 182, {"dust.I": 0.0, "lens.I": {"max": 8.0}}),
     "frame": Example("geocentric"),
     "parameters": Example({"host_exponent": 2.0}),
     "solutions": Example(TWO_SOLUTIONS[1:] * 2, partners={"observed.tE": None}),
