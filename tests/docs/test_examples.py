@@ -19,6 +19,7 @@ import sysconfig
 import tomllib
 import warnings
 from decimal import Decimal
+from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
@@ -109,6 +110,7 @@ def first_event_agrees_with_its_paper():
 def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "likelihoods", tmp_path / "likelihoods")
     monkeypatch.chdir(tmp_path)
+    import_module("mcsample.api.inference")  # which registers the built-in kinds
     monkeypatch.setattr(Component, "registry", list(Component.registry))  # a page may define a kind
     run_page(page)
     if page.stem == "first-event":
