@@ -11,6 +11,7 @@ from mcsample.base.constants import Spec
 
 _ROOT = re.compile(r"""(?<![^\s"'(=])(?:/|[A-Za-z]:[\\/])""")
 _SEPARATOR = re.compile(r"[\\/]")
+_HOME = Path("~")
 
 
 def beside(model: str, folder: Path) -> str:
@@ -45,16 +46,29 @@ def _shortened(text: str) -> str:
 
 
 def way_to(path: str, result: str | os.PathLike[str]) -> str:
-    """A file as seen from the result's folder, so that both can be moved. With no folder in common, its name alone."""
-    file, folder = Path(path).resolve(), Path(result).resolve().parent
-    if not path or file.parts[:2] != folder.parts[:2]:
-        return Path(path).name
+    """A file as seen from the result's folder, so that both can be moved together.
+
+    The way from outside into the user's home would spell its name, so that one starts from ``~``.
+    """
+    if not path:
+        return ""
+    file, folder, home = Path(path).resolve(), Path(result).resolve().parent, _home()
+    if file.is_relative_to(home) and not folder.is_relative_to(home):
+        return (_HOME / file.relative_to(home)).as_posix()
+    if file.drive != folder.drive:  # Windows has no way from one drive to another
+        return file.name
     return Path(os.path.relpath(file, folder)).as_posix()
 
 
 def reached_by(way: str, result: str | os.PathLike[str]) -> str:
     """The inverse of ``way_to``."""
+    if Path(way).is_relative_to(_HOME):
+        return str(_home() / Path(way).relative_to(_HOME))
     return way and os.path.normpath(Path(result).resolve().parent / way)
+
+
+def _home() -> Path:
+    return Path(os.path.expanduser(_HOME)).resolve()  # noqa: PTH111 (Path raises for a user who has no home)
 
 
 def with_way_to_model(spec: Spec, result: str | os.PathLike[str]) -> Spec:
@@ -65,5 +79,5 @@ def with_way_to_model(spec: Spec, result: str | os.PathLike[str]) -> Spec:
 
 def with_model_reached(spec: Spec, result: str | os.PathLike[str]) -> Spec:
     """The same keys, once they are read."""
-    model = spec.get("galaxy")
-    return {**spec, "galaxy": reached_by(model, result)} if model and names_a_file(model, Path(result).parent) else spec
+    model = reached_by(spec.get("galaxy", ""), result)
+    return {**spec, "galaxy": model} if model and names_a_file(model, Path()) else spec

@@ -10,7 +10,7 @@ from support import ROOT
 
 import mcsample
 from mcsample.cli import main
-from mcsample.files.paths import without_folders
+from mcsample.files.paths import reached_by, way_to, without_folders
 
 
 @pytest.fixture
@@ -62,6 +62,31 @@ def test_a_population_fit_finds_its_model_again(project):
     (project / "survey.toml").write_text(keys)
     loaded = stored_and_moved(project, "population", "survey.toml", "--jobs", "1")
     assert mcsample.fit_population(loaded.survey).galaxy.name == "mine"
+
+
+@pytest.mark.parametrize(
+    ("file", "result", "way"),
+    [
+        ("/data/roman/maps/a.csv", "/data/roman/fits/out.h5", "../maps/a.csv"),
+        ("/data/roman/maps/a.csv", "/scratch/fits/out.h5", "../../data/roman/maps/a.csv"),
+        ("/users/me/maps/a.csv", "/users/me/fits/out.h5", "../maps/a.csv"),
+        ("/users/me/maps/a.csv", "/scratch/fits/out.h5", "~/maps/a.csv"),
+        ("/data/a.csv", "/users/me/out.h5", "../../data/a.csv"),
+    ],
+)
+def test_a_file_is_found_again_wherever_the_result_lies(file, result, way, monkeypatch):
+    monkeypatch.setenv("HOME", "/users/me")
+    assert way_to(file, result) == way
+    assert reached_by(way, result) == file
+
+
+def test_a_file_of_the_same_name_beside_the_result_is_not_taken(project, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(project))
+    event = mcsample.Event(l=1, b=-3, galaxy=str(project / "mine.toml"), observed={"tE": 20})
+    mcsample.infer(event, method="importance", ess=200).save(tmp_path / "out.h5")
+    (tmp_path / "mine.toml").write_text('extends = "koshimoto2021"\n')
+    assert project.name not in text_of(tmp_path / "out.h5")
+    assert mcsample.load(tmp_path / "out.h5").event.galaxy == str(project / "mine.toml")
 
 
 @pytest.mark.parametrize(
