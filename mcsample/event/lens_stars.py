@@ -23,6 +23,7 @@ LN_TYPICAL_DENSITY = math.log(0.1)  # per magnitude in one band; further bands a
 _GUIDE_DISTANCES = np.linspace(-4, 4, 33)  # ln kpc
 _MODULUS = 5 / math.log(10)
 _DARK_COMPANION = 1e-3  # a mass ratio below which even a black hole's companion is too light to shine
+_CONTRACTING = 0.5  # Gyr: about the time in which a star of 0.1 M☉ settles on the main sequence
 _PLANETARY = 0.03  # a mass ratio below which the companion hardly changes the light
 
 
@@ -138,6 +139,11 @@ class LensStars:
         ln_mass, width = rough_mass(band, absolute)
         table = ln_mass + math.log1p(self.ratios.mean()), np.gradient(ln_mass, _GUIDE_DISTANCES), width
         return lambda ln_DL: np.array([np.interp(ln_DL, _GUIDE_DISTANCES, row) for row in table])
+
+    def young_kinds(self) -> tuple[int, ...]:
+        """Those of ``Galaxy.kinds`` whose lightest stars still contract, and so outshine older ones by magnitudes."""
+        young = np.array([stars is not None and stars.ages[0] < _CONTRACTING for stars in self.populations])
+        return tuple(np.flatnonzero(young[self._entry]).tolist())
 
     @property
     def tells_of_q(self) -> bool:

@@ -33,6 +33,7 @@ class Problem:
         uncertain: the factor that integrates over the model's parameters, if there is one.
         luminous: whether a factor rules out every kind of lens that is not living, so that none need be tried.
         mass_guide: for first guesses alone. From ln DL (n,), the ln M that a factor favours, its slope and its width.
+        young: which of ``galaxy.kinds`` can give the lens's light with far less mass than the rest.
     """
 
     solution: Solution
@@ -44,6 +45,7 @@ class Problem:
     uncertain: "Uncertain | None" = None
     luminous: bool = False
     mass_guide: Callable[[Array], Array] | None = None
+    young: tuple[int, ...] = ()
 
     @cached_property
     def kinds(self) -> list[int]:
@@ -84,6 +86,7 @@ def pose(solution: Solution, galaxy: Galaxy, more: Sequence[Factor] = (), *, hos
     if solution.orbits and solution.likelihood.motion:
         factors.append(OrbitalMotion(solution.likelihood, solution.orbits))
     sources, size, luminous, guide = solution.sources, None, False, None
+    young: tuple[int, ...] = ()
     if solution.dust:
         # Imported here, so that an event with no light pays nothing for it.
         from mcsample.event.blend_light import BlendLight
@@ -102,10 +105,12 @@ def pose(solution: Solution, galaxy: Galaxy, more: Sequence[Factor] = (), *, hos
         # An ensemble's optical depth counts the dark lenses too.
         luminous = stars.needs_a_star and bool(solution.likelihood.valued)
         guide = stars.mass_guide(solution.lens.readings)
+        if not stars.may_be_dark:
+            young = stars.young_kinds()
     if solution.lens.mass and not guide:
         guide = MassRange(solution.lens.mass).mass_guide()
     problem = Problem(
-        solution, galaxy, sources, (*factors, *more), size, hosts or solution.is_host, None, luminous, guide
+        solution, galaxy, sources, (*factors, *more), size, hosts or solution.is_host, None, luminous, guide, young
     )
     return _with_parameters(problem, spread) if spread and (spread.tilting or spread.shape) else problem
 

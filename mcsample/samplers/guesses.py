@@ -7,6 +7,7 @@ Of the problem's factors, the close one knows only their ``mass_guide``.
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from itertools import accumulate, combinations, pairwise
 from typing import NamedTuple
@@ -40,6 +41,7 @@ _DISTANCE_MARGIN = 1.3  # on the sources' own spread, since a measurement can fa
 # The close guess.
 _TIGHTER = 0.8  # on the axes' own widths, which are meant for the broad guess
 _FAINT_LEVEL = 1e-4  # where Ψ near zero is below this, only the broad guess looks there
+_YOUNG_LIGHTER, _YOUNG_WIDER = 1.5, 3.0  # times the mass guide's width
 _LEAST_PART = 1e-4  # of its region's share: a component with less is left out
 
 
@@ -96,9 +98,9 @@ def _close(target: Target, events: Events) -> tuple[list[StudentMixture | None],
     centre, spread = events.mean.reshape(-1, 5), events.covariance.reshape(-1, 5, 5)
     log_prior = np.log(events.shares + 1e-300).reshape(-1, ranges)
 
-    found, regions = [], []
+    found, regions, guide = [], [], _mass_guide(target, len(centre))
     for faint, level in [((), 0.0), *_faint_readings(chart).items()]:
-        means, scales, log_evidence = chart.start(centre, spread, _TIGHTER, faint, target.problem.mass_guide)
+        means, scales, log_evidence = chart.start(centre, spread, _TIGHTER, faint, guide)
         if (at := chart.coordinate(Direction)) is not None:
             means[:, at], scales[:, at, at] = events.direction.reshape(2, -1)
         log_shares = log_prior + log_evidence.reshape(-1, ranges) + level
@@ -127,6 +129,21 @@ def _close(target: Target, events: Events) -> tuple[list[StudentMixture | None],
     ends = pairwise(accumulate(np.bincount(owners, minlength=len(by_region)).tolist(), initial=0))
     close = [StudentMixture(*(column[a:b] for column in stack)) if b > a else None for a, b in ends]
     return close, by_region / by_region.sum(), math.exp(log_shares.max()) * float(by_region.sum())
+
+
+def _mass_guide(target: Target, gaussians: int) -> Callable[[Array], Array] | None:
+    """The problem's own, for so many Gaussians in the order of their lenses' groups. It is looser for young lenses."""
+    guide = target.problem.mass_guide
+    if guide is None or not target.young_groups.any():
+        return guide
+    young = target.young_groups.repeat(gaussians // target.groups[0])
+    lighter, wider = np.where(young, _YOUNG_LIGHTER, 0.0), np.where(young, _YOUNG_WIDER, 1.0)
+
+    def loosened(ln_DL: Array) -> Array:
+        ln_mass, slope, width = guide(ln_DL)
+        return np.array([ln_mass - lighter * width, slope, wider * width])
+
+    return loosened
 
 
 def _faint_readings(chart: Chart) -> dict[tuple[str, ...], float]:

@@ -29,7 +29,7 @@ _FITTED_COST = 1.8  # of a short run's proposal
 
 
 def channel(picks: Array, groups: tuple[int, int]) -> Array:
-    """The number of each pair of a lens population and a group of sources."""
+    """The number of each pair of a group of lenses and a group of sources."""
     lens, source = picks.astype(np.int32)
     return lens * groups[1] + source
 

@@ -136,13 +136,16 @@ class RowChoosers:
     """The choosers of one line of sight, the lens's and then the source's, and the cells that they choose in.
 
     Attributes:
-        lens_group: for each lens row, the rank of its population among those on this line of sight.
+        lens_group: for each lens row. Each population is a group, and any ``young`` kinds of it are another.
+        young_groups: which of the groups those are.
     """
 
-    def __init__(self, line: Sightline) -> None:
+    def __init__(self, line: Sightline, young: tuple[int, ...]) -> None:
         self._reach, self._mass_cells = line.reach, _mass_cells(tuple(line.families))
         population = line.stream_population[line.lens_stream]
-        self.lens_group = np.cumsum(np.concatenate([[False], population[1:] != population[:-1]]))
+        is_young = np.isin(line.lens_kind, young)
+        starts = np.append(True, (population[1:] != population[:-1]) | (is_young[1:] != is_young[:-1]))
+        self.lens_group, self.young_groups = np.cumsum(starts) - 1, is_young[starts]
         near = _by_distance(line, line.stream_number, _LENS_CELLS)[:, line.lens_stream]
         self._kicks = any(family.kick for family in line.families)
         near = near * _by_motion(line, self._kicks)
@@ -167,9 +170,9 @@ class RowChoosers:
         return np.fmin(position, cells - 1).astype(np.int32)
 
 
-def rows_of(line: Sightline) -> RowChoosers:
+def rows_of(line: Sightline, young: tuple[int, ...]) -> RowChoosers:
     """With choosers of its own, though a survey's events may share the line."""
-    rows = copy.copy(_unlearnt(line))
+    rows = copy.copy(_unlearnt(line, young))
     rows.choosers = rows.choosers[0].fresh(), rows.choosers[1].fresh()
     return rows
 

@@ -3,7 +3,7 @@
 A point has two parts. Its coordinates z become a lens through the ``Chart``. Its two *picks* choose what kind of lens
 and source these are, through a ``RowChooser`` each. The ``Sightline`` then gives the rate.
 
-For the proposal's sake the target is divided up. A *channel* is a population of lenses with a group of sources, and has
+For the proposal's sake the target is divided up. A *channel* is a group of lenses with a group of sources, and has
 a mixture of its own. Each channel has ``REGIONS`` *regions*, in each of which it can have a separate mode.
 """
 
@@ -47,10 +47,11 @@ class Evaluation:
 class Target:
     """A density over the chart's coordinates and two numbers that pick the lens's and the source's rows.
 
-    Each pick runs from 0 to its entry in ``groups``. Its whole part is the lens's population, or the source's
-    group. Each such pair is a *channel*. The density integrates to ∫ Ψ dΓ, per source per year.
+    Each pick runs from 0 to its entry in ``groups``. Its whole part is the lens's group, or the source's.
+    Each such pair is a *channel*. The density integrates to ∫ Ψ dΓ, per source per year.
 
     Attributes:
+        young_groups: which groups of lenses hold the problem's ``young`` kinds.
         precision: what importance sampling may work in.
     """
 
@@ -59,13 +60,14 @@ class Target:
         self.likelihood = likelihood or solution.likelihood
         self.sightline = line = problem.sightline
         distance = None if line.sources.gamma is None else _distance_axis(line)
-        self._rows = rows_of(line)
+        self._rows = rows_of(line, problem.young)
         self.sheets = _sheets(line, self._rows.lens_group)
         sharp_masses = min(population.ln_mass_width for population in galaxy.populations) < _SHARP
         self.chart = Chart(
             self.likelihood, solution.sky, distance, sharp_masses, self.sheets, problem.source_size is not None
         )
         self.choosers, self.lens_group = self._rows.choosers, self._rows.lens_group
+        self.young_groups = self._rows.young_groups
         self.groups = self.choosers[0].groups, self.choosers[1].groups
         self._kicked = np.array([family.kick > HARD_KICK for family in line.families])
         self._has_light_lenses = min(family.ln_min for family in line.families) < LN_LIGHT - 1e-9

@@ -74,6 +74,20 @@ def test_short_runs_find_the_fast_neutron_stars_of_the_disk():
         assert found == pytest.approx(truth, abs=4 * np.hypot(error, own))
 
 
+def test_short_runs_find_the_young_and_light_stars_that_are_as_bright_as_the_lens():
+    light = gauss(21.5, 0.1)
+    keys = {"l": -0.2, "b": -1.2, "dust": {"F146": 0.6}, "observed": {"tE": gauss(14, 1), "thetaE": gauss(0.42, 0.02)}}
+    every = mcsample.Event(**keys, lens={"F146": light})
+    lightest = mcsample.Event(**keys, lens={"F146": light, "mass": {"max": 0.25}})
+    rates = [sample(each, "koshimoto2021", ess=20_000).result.run.log_rate for each in (every, lightest)]
+    truth = np.exp(rates[1] - rates[0])
+    assert 0.002 < truth < 0.02
+    runs = [sample(every, "koshimoto2021", ess=5000, seed=seed) for seed in range(20)]
+    ratios = np.array([run.probability("M", below=0.25) for run in runs]) / truth
+    assert ratios.mean() == pytest.approx(1, abs=0.2)
+    assert ratios.std() < 0.45  # 5,000 independent draws would give 0.16
+
+
 @pytest.mark.parametrize("case", ["through the very centre", "a planet or a brown dwarf", "the lightest planets"])
 def test_the_proposal_fits_the_nuclear_disk_and_the_planets(case):
     posterior = sample(mcsample.Event(**hard_cases.EXTENDED_CASES[case]), "koshimoto2021-extended", ess=100_000)

@@ -47,7 +47,7 @@ class Sightline:
     Attributes:
         stream_number: (streams, nodes): objects per pc³.
         stream_motion, source_motion: (5, rows, nodes): as in ``Streams``, but relative to the event's frame.
-        lens_stream, families, mass_moments: for each lens row. The last is its family's ``moments``.
+        lens_stream, lens_kind, families, mass_moments: for each lens row. The last is its family's ``moments``.
         source_weight: (source rows, nodes): S.
         has_gap: some population lies in two separate stretches of the line, as a disk with a hole does.
         source_group: for each source row. The commonest population is one group, any compact one such as the nuclear
@@ -116,7 +116,7 @@ class Sightline:
         rows = [(stream, index) for stream in order for index in of_entry.get(entries[stream], ())]
         self.lens_stream = np.array([stream for stream, _ in rows])
         self._lens_first = (CELLS * self.lens_stream).astype(np.int32)
-        self._kind = np.array([index for _, index in rows], np.int16)
+        self.lens_kind = np.array([index for _, index in rows], np.int16)
         self.families = [galaxy.kinds[index].family for _, index in rows]
         self._masses = _mass_tables(tuple(self.families))
         self.mass_moments = self._masses.moments
@@ -153,7 +153,7 @@ class Sightline:
     def members(self, lens: Array, source: Array) -> Members:
         """What the draws in these lens and source rows are."""
         # Not ``take``, which would copy a long run's rows into wider integers.
-        return Members(self._kind[lens], self._source_entry[source], (lens, source))
+        return Members(self.lens_kind[lens], self._source_entry[source], (lens, source))
 
     def source_nodes(self, n: int) -> tuple[Array, Array]:
         """Source distances and weights for integrating over S, with any measured motion's likelihood in the weights."""
