@@ -66,7 +66,7 @@ def prior_doubts(priors: Mapping[str, Prior], points: Array, asked: Collection[s
                 if np.mean(gap < _NEAR_LIMIT * share.std()) > _AT_LIMIT and gap.mean() < 0.5:
                     found.append(
                         f"the posterior of {name} lies against its {side} limit, {limit:g}, which so shapes the "
-                        "result: widen the range, or quote a bound"
+                        "result: quote a bound, or widen the range if the parameter can go further"
                     )
     return found
 

@@ -39,11 +39,11 @@ def test_a_narrow_mode_that_the_fit_missed_is_found():
     main, hidden = (0.5, 0.05, 1.0), (0.02, 0.01, 2.0)
     odds = math.exp(run((hidden,), 0).log_rate - run((main,), 0).log_rate)
     assert 0.003 < odds < 0.03
-    for seed in range(5):
-        draws = run((main, hidden), seed, fitted_to=(main,))
-        assert not draws.problems
-        found = draws.weights @ (draws.logs["M"] < -3)
-        assert found == pytest.approx(odds / (1 + odds), abs=4 * math.sqrt(odds / 20_000))
+    runs = [run((main, hidden), seed, fitted_to=(main,)) for seed in range(20)]
+    assert not any(draws.problems for draws in runs)
+    ratios = np.array([draws.weights @ (draws.logs["M"] < -3) for draws in runs]) * (1 + odds) / odds
+    assert ratios.mean() == pytest.approx(1, abs=0.2)  # one run scatters by 0.19
+    assert np.mean(abs(ratios - 1) < 0.4) > 0.75
 
 
 @pytest.mark.parametrize("method", ["importance", "emcee"])
