@@ -3,8 +3,8 @@
 A point has two parts. Its coordinates z become a lens through the ``Chart``. Its two *picks* choose what kind of lens
 and source these are, through a ``RowChooser`` each. The ``Sightline`` then gives the rate.
 
-For the proposal's sake the target is divided up. A *channel* is a group of lenses with a group of sources, and has
-a mixture of its own. Each channel has ``REGIONS`` *regions*, in each of which it can have a separate mode.
+For the proposal's sake the target is divided up. A *channel* is a group of lenses with a group of sources, and has a
+mixture of its own. Each channel has ``REGIONS`` *regions*, in each of which it can have a separate mode.
 """
 
 import math
