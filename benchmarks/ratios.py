@@ -62,8 +62,11 @@ def _in_turns(timed: Callable[[str, int], float], repeats: int) -> Pairs:
     """Each tree goes first in every other repeat, since the second finds the machine's memory in another state."""
     for tree in TREES:
         timed(tree, 0)  # compiles
-    found = [{tree: timed(tree, seed) for tree in TREES[:: (-1) ** seed]} for seed in range(1, repeats + 1)]
-    return [[seconds[tree] for tree in TREES] for seconds in found]
+    pairs = []
+    for seed in range(1, repeats + 1):
+        seconds = {tree: timed(tree, seed) for tree in (reversed(TREES) if seed % 2 else TREES)}
+        pairs.append([seconds[tree] for tree in TREES])
+    return pairs
 
 
 def _catalogue(trees: Trees, args: argparse.Namespace, write: Callable[[Path, int], None], galaxy: str) -> Pairs:

@@ -110,7 +110,15 @@ def pose(solution: Solution, galaxy: Galaxy, more: Sequence[Factor] = (), *, hos
     if solution.lens.mass and not guide:
         guide = MassRange(solution.lens.mass).mass_guide()
     problem = Problem(
-        solution, galaxy, sources, (*factors, *more), size, hosts or solution.is_host, None, luminous, guide, young
+        solution,
+        galaxy,
+        sources,
+        (*factors, *more),
+        source_size=size,
+        hosts=hosts or solution.is_host,
+        luminous=luminous,
+        mass_guide=guide,
+        young=young,
     )
     return _with_parameters(problem, spread) if spread and (spread.tilting or spread.shape) else problem
 

@@ -11,7 +11,6 @@ from mcsample.base.constants import Spec
 
 _ROOT = re.compile(r"""(?<![^\s"'(=])(?:/|[A-Za-z]:[\\/])""")
 _SEPARATOR = re.compile(r"[\\/]")
-_HOME = Path("~")
 
 
 def beside(model: str, folder: Path) -> str:
@@ -52,9 +51,9 @@ def way_to(path: str, result: str | os.PathLike[str]) -> str:
     """
     if not path:
         return ""
-    file, folder, home = Path(path).resolve(), Path(result).resolve().parent, _home()
+    file, folder, home = Path(path).resolve(), Path(result).resolve().parent, Path(home_expanded("~")).resolve()
     if file.is_relative_to(home) and not folder.is_relative_to(home):
-        return (_HOME / file.relative_to(home)).as_posix()
+        return Path("~", file.relative_to(home)).as_posix()
     if file.drive != folder.drive:  # Windows has no way from one drive to another
         return file.name
     return Path(os.path.relpath(file, folder)).as_posix()
@@ -62,13 +61,11 @@ def way_to(path: str, result: str | os.PathLike[str]) -> str:
 
 def reached_by(way: str, result: str | os.PathLike[str]) -> str:
     """The inverse of ``way_to``."""
-    if Path(way).is_relative_to(_HOME):
-        return str(_home() / Path(way).relative_to(_HOME))
-    return way and os.path.normpath(Path(result).resolve().parent / way)
+    return way and os.path.normpath(Path(result).resolve().parent / home_expanded(way))
 
 
-def _home() -> Path:
-    return Path(os.path.expanduser(_HOME)).resolve()  # noqa: PTH111 (Path raises for a user who has no home)
+def home_expanded(path: str) -> str:
+    return os.path.expanduser(path)  # noqa: PTH111 (Path.expanduser raises for an unknown user)
 
 
 def with_way_to_model(spec: Spec, result: str | os.PathLike[str]) -> Spec:

@@ -1,6 +1,5 @@
 """An event's ``[fit]`` table: the output of a fitting code, turned into plain keys (docs/reference/fits.md)."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +18,7 @@ from mcsample.files.fitters.frames import Stated, column_frame, frame_keys, rena
 from mcsample.files.fitters.naming import ChosenColumns, select
 from mcsample.files.fitters.options import parse_options
 from mcsample.files.fitters.summaries import summary_keys
+from mcsample.files.paths import home_expanded
 
 _PAIRS = {"piEN": "piEE", "piEE": "piEN", "s": "q", "q": "s", "direction": "piE"}
 _TIMESCALES = ({"tE"}, {"rho", "tstar"}, {"thetaE", "mu_rel"})
@@ -28,7 +28,7 @@ _MOST_LISTED = 20
 def read_event_fit(spec: Mapping[str, Any], folder: Path) -> Resolved:
     """The event's keys with ``fit`` replaced by what its file holds."""
     options, stated = parse_options(spec["fit"], folder), Stated.of(spec)
-    path = folder / os.path.expanduser(options.file)  # noqa: PTH111 (Path.expanduser raises for an unknown user)
+    path = folder / home_expanded(options.file)
     with located(path):
         contents = read_fit(path, options.tool)
         model = bagle.recorded_model(path) if options.tool.geocentric_names else None
