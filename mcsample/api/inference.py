@@ -26,7 +26,7 @@ def infer(
     Args:
         event: an ``Event``.
         galaxy: a built-in model's name, a model file, a ``Galaxy`` or a ``PopulationFit``. The default is the event's
-            own model, or else dominik2006.
+            own model, or else koshimoto2021-extended.
         method: "emcee", "importance" or "quadrature".
         uncertainty: "likelihood", or "mixture" to read errors as Dominik (2006) does.
         ess: the effective sample size to reach: by default 10,000 for emcee and 100,000 for importance sampling.

@@ -72,7 +72,7 @@ def fit_population(
 
     Args:
         survey: a ``Survey``.
-        galaxy: as for ``infer``. By default the survey's own, or dominik2006.
+        galaxy: as for ``infer``. By default the survey's own, or koshimoto2021-extended.
         ess: the effective sample size to reach, by default 4,000.
         seed: the same seed gives the same fit, on any number of workers.
         jobs: local processes for the integrals. With more than one, a script needs ``if __name__ == "__main__":``.

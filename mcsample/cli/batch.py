@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from mcsample.base.errors import InputError
-from mcsample.cli.options import add_effort, add_galaxy, galaxy_from, note_default_model, whole_number
+from mcsample.cli.options import add_effort, add_galaxy, galaxy_from, whole_number
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -95,7 +95,6 @@ def run(args: argparse.Namespace) -> int:
     folder = Path(args.output)
     for line in catalogue.describe().split("\n"):
         print(line if len(line) < 600 else f"{line[:300]}… (in full in {folder / COLUMNS})", file=sys.stderr)
-    note_default_model(args)
     statuses = run_batch(catalogue, folder, job, galaxy.population_names, workers)
     print(f"{folder / SUMMARY}: " + ", ".join(f"{statuses[name]:,} {name}" for name in ("ok", "warning", "failed")))
     return 0

@@ -3,7 +3,10 @@
 import argparse
 import json
 
+from mcsample.base.defaults import DEFAULT_MODEL
 from mcsample.cli import options, question, results
+
+_MODELS = (DEFAULT_MODEL, "koshimoto2021", "dominik2006")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -11,7 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--galaxy",
         action="append",
         metavar="NAME|FILE",
-        help="give it once for each model; default: dominik2006, koshimoto2021 and any that the event names",
+        help=f"give it once for each model; default: {', '.join(_MODELS)} and any that the event names",
     )
     parser.add_argument("--all", action="store_true", help="every built-in model, and any that --galaxy adds")
     options.add_plugin(parser)
@@ -31,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     results.require_outputs(args, args.event, *(args.galaxy or ()))
     load_plugins(args.plugin)
     event = question.event_from(args)
-    galaxies = args.galaxy or ["dominik2006", "koshimoto2021"]
+    galaxies = args.galaxy or list(_MODELS)
     galaxies = list(dict.fromkeys([*built_in_names(), *galaxies])) if args.all else galaxies
     if not args.galaxy and event.galaxy and (own := model_of(event)).name not in galaxies:
         galaxies.append(own)

@@ -47,5 +47,4 @@ def run(args: argparse.Namespace) -> int:
     options.warn(summary["warnings"])
     if args.plot:
         events.plot(args.plot)
-    options.note_default_model(args)
     return 0 if summary["diagnostics"]["converged"] else 3

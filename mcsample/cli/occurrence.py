@@ -20,10 +20,6 @@ def run(args: argparse.Namespace) -> int:
         *(e.map for e in survey.tables.events),
     }
     fit = fit_with(survey, population.fitting(args, survey, tables))
-    has_lenses = bool(fit.result.run.galaxy)
-    if args.galaxy and not has_lenses:
+    if args.galaxy and not fit.result.run.galaxy:
         options.warn(["--galaxy changes nothing, since a law in s and q needs no lens"])
-    status = population.present(fit, args)
-    if has_lenses:
-        options.note_default_model(args, survey)
-    return status
+    return population.present(fit, args)

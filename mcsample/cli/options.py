@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from mcsample.base.defaults import DEFAULT_MODEL, RECOMMENDED_MODEL
+from mcsample.base.defaults import DEFAULT_MODEL
 
 if TYPE_CHECKING:
     from mcsample.api.inputs import Event, Galaxy
@@ -16,7 +16,7 @@ def add_galaxy(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--galaxy",
         metavar="NAME|FILE",
-        help=f"{RECOMMENDED_MODEL} (recommended), koshimoto2021, huston2025, hangould2003, {DEFAULT_MODEL} (default), "
+        help=f"{DEFAULT_MODEL} (default), koshimoto2021, huston2025, hangould2003, dominik2006, "
         "a model file, or a population fit. It overrides an event file's own",
     )
     add_plugin(parser)
@@ -54,16 +54,6 @@ def galaxy_from(args: argparse.Namespace, subject: "Event | Sample | None" = Non
     if args.galaxy is not None:
         return Galaxy.load(args.galaxy)
     return model_of(subject) if subject else Galaxy.load(DEFAULT_MODEL)
-
-
-def note_default_model(args: argparse.Namespace, subject: "Event | Sample | None" = None) -> None:
-    """Say so if ``galaxy_from`` fell back on the default. Call it late, so that an error stands alone."""
-    if args.galaxy is None and not (subject and subject.galaxy is not None):
-        print(
-            f"note: no model was named, so this uses {DEFAULT_MODEL}, which predicts twice the optical depth that "
-            f"OGLE-IV measured. To publish a result, use --galaxy {RECOMMENDED_MODEL}",
-            file=sys.stderr,
-        )
 
 
 def warn(messages: Iterable[str]) -> None:

@@ -34,9 +34,7 @@ def run(args: argparse.Namespace) -> int:
     from mcsample.files.surveys.reading import files_of
 
     survey = Survey.from_file(args.survey)
-    status = present(fit_with(survey, fitting(args, survey, files_of(survey.spec, Path(args.survey).parent))), args)
-    options.note_default_model(args, survey)
-    return status
+    return present(fit_with(survey, fitting(args, survey, files_of(survey.spec, Path(args.survey).parent))), args)
 
 
 def fitting(args: argparse.Namespace, survey: "Sample", tables: Iterable[Path | str]) -> "Fitting":

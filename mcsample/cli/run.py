@@ -22,6 +22,4 @@ def run(args: argparse.Namespace) -> int:
         posterior.check()
     if args.output:
         posterior.save(args.output)
-    status = results.present(posterior, args)
-    options.note_default_model(args, event)
-    return status
+    return results.present(posterior, args)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mcsample.base.errors import InputError, located
-from mcsample.cli.options import add_effort, add_galaxy, galaxy_from, note_default_model, warn
+from mcsample.cli.options import add_effort, add_galaxy, galaxy_from, warn
 from mcsample.cli.results import require_outputs
 
 if TYPE_CHECKING:
@@ -62,8 +62,7 @@ def run(args: argparse.Namespace) -> int:
         for text, flag, unit in [(args.separations, "--separations", "AU"), (args.masses, "--masses", "solMass")]
     )
     source = EfficiencyMap.from_file(args.map, column=args.column, axes=_axes(args.axes), survey_sum=args.survey_sum)
-    is_stored = _is_result(args.event)
-    posterior = _stored(args) if is_stored else _inferred(args)
+    posterior = _stored(args) if _is_result(args.event) else _inferred(args)
     smeared = smear(posterior, source, orbits=args.orbits, separations=separations, masses=masses)
     smeared.origin["map"] = Path(args.map).name + (f" column {args.column}" if args.column else "")
     smeared.save(args.output)
@@ -72,8 +71,6 @@ def run(args: argparse.Namespace) -> int:
     warn(smeared.warnings)
     if args.plot:
         source.plot(posterior, args.plot, separations=separations, masses=masses)
-    if not is_stored:
-        note_default_model(args, posterior.event)
     return 0 if smeared.trusted else 3
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcsample.base import validation
 from mcsample.base.constants import Array, Spec
-from mcsample.base.defaults import RECOMMENDED_MODEL
+from mcsample.base.defaults import DEFAULT_MODEL
 from mcsample.base.errors import InputError
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, parse_measurement
 from mcsample.priors.parameters.declared import usual_priors
@@ -68,7 +68,7 @@ def frees_shape(table: Spec) -> bool:
 def with_shape(priors: Mapping[str, Prior | Exact], model: Spec) -> dict[str, Prior | Exact]:
     """With the model's usual priors for its shape, beneath any that are stated."""
     if not (usual := usual_priors(model)):
-        raise InputError(f"shape = true frees nothing in {model['name']}; use a model such as {RECOMMENDED_MODEL}")
+        raise InputError(f"shape = true frees nothing in {model['name']}; use a model such as {DEFAULT_MODEL}")
     added = {name: Gaussian(centre, sigma, sigma, signed=True) for name, (centre, sigma) in usual.items()}
     return {**priors, **{name: prior for name, prior in added.items() if name not in priors}}
 

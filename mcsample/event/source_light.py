@@ -8,7 +8,7 @@ from functools import cache, partial
 import numpy as np
 
 from mcsample.base.constants import Array, Numeric
-from mcsample.base.defaults import RECOMMENDED_MODEL
+from mcsample.base.defaults import DEFAULT_MODEL
 from mcsample.base.lenses import BASE, Lenses
 from mcsample.event.factors import Factor
 from mcsample.event.photometry import ADVICE, FOREGROUND_ADVICE, misfit_limit
@@ -86,7 +86,7 @@ class SourceLight(Factor):
         if any(self.galaxy.populations[index].stars is None for index in np.unique(members.source)):
             found.append(
                 f"{name} gives its stars no ages, so sources are taken from a stand-in mixture of old stars: "
-                f"use --galaxy {RECOMMENDED_MODEL}, or give each population `stars`"
+                f"use --galaxy {DEFAULT_MODEL}, or give each population `stars`"
             )
         found += self._in_front(lenses["DS"], weights)
         if self._unlike:
