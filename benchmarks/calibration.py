@@ -3,7 +3,7 @@
     python benchmarks/calibration.py [--galaxy NAME] [--method NAME] [--events 360] [--emcee-events 48] [--write]
     python benchmarks/calibration.py --defaults 400 [--write]
 
-`--defaults` runs events as `mcsample run` does, by emcee and with the check, under the recommended model.
+`--defaults` runs events as `mcsample run` does, by emcee and with the check, under the default model.
 Lenses come from `draw_lenses`, which shares neither tables nor coordinates with the samplers.
 """
 
@@ -23,13 +23,13 @@ from pages import ROOT, table, write_tables
 from scipy.stats import kstest
 
 import mcsample
+from mcsample.base.defaults import DEFAULT_MODEL
 
 Truth = dict[str, Any]
 Kinds = dict[str, tuple[dict[str, Any], Callable[[Truth, np.random.Generator], dict[str, Any]]]]
 Events = Iterator[tuple[mcsample.Event, Truth]]
 PAGE = ROOT / "docs/evidence/calibration.md"
 ESS = {"importance": 5000, "emcee": 1000}
-RECOMMENDED = "koshimoto2021-extended"
 RANKED = ("M", "DL", "DS", "mu_rel", "population")
 COLUMNS = ("events, planets, nuclear", *RANKED, "in 68%", "in 95%", "least p by kind", "untrusted")
 FIELDS = ({"l": 1.0, "b": -3.9}, {"l": -4.0, "b": 2.5}, {"l": 8.0, "b": -2.0})
@@ -37,6 +37,7 @@ CENTRE = ({"l": 0.1, "b": -0.08}, {"l": -0.6, "b": -0.15})
 FEWER_PLANETS = 0.05  # in a pool of lenses, where they would leave room for few stars. The weights make up for it
 COMPONENTS = ("piEN", "piEE", "mu_hel_N", "mu_hel_E")
 DATE = 2458290.0
+_HOSTS = {"neutron_star": 0.01, "black_hole": 0.01, "planet": 0.0}  # the chance of hosting a planet
 _LEAST_IN_A_FIELD = 10  # events of one kind, since each field needs a pool of lenses
 
 
@@ -111,6 +112,27 @@ SHORT_KINDS: Kinds = {
 }
 
 
+def _binary(truth: Truth, rng: np.random.Generator, dex: float, **sigmas: float) -> dict[str, Any]:
+    lg_q = {"value": math.log10(truth["q"]) + dex * rng.normal(), "sigma": dex}
+    return noisy(truth, rng, **sigmas) | {"companion": {"s": 1, **({"log10_q": lg_q} if dex else {"q": truth["q"]})}}
+
+
+def _binary_chain(truth: Truth, rng: np.random.Generator) -> dict[str, Any]:
+    """A fit whose errors in ln tE and ln q go together, with log-uniform priors."""
+    first, second = rng.normal(0, 1, (2, 1501))
+    logs = {"tE": 0.1 * first, "q": 0.4 * first + 0.2 * second}
+    draws = {name: truth[name] * np.exp(noise[0] + noise[1:]) for name, noise in logs.items()}
+    return {"chain": {"draws": draws, "prior": dict.fromkeys(draws, "log-uniform")}, "companion": {"s": 1}}
+
+
+BINARY_KINDS: Kinds = {
+    "exact q": ({}, lambda t, rng: _binary(t, rng, 0, tE=1)),
+    "exact q, thetaE, piE": ({}, lambda t, rng: _binary(t, rng, 0, tE=1, thetaE=0.02, piE=0.01)),
+    "wide q, thetaE": ({}, lambda t, rng: _binary(t, rng, 0.3, tE=1, thetaE=0.03)),
+    "q in a chain": ({}, _binary_chain),
+}
+
+
 @dataclass(frozen=True)
 class Sample:
     """Where events are drawn, and what is measured of them. Those whose measured tE is over ``longest`` days go."""
@@ -119,6 +141,7 @@ class Sample:
     fields: tuple[dict[str, float], ...]
     kinds: Kinds
     longest: float = math.inf
+    binaries: bool = False
 
     def events(self, galaxy: str, kind: str, count: int, rng: np.random.Generator) -> Events:
         fields = self.fields[: max(count // _LEAST_IN_A_FIELD, 1)]
@@ -145,11 +168,13 @@ BULGE_FIELDS = Sample("bulge fields", FIELDS, KINDS)
 NUCLEAR = Sample("the centre", CENTRE, KINDS)
 SHORT = Sample("tE < 1 d", (FIELDS[0], CENTRE[0]), SHORT_KINDS, longest=1.0)
 RESOLVED = ResolvedSample("resolved lenses", simulated_light.RESOLVING)
-DEFAULT_SHARES = ((BULGE_FIELDS, 0.36), (NUCLEAR, 0.27), (SHORT, 0.12), (RESOLVED, 0.25))  # whole numbers of 400
+BINARIES = Sample("binaries", FIELDS, BINARY_KINDS, binaries=True)
+# Whole numbers of 400.
+DEFAULT_SHARES = ((BULGE_FIELDS, 0.3), (NUCLEAR, 0.21), (SHORT, 0.12), (RESOLVED, 0.2), (BINARIES, 0.17))
 SAMPLES = {
     "dominik2006": [BULGE_FIELDS],
     "koshimoto2021": [BULGE_FIELDS],
-    RECOMMENDED: [BULGE_FIELDS, NUCLEAR, SHORT],
+    DEFAULT_MODEL: [BULGE_FIELDS, NUCLEAR, SHORT, BINARIES],
     "huston2025": [BULGE_FIELDS],
     "hangould2003": [BULGE_FIELDS],
 }
@@ -169,10 +194,23 @@ def _truths(galaxy: str, keys: dict[str, Any], size: int, rng: np.random.Generat
         yield {name: column[index] for name, column in pool.items()}
 
 
+def _with_companions(singles: Iterator[Truth], rng: np.random.Generator) -> Iterator[Truth]:
+    """Each lens as the heavier body of a pair, by rate. q is log-uniform, with ends where its value hardly matters."""
+    for truth in singles:
+        q = 10 ** rng.uniform(-2.5, 2.5)
+        ratio = min(q, 1 / q)
+        scale, of_planet = math.sqrt(1 + ratio), _HOSTS.get(truth["lens_class"], 1.0)
+        chance = of_planet if ratio < 0.03 or not of_planet else 1.0
+        if rng.random() * math.sqrt(2) < scale * chance:
+            powers = {"M": 2, "thetaE": 1, "tE": 1, "piE": -1}
+            yield truth | {"q": q} | {name: truth[name] * scale**power for name, power in powers.items()}
+
+
 def simulate(galaxy: str, sample: Sample, kind: str, field: dict, count: int, rng: np.random.Generator) -> Events:
     """Events drawn by rate, each with its true lens."""
     known, measure = sample.kinds[kind]
     truths = _truths(galaxy, field | known, 30_000 + 1000 * count, rng)
+    truths = _with_companions(truths, rng) if sample.binaries else truths
     while count:
         truth = next(truths)
         keys = measure(truth, rng)
@@ -253,7 +291,7 @@ def model_table(galaxy: str, events: dict[str, int]) -> str:
     """A row for each method and sample. Its seed does not depend on what else is run."""
     rows = []
     for method, count in events.items():
-        if (galaxy, method) == (RECOMMENDED, "emcee"):  # ``defaults_table`` has far more of these
+        if (galaxy, method) == (DEFAULT_MODEL, "emcee"):  # ``defaults_table`` has far more of these
             continue
         for index, sample in enumerate(SAMPLES[galaxy]):
             seed = 100 * list(SAMPLES).index(galaxy) + 10 * index + list(ESS).index(method)
@@ -264,7 +302,7 @@ def model_table(galaxy: str, events: dict[str, int]) -> str:
 def defaults_table(events: int) -> str:
     """A row for each sample, and one for all of them."""
     parts = {
-        sample.name: ranks(RECOMMENDED, "emcee", round(share * events), 1000 + index, None, sample)
+        sample.name: ranks(DEFAULT_MODEL, "emcee", round(share * events), 1000 + index, None, sample)
         for index, (sample, share) in enumerate(DEFAULT_SHARES)
     }
     parts["all"] = Ranks(
@@ -287,7 +325,7 @@ def main() -> None:
     parser.add_argument("--galaxy", choices=SAMPLES, help="this model alone")
     parser.add_argument("--method", choices=ESS, help="this sampler alone")
     parser.add_argument("--events", type=int, default=360, help="in each sample, by importance sampling")
-    parser.add_argument("--emcee-events", type=int, default=48, help="under each model but the recommended one")
+    parser.add_argument("--emcee-events", type=int, default=48, help="under each model but the default one")
     parser.add_argument("--defaults", type=int, metavar="N", help="instead, N events in all with the default settings")
     parser.add_argument("--write", action="store_true", help=f"also replace each model's table in {PAGE.name}")
     args = parser.parse_args()

@@ -21,9 +21,9 @@ def main() -> None:
     direct = RegularGridInterpolator((np.log10(s), np.log10(q)), source.efficiency, bounds_error=False, fill_value=0)
     event = Event(l=0.5, b=-5.18, source={"population": "bulge", "distance": 11.0}, observed={"tE": 97.4})
     started = time.perf_counter()
-    posterior = infer(event, method="importance", ess=200_000, seed=1, progress=False)
+    posterior = infer(event, "dominik2006", method="importance", ess=200_000, seed=1, progress=False)
     print(f"posterior: {len(posterior.weights):,} draws in {time.perf_counter() - started:.2f} s")
-    other = infer(event, method="importance", ess=1_000_000, seed=2, progress=False)
+    other = infer(event, "dominik2006", method="importance", ess=1_000_000, seed=2, progress=False)
 
     rng = np.random.default_rng(3)
     print(f"orbits     wall s  CPU s  largest difference at {CHECKED_POINTS} points from independent draws")

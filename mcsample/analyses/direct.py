@@ -9,6 +9,7 @@ from mcsample.analyses.quantities import distribution
 from mcsample.base.constants import AU_PER_YEAR, KAPPA, SUN_AT_1_KPC, Array
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import Lenses
+from mcsample.event.factors import HostClasses
 from mcsample.event.problem import Problem, of_one_shape_each
 from mcsample.event.solution import Solution
 from mcsample.likelihoods.measurements import Exact, Gaussian
@@ -83,6 +84,10 @@ def _draw(problem: Problem, population: str | None, n: int, rng: np.random.Gener
     relative = lens_motion - source_motion - sky.earth_velocity[:, None] / AU_PER_YEAR * pi_rel
     mu = np.hypot(*relative)
 
+    of_companion = {}
+    if solution.orbits:
+        of_companion["q"] = solution.mass_ratio.for_rate(Lenses(sky, {}, {}), rng.random(n))
+        ln_mass += galaxy.ln_total_over_mass(Lenses(sky, {}, of_companion)["ratio"])
     logs = {"M": ln_mass, "pi_rel": np.log(pi_rel), "mu_rel": np.log(mu), "DS": np.log(DS)}
     logs["theta_star"] = _ln_source_size(solution, DS, rng)
     omega = 2 * SKY_DENSITY * column * DL**2 * np.sqrt(KAPPA * np.exp(ln_mass) * pi_rel) * mu
@@ -90,9 +95,10 @@ def _draw(problem: Problem, population: str | None, n: int, rng: np.random.Gener
         zip(("along_l", "along_b", *_SOURCE_MOTION), [*relative / mu, *sky.to_north_east @ source_motion], strict=True)
     )
     members = Members(np.take(allowed, kind), source)
-    if problem.uncertain:
-        omega *= np.exp(problem.uncertain.log_weight(Lenses(sky, logs, {}), members))
-    return Draws(logs, given, members, omega, 0.0, 0.0, Diagnostics(kish_ess(omega)))
+    for factor in problem.factors:
+        if factor is problem.uncertain or isinstance(factor, HostClasses):  # the source's light is in ``sources``
+            omega *= np.exp(factor.log_weight(Lenses(sky, logs, of_companion), members))
+    return Draws(logs, given | of_companion, members, omega, 0.0, 0.0, Diagnostics(kish_ess(omega)))
 
 
 def _proper_motion(

@@ -14,9 +14,9 @@ from mcsample.event.solution import Solution
 from mcsample.likelihoods.joint import OBSERVABLES
 from mcsample.likelihoods.measurements import Gaussian, Limits
 from mcsample.likelihoods.profile import Profile
-from mcsample.priors.galaxy.model import Galaxy, Members
+from mcsample.priors.galaxy.model import Galaxy
 from mcsample.priors.galaxy.sightline import Sightline
-from mcsample.priors.stars.masses import PLANET, REMNANT_CLASSES
+from mcsample.priors.stars.masses import PLANET
 from mcsample.results.draws import Draws
 
 _RARE = 1e-4  # of a typical event's rate density: about 4σ for one observable
@@ -27,8 +27,6 @@ _NEAR_LIGHTEST, _CUT_OFF = 1.5, 0.05  # with this share within that factor, the 
 _STRAINED, _IMPOSSIBLE = 3.0, 10.0  # standard deviations by which the model moves a measured value
 _DISTANCE_FOLLOWED = 6.0  # the tables end a little beyond this many standard deviations of the source's distance
 _BEYOND_TABLE = 0.025  # of the posterior: more than that reaches into the 95% interval
-_PLANET_Q = 0.03  # the usual bound between planets and brown dwarfs
-_REMNANT_HOST = 0.2  # of the posterior: remnants then raise the median mass by about a fifth
 _MIRRORED = 50.0  # a rightly given motion looks so much likelier mirrored less than once in this many
 _TYPICAL_MOTION = 1 / (2 * math.pi * 10)  # per (mas/yr)²: the bulge's density of proper motions
 _KEYS = {"DS": "source.distance", "theta_star": "source.angular_radius", "R_star": "source.radius"}
@@ -66,7 +64,7 @@ def doubts(problem: Problem, draws: Draws) -> Doubts:
     source_distance = float(np.sum(weights * lenses["DS"]))
     found += [text for factor in problem.factors for text in factor.doubts(lenses, members, weights)]
     rare = _rarity(problem, draws.log_rate)
-    found += _remnant_host(problem, members, weights) + _source_motion(problem)
+    found += _source_motion(problem)
     return replace(rare, warnings=(*found, *rare.warnings, *_setting(solution, galaxy, source_distance)))
 
 
@@ -119,21 +117,6 @@ def _rarity(problem: Problem, log_rate: float) -> Doubts:
         )
     hopeless = f"{galaxy.name} makes this event so seldom that a likelier kind of lens may have been missed"
     return Doubts(tuple(found), (hopeless,) if log_density < math.log(_UNSEARCHABLE) else (), bool(found))
-
-
-def _remnant_host(problem: Problem, members: Members, weights: Array) -> list[str]:
-    solution, psi = problem.solution, problem.solution.likelihood
-    planetary = psi.typical("q") < _PLANET_Q if solution.orbits else problem.hosts
-    if not planetary or solution.lens.remnants_stated:
-        return []
-    dead = np.array([kind.family.lens_class in REMNANT_CLASSES for kind in problem.galaxy.kinds])
-    if (share := float(weights @ dead.take(members.lens))) < _REMNANT_HOST:
-        return []
-    return [
-        f"the planet's host is a stellar remnant with probability {share:.2f}, since remnants count as hosts just as "
-        "stars do, and that moves the mass. Most papers leave them out: set remnants = false under [lens] (for a "
-        "batch, --remnants false), or true to keep them"
-    ]
 
 
 def _source_motion(problem: Problem) -> list[str]:

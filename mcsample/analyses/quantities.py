@@ -41,12 +41,12 @@ def distribution(draws: Draws, problem: Problem, chain: Chain | None, rng: np.ra
         names += ["theta_star", "rho", "tstar"]
     if solution.orbits:
         orbits, motion = solution.orbits, next((f for f in problem.factors if isinstance(f, OrbitalMotion)), None)
-        if motion:  # it has a say on s and on the orbit, and q may be correlated with it
+        if not solution.mass_ratio.varies:  # the rate was taken at its median
+            given["q"] = solution.mass_ratio.draw(lenses(), next(uniforms))
+        if motion:  # it has a say on s and on the orbit
             given |= motion.draw(lenses(), uniforms)
-            given["q"] = _companion("q", solution, chain, lenses(), next(uniforms))
         else:
-            for name in COMPANION:
-                given[name] = _companion(name, solution, chain, lenses(), next(uniforms))
+            given["s"] = _separation(solution, chain, lenses(), next(uniforms))
             given["chi"] = orbits.draw(rng, n) if draws.spare is None else orbits.quantile(next(uniforms))
         names += [*COMPANION, "M1", "M2", "r_perp", "a", "P", "r_perp_over_snow", "a_over_snow"]
         names += ["beta"] if motion else []
@@ -73,7 +73,7 @@ def distribution(draws: Draws, problem: Problem, chain: Chain | None, rng: np.ra
 
         def in_block(name: str) -> Array:
             if name in galaxy.categories:
-                return galaxy.label(name, draws.members.take(part), block.logs["M"])
+                return galaxy.label(name, draws.members.take(part), block)
             return deferred[name]()[part] if name in deferred else np.broadcast_to(block[name], size)
 
         return in_block
@@ -93,13 +93,13 @@ def _random(rng: np.random.Generator, size: int) -> Iterator[Array]:
         yield np.maximum(rng.random(size), 1e-17)
 
 
-def _companion(name: str, solution: Solution, chain: Chain | None, lenses: Lenses, uniform: Array) -> Array | float:
-    """The Galaxy has no say on s or q, so each follows from Ψ given the observables that it is correlated with."""
+def _separation(solution: Solution, chain: Chain | None, lenses: Lenses, uniform: Array) -> Array | float:
+    """The Galaxy has no say on s, so it follows from Ψ given the values that it is correlated with."""
     psi = solution.likelihood
-    if chain and name in chain.draws:
-        return chain.draws[name][lenses["chain_draw"]]
-    known = psi.measurements[name]
+    if chain and "s" in chain.draws:
+        return chain.draws["s"][lenses["chain_draw"]]
+    known = psi.measurements["s"]
     if isinstance(known, Gaussian):
         settled = [other for other in psi.correlation.names if other not in OF_COMPANION or other in lenses.values]
-        return psi.conditional(name, {other: lenses[other] for other in settled}).quantile(uniform)
+        return psi.conditional("s", {other: lenses[other] for other in settled}).quantile(uniform)
     return quantile_of(known, uniform) if isinstance(known, Limits) else known.value

@@ -12,7 +12,7 @@ from mcsample.base.constants import AU_PER_YEAR, KAPPA, SUN_AT_1_KPC, YEAR, Arra
 from mcsample.base.geometry import Sky
 
 BASE = ("M", "pi_rel", "mu_rel", "theta_star", "DS")
-SNOW_LINE = 2.7  # AU for each M☉ of the host: the convention of microlensing papers
+SNOW_LINE = 2.7  # AU for each M☉ of the heaviest body: the convention of microlensing papers
 
 # name: (factor, powers of BASE). Every scalar observable is such a product, so it is linear in the logarithms.
 POWERS: dict[str, tuple[float, tuple[float, ...]]] = {
@@ -133,6 +133,10 @@ class Lenses:
         return AU_PER_YEAR * self[motion] / self["pi_rel"]
 
 
+def lighter_over_heavier(q: Array) -> Array:
+    return q / np.maximum(q, 1) ** 2
+
+
 def combine(constant: float, weights: Iterable[float], terms: Sequence[Numeric]) -> Array:
     """constant + Σ weight × term, with no pass over an array that is not needed."""
     total: Numeric = constant
@@ -167,11 +171,13 @@ _DERIVED: dict[str, Callable[[Lenses], Array]] = {
     "v_proj_hel_N": lambda p: p.projected("mu_hel_N"),
     "v_proj_hel_E": lambda p: p.projected("mu_hel_E"),
     "separation": lambda p: p["mu_hel"] * p["years"],
+    "ratio": lambda p: lighter_over_heavier(p.values.get("q", np.zeros(()))),
+    "snow_line": lambda p: SNOW_LINE * p["M"] / (1 + p["ratio"]),
     "M1": lambda p: p["M"] / (1 + p["q"]),
     "M2": lambda p: p["M1"] * p["q"],
     "r_perp": lambda p: p["s"] * p["rE"],
     "a": lambda p: p["r_perp"] / p["chi"],
-    "r_perp_over_snow": lambda p: p["r_perp"] / (SNOW_LINE * p["M1"]),
-    "a_over_snow": lambda p: p["a"] / (SNOW_LINE * p["M1"]),
+    "r_perp_over_snow": lambda p: p["r_perp"] / p["snow_line"],
+    "a_over_snow": lambda p: p["a"] / p["snow_line"],
     "P": lambda p: np.sqrt(p["a"] ** 3 / p["M"]),
 }

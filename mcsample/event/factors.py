@@ -8,8 +8,9 @@ import numpy as np
 
 from mcsample.base.constants import Array, Numeric
 from mcsample.base.lenses import Lenses
+from mcsample.event.mass_ratio import PLANETARY
 from mcsample.likelihoods.measurements import Limits
-from mcsample.priors.galaxy.model import Members
+from mcsample.priors.galaxy.model import Galaxy, Members
 
 _TYPICAL_MASS = 0.5  # M☉
 _MASS_SPREAD = 3.0  # in ln M, which holds most lenses
@@ -53,13 +54,25 @@ class HostLaw(Factor):
     """The chance of hosting the planet, ∝ (M/M☉)^exponent."""
 
     exponent: float
+    galaxy: Galaxy
     sharp = False
 
     def log_weight(self, lenses: Lenses, members: Members) -> Numeric:
-        return self.exponent * lenses.ln("M")
+        return self.exponent * self.galaxy.ln_mass(lenses)
 
     def log_typical(self) -> float:
         return self.exponent * math.log(_TYPICAL_MASS)
+
+
+@dataclass(frozen=True, eq=False)
+class HostClasses(Factor):
+    """Each of ``Galaxy.kinds``'s chance of hosting a planet, against a star's. A heavier companion is not weighed."""
+
+    chances: Array
+    sharp = precise = False
+
+    def log_weight(self, lenses: Lenses, members: Members) -> Numeric:
+        return np.log(np.where(lenses["ratio"] < PLANETARY, self.chances.take(members.lens), 1.0), dtype=np.float32)
 
 
 @dataclass(frozen=True)

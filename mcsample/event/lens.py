@@ -3,14 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from mcsample.base import validation
-from mcsample.base.constants import Spec
+from mcsample.base.constants import Array, Spec
 from mcsample.base.errors import InputError
 from mcsample.base.geometry import Sky
 from mcsample.event.photometry import Reading, StatedDust, light_keys, parse_dust, parse_extinction, parse_readings
 from mcsample.likelihoods.measurements import Limits, parse_measurement
+from mcsample.priors.galaxy.model import Galaxy
+from mcsample.priors.stars.masses import PLANET, REMNANT_CLASSES
 
 LENS_KEYS = ("remnants", "host_exponent", "extinction", "separation_at", "mass")
+# Few planets outlast a supernova. White dwarfs keep theirs.
+_AFTER_A_SUPERNOVA = {"neutron_star": 0.01, "black_hole": 0.01}
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,12 @@ class LensOptions:
     host_exponent_stated: bool
     readings: tuple[Reading, ...]
     mass: Limits | None
+
+    def chances_of_hosting(self, galaxy: Galaxy) -> Array:
+        """For each of ``galaxy.kinds``, the chance of having a planet, against a star's of the same mass."""
+        stated = float(self.remnants)
+        by_class = dict.fromkeys(REMNANT_CLASSES, stated) if self.remnants_stated else _AFTER_A_SUPERNOVA
+        return np.array([(by_class | {PLANET: 0.0}).get(kind.family.lens_class or "", 1.0) for kind in galaxy.kinds])
 
 
 def parse_lens(spec: Spec) -> LensOptions:

@@ -1,6 +1,5 @@
 """The lens's own light, as a factor on the rate and as a prediction."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache, partial
 
@@ -24,7 +23,7 @@ Added = Array | Callable[[], Array]
 class LensLight(Factor):
     """The joint likelihood of the lens's magnitudes. It adds ``BAND_lens`` for each band that the event names.
 
-    A lens can shine in several *ways*: each phase of its heavier star, with each of a few mass ratios.
+    A lens can shine in several *ways*, one for each phase of its heavier star.
     """
 
     precise = False
@@ -45,10 +44,7 @@ class LensLight(Factor):
     def quantities(self, lenses: Lenses, members: Members, uniforms: Iterator[Array]) -> Mapping[str, Added]:
         stars = self.stars
         drawn = cache(lambda: self._draw(stars.systems(lenses, members), uniforms))
-        found: dict[str, Added] = {f"{band}_lens": partial(lambda band: drawn()[0][band], band) for band in stars.named}
-        if self.observed and stars.tells_of_q:
-            found["q"] = stars.q(drawn()[1], next(uniforms))
-        return found
+        return {f"{band}_lens": partial(lambda band: drawn()[band], band) for band in stars.named}
 
     def doubts(self, lenses: Lenses, members: Members, weights: Array) -> list[str]:
         if not self.observed:
@@ -69,8 +65,8 @@ class LensLight(Factor):
             )
         return found
 
-    def _draw(self, systems: Systems, uniforms: Iterator[Array]) -> tuple[dict[str, Array], Array]:
-        """Each lens's true magnitudes by band, and which of the ratios it has, given what was observed."""
+    def _draw(self, systems: Systems, uniforms: Iterator[Array]) -> dict[str, Array]:
+        """Each lens's true magnitudes by band, given what was observed."""
         stars = self.stars
         bands = (*self.seen, *(band for band in stars.named if band not in self.seen))
         soft = sum(isinstance(each, SoftLimits) for each in self.observed)
@@ -79,33 +75,28 @@ class LensLight(Factor):
         for start in range(0, n, BLOCK):
             block = slice(start, start + BLOCK)
             some = systems.take(block)
-            bodies = stars.bodies(some, stars.ratios[0])
+            bodies = stars.bodies(some)
             evolving = stars.light.evolving.take(bodies.places[0].cell) & some.living
-            undecided = start + np.flatnonzero(evolving | (len(stars.ratios) > 1))
+            undecided = start + np.flatnonzero(evolving)
             way[undecided] = pick(self._ways(systems.take(undecided))[0], uniform[undecided])
-            if len(stars.ratios) > 1:
-                bodies = stars.bodies(some, stars.ratios.take(way[block] // PHASES))
             lit = np.flatnonzero(bodies.lit[0] | bodies.lit[1])
-            predicted = stars.predict(bands, some, bodies, lit, way[start + lit] % PHASES)
+            predicted = stars.predict(bands, some, bodies, lit, way[start + lit])
             magnitudes[:, start + lit] = draw(predicted, self.observed, (each[start + lit] for each in randoms))
-        return dict(zip(bands, magnitudes, strict=True)), way // PHASES
+        return dict(zip(bands, magnitudes, strict=True))
 
     def _ways(self, systems: Systems) -> tuple[Array, Array]:
         """(ways, n): ln of each way's chance times the likelihood of the magnitudes, and their χ²."""
         stars, n = self.stars, len(systems.ln_mass)
-        terms = np.full((len(stars.ratios), PHASES, n), -np.inf, np.float32)
-        misfits = np.zeros(terms.shape, np.float32)
-        for own, misfit, q in zip(terms, misfits, stars.ratios.tolist(), strict=True):
-            bodies = stars.bodies(systems, q)
-            cell, (first, second) = bodies.places[0].cell, bodies.lit
-            own[0], misfit[0] = self._in_phase(systems, bodies, slice(None), 0)
-            if (late := np.flatnonzero(first & stars.light.evolving.take(cell))).size:
-                found = self._in_phase(systems, bodies, np.tile(late, PHASES - 1), np.repeat(_LATE, len(late)))
-                own[1:, late], misfit[1:, late] = (each.reshape(PHASES - 1, -1) for each in found)
-            dark = np.flatnonzero(~(first | second))
-            own[0, dark], misfit[0, dark] = 0 if stars.may_be_dark else -np.inf, 0
-        terms -= math.log(len(stars.ratios))
-        return terms.reshape(PHASES * len(terms), n), misfits.reshape(PHASES * len(terms), n)
+        terms, misfits = np.full((PHASES, n), -np.inf, np.float32), np.zeros((PHASES, n), np.float32)
+        bodies = stars.bodies(systems)
+        cell, (first, second) = bodies.places[0].cell, bodies.lit
+        terms[0], misfits[0] = self._in_phase(systems, bodies, slice(None), 0)
+        if (late := np.flatnonzero(first & stars.light.evolving.take(cell))).size:
+            found = self._in_phase(systems, bodies, np.tile(late, PHASES - 1), np.repeat(_LATE, len(late)))
+            terms[1:, late], misfits[1:, late] = (each.reshape(PHASES - 1, -1) for each in found)
+        dark = np.flatnonzero(~(first | second))
+        terms[0, dark], misfits[0, dark] = 0 if stars.may_be_dark else -np.inf, 0
+        return terms, misfits
 
     def _in_phase(
         self, systems: Systems, bodies: Bodies, lens: Array | slice, phase: Array | int

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsample.base.constants import Array, Numeric
+from mcsample.base.constants import Array
 from mcsample.base.lenses import Lenses
-from mcsample.event.mass_ratio import MassRatio
+from mcsample.event.mass_ratio import PLANETARY
 from mcsample.event.photometry import Reading, band_weights
 from mcsample.event.solution import Solution
 from mcsample.likelihoods.measurements import Limits
@@ -24,21 +24,24 @@ _GUIDE_DISTANCES = np.linspace(-4, 4, 33)  # ln kpc
 _MODULUS = 5 / math.log(10)
 _DARK_COMPANION = 1e-3  # a mass ratio below which even a black hole's companion is too light to shine
 _CONTRACTING = 0.5  # Gyr: about the time in which a star of 0.1 M☉ settles on the main sequence
-_PLANETARY = 0.03  # a mass ratio below which the companion hardly changes the light
 
 
 @dataclass(frozen=True, eq=False)
 class Systems:
-    """Lenses, as far as their light goes. ``living`` is False where the heavier body is a remnant or a planet."""
+    """Lenses, as far as their light goes. ``living`` is False where the heavier body is a remnant or a planet.
+
+    ``ln_mass`` is of both bodies, and ``ratio`` is the lighter one's mass over the heavier's.
+    """
 
     population: Array
     living: Array
     ln_mass: Array
+    ratio: Array
     DL: Array
     DS: Array
 
     def take(self, index: Array | slice) -> "Systems":
-        return Systems(self.population[index], self.living[index], self.ln_mass[index], self.DL[index], self.DS[index])
+        return Systems(*(column[index] for column in vars(self).values()))
 
 
 class Bodies(NamedTuple):
@@ -52,7 +55,7 @@ class LensStars:
     """One star, or two if the light curve shows a companion.
 
     Attributes:
-        ratios: equally likely mass ratios of at most 1; a single zero for a lens with no companion.
+        ratio: the typical one of ``Systems``; zero for a lens with no companion.
         simple: so that stored results repeat: with some keys and no ages, a lens is one star with independent bands.
         may_be_dark: whether what was measured of the lens itself allows one with no light.
     """
@@ -65,15 +68,14 @@ class LensStars:
         self._entry = np.array([kind.entry for kind in galaxy.kinds])
         self._living = np.array([kind.family.living for kind in galaxy.kinds])
         self.simple = not any(self.populations) and self.dust.distance is None and set(self.named) <= {"I", "K"}
-        self.stated_ratio = MassRatio(solution.likelihood)
-        self.ratios = np.zeros(1) if self.simple else self.stated_ratio.nodes
-        self.is_binary = bool(self.stated_ratio.nodes.mean() > _PLANETARY)
+        q = solution.mass_ratio
+        self.ratio, self.is_binary = 0.0 if self.simple else q.typical, q.typical > PLANETARY
         dust, populations, simple = self.dust, self.populations, self.simple
         self._shine = cache(lambda bands: shine(populations, bands, simple))  # hashing the populations is slow
         self._dimming = cache(lambda bands: dust.seen_in(np.array([band_weights(band) for band in bands])))
         limits = [reading.measurement for reading in readings]
         self.may_be_dark = all(isinstance(each, Limits) and each.max == math.inf for each in limits)
-        self.needs_a_star = not self.may_be_dark and self.ratios.max() < _DARK_COMPANION
+        self.needs_a_star = not self.may_be_dark and self.ratio < _DARK_COMPANION and not q.varies
 
     @cached_property
     def light(self) -> Shine:
@@ -81,18 +83,18 @@ class LensStars:
         return self._shine(self._seen or self.named)
 
     def systems(self, lenses: Lenses, members: Members) -> Systems:
-        kind, *rest = np.broadcast_arrays(members.lens, lenses.ln("M"), lenses["DL"], lenses["DS"])
+        ratio = lenses["ratio"] if self.ratio else 0.0
+        kind, *rest = np.broadcast_arrays(members.lens, lenses.ln("M"), ratio, lenses["DL"], lenses["DS"])
         kind, rest = kind.astype(np.intp), [np.asarray(each, np.float32) for each in rest]
         return Systems(self._entry.take(kind), self._living.take(kind), *rest)
 
-    def bodies(self, systems: Systems, q: Numeric) -> Bodies:
-        """For a ratio ``q`` of at most 1."""
-        heavier = systems.ln_mass - np.log1p(q, dtype=np.float32)
+    def bodies(self, systems: Systems) -> Bodies:
+        heavier = systems.ln_mass - np.log1p(systems.ratio) if self.ratio else systems.ln_mass
         first = self.light.locate(systems.population, heavier)
         lit = systems.living & self.light.lit.take(first.cell)
-        if not self.ratios.any():
+        if not self.ratio:
             return Bodies((first, first), (lit, np.zeros_like(lit)))
-        second = self.light.locate(systems.population, heavier + np.log(q, dtype=np.float32))
+        second = self.light.locate(systems.population, heavier + np.log(systems.ratio))
         return Bodies((first, second), (lit, self.light.lit.take(second.cell)))
 
     def predict(
@@ -115,8 +117,8 @@ class LensStars:
     def dwarfs(self, bands: tuple[str, ...], entry: int, mass: Array, DL: Array, DS: float) -> tuple[Array, Array]:
         """(bands, n): the mean and scatter of main-sequence lenses of one population entry. Dark is +inf."""
         n = len(mass)
-        systems = Systems(np.full(n, entry), np.ones(n, bool), np.log(mass), DL, np.full(n, DS))
-        bodies = self.bodies(systems, float(np.median(self.ratios)))
+        systems = Systems(np.full(n, entry), np.ones(n, bool), np.log(mass), np.full(n, self.ratio), DL, np.full(n, DS))
+        bodies = self.bodies(systems)
         lit = np.flatnonzero(bodies.lit[0])
         found = self.predict(bands, systems, bodies, lit, 0)
         mean, scatter = np.full((len(bands), n), np.inf), np.ones((len(bands), n))
@@ -137,22 +139,13 @@ class LensStars:
         dimmed = self._dimming((band,)).behind(self.dust.fraction(DL, np.maximum(DL, 8.0)))[0][0]
         absolute = value - _MODULUS * _GUIDE_DISTANCES - 10 - dimmed
         ln_mass, width = rough_mass(band, absolute)
-        table = ln_mass + math.log1p(self.ratios.mean()), np.gradient(ln_mass, _GUIDE_DISTANCES), width
+        table = ln_mass + math.log1p(self.ratio), np.gradient(ln_mass, _GUIDE_DISTANCES), width
         return lambda ln_DL: np.array([np.interp(ln_DL, _GUIDE_DISTANCES, row) for row in table])
 
     def young_kinds(self) -> tuple[int, ...]:
         """Those of ``Galaxy.kinds`` whose lightest stars still contract, and so outshine older ones by magnitudes."""
         young = np.array([stars is not None and stars.ages[0] < _CONTRACTING for stars in self.populations])
         return tuple(np.flatnonzero(young[self._entry]).tolist())
-
-    @property
-    def tells_of_q(self) -> bool:
-        """Whether measured light has a say on the mass ratio, which the other measurements do not share."""
-        return len(self.ratios) > 1 and self.stated_ratio.stands_alone
-
-    def q(self, ratio: Array, uniform: Array) -> Array:
-        """Drawn within the range that each index into ``ratios`` stands for."""
-        return self.stated_ratio.quantile((ratio + uniform) / len(self.ratios))
 
 
 def log_sum(terms: Array) -> Array:

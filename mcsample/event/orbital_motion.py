@@ -53,7 +53,7 @@ class OrbitalMotion(Factor):
         draws = likelihood.chain.draws if likelihood.chain else {}
         self._chained = chained = {name: draws[name] for name in own if name in draws}
         names = likelihood.correlation.names
-        self._correlated = [name for name in names if name in OBSERVABLES] if set(own) & set(names) else []
+        self._correlated = [name for name in names if name in (*OBSERVABLES, "q")] if set(own) & set(names) else []
         exact = all(name in chained or isinstance(likelihood.measurements.get(name), Exact) for name in own)
         self._tabulated = not (chained or self._correlated or exact)
         self._shares, self._rule = _lattice(_TABLE_NODES if self._tabulated else 1 if exact else _OWN_NODES)

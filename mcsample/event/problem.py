@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from mcsample.base.constants import Array, Numeric
 from mcsample.base.errors import InputError, no_lens
 from mcsample.base.lenses import Lenses
 from mcsample.event.exclusions import ruled_out
-from mcsample.event.factors import Factor, HostLaw, MassRange
+from mcsample.event.factors import Factor, HostClasses, HostLaw, MassRange
+from mcsample.event.mass_ratio import PLANETARY
 from mcsample.event.orbital_motion import OrbitalMotion
 from mcsample.event.solution import Solution
 from mcsample.event.spread import Spread, models_of_one_shape, spread_of
@@ -60,6 +63,11 @@ class Problem:
         living = [index for index in self.kinds if self.luminous and self.galaxy.kinds[index].family.living]
         return sightline(self.galaxy, self.solution.sky, self.sources, living or self.kinds)
 
+    @property
+    def ln_total_over_mass(self) -> float:
+        """``Galaxy.ln_total_over_mass`` at the typical mass ratio."""
+        return float(self.galaxy.ln_total_over_mass(self.solution.mass_ratio.typical)) if self.solution.orbits else 0.0
+
     def log_factors(self, lenses: Lenses, members: Members) -> Numeric:
         return sum(factor.log_weight(lenses, members) for factor in self.factors)
 
@@ -80,7 +88,7 @@ def pose(solution: Solution, galaxy: Galaxy, more: Sequence[Factor] = (), *, hos
         solution = solution.with_source(solution.source.heliocentric(galaxy, solution.sky))
     factors: list[Factor] = []
     if solution.lens.host_exponent:
-        factors.append(HostLaw(solution.lens.host_exponent))
+        factors.append(HostLaw(solution.lens.host_exponent, galaxy))
     if solution.lens.mass:
         factors.append(MassRange(solution.lens.mass))
     if solution.orbits and solution.likelihood.motion:
@@ -120,7 +128,12 @@ def pose(solution: Solution, galaxy: Galaxy, more: Sequence[Factor] = (), *, hos
         mass_guide=guide,
         young=young,
     )
-    return _with_parameters(problem, spread) if spread and (spread.tilting or spread.shape) else problem
+    if spread and (spread.tilting or spread.shape):
+        problem = _with_parameters(problem, spread)
+    chances, q = solution.lens.chances_of_hosting(galaxy), solution.mass_ratio
+    if problem.hosts and (q.varies or q.typical < PLANETARY) and chances[problem.kinds].min(initial=1) < 1:
+        problem = replace(problem, factors=(*problem.factors, HostClasses(chances)))
+    return problem
 
 
 def _with_parameters(problem: Problem, spread: Spread) -> Problem:
@@ -128,7 +141,12 @@ def _with_parameters(problem: Problem, spread: Spread) -> Problem:
 
     found = variants(spread)
     problem = replace(problem, hosts=problem.hosts or found.tilts.hosts)
-    factor = Uncertain(found, problem.solution, problem.sources, problem.kinds, lambda: problem.sightline)
+    solution, kinds = problem.solution, problem.kinds
+    planetary = problem.hosts and solution.mass_ratio.typical < PLANETARY
+    chances = solution.lens.chances_of_hosting(problem.galaxy)[kinds] if planetary else np.ones(len(kinds))
+    factor = Uncertain(
+        found, solution, problem.sources, dict(zip(kinds, chances, strict=True)), lambda: problem.sightline
+    )
     return replace(problem, factors=(*problem.factors, factor), uncertain=factor)
 
 

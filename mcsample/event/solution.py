@@ -1,12 +1,15 @@
 """One solution of an event, parsed and ready for the samplers. Most events have only one."""
 
-from collections.abc import Collection, Iterable, Mapping
+import math
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from mcsample.base.bands import BANDS
 from mcsample.base.geometry import Sky
 from mcsample.event.blend import StatedBlend
 from mcsample.event.lens import LensOptions
+from mcsample.event.mass_ratio import PLANETARY, MassRatio
 from mcsample.event.parameters import HOST_EXPONENT, Prior
 from mcsample.event.photometry import Reading, StatedDust
 from mcsample.event.source import Source
@@ -14,6 +17,8 @@ from mcsample.likelihoods.joint import OBSERVABLES, SOURCE_PRIORS, Likelihood
 from mcsample.likelihoods.measurements import Exact, Limits, Measurement
 from mcsample.priors.galaxy.sources import Sources
 from mcsample.priors.stars.orbits import Orbits
+
+_LIKE_MASSES = 0.05  # in ln (1 + q), within which binaries have about the same timescales
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +77,17 @@ class Solution:
     def is_host(self) -> bool:
         """Whether the lens is known to have a companion."""
         return bool(self.orbits or self.lens.host_exponent)
+
+    @cached_property
+    def mass_ratio(self) -> MassRatio:
+        return MassRatio(self.likelihood)
+
+    @property
+    def kind_of_lens(self) -> Hashable:
+        """What decides which lenses there can be. A survey's events share a table of timescales only if it agrees."""
+        lens, ratio = self.lens, self.mass_ratio.typical if self.orbits else 0.0
+        of_companion = self.is_host, ratio < PLANETARY, round(math.log1p(ratio) / _LIKE_MASSES)
+        return lens.remnants, lens.remnants_stated, of_companion
 
     @property
     def needs_source_size(self) -> bool:

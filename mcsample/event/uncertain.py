@@ -5,7 +5,7 @@ prior is the mean of those over θ. Where θ includes the shape, t has the polyn
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
@@ -78,7 +78,12 @@ class Uncertain(Factor):
     sharp = False
 
     def __init__(
-        self, found: Variants, solution: Solution, sources: Sources, kinds: Sequence[int], line: Callable[[], Sightline]
+        self,
+        found: Variants,
+        solution: Solution,
+        sources: Sources,
+        kinds: Mapping[int, float],
+        line: Callable[[], Sightline],
     ) -> None:
         self.found, self.tilts, self.shape, self._line = found, found.tilts, found.spread.shape, cache(line)
         of_hosts = np.exp(solution.lens.host_exponent * self.tilts.ln_mass)[:, None]

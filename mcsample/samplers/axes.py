@@ -9,13 +9,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mcsample.base.constants import Array, Numeric
 from mcsample.base.geometry import Sky
-from mcsample.base.lenses import BASE, POWERS, SIGNED, combine
+from mcsample.base.lenses import BASE, POWERS, SIGNED, Lenses, combine
+from mcsample.event.mass_ratio import MassRatio
 from mcsample.likelihoods.chain import Chain
 from mcsample.likelihoods.joint import SOURCE_PRIORS, Likelihood
 from mcsample.likelihoods.measurements import Limits, LogGaussian
@@ -57,7 +58,7 @@ class Start(NamedTuple):
 class Axis:
     """One that takes no coordinate only sets a value, or works one out from those already placed."""
 
-    takes_coordinate: ClassVar[bool] = True
+    takes_coordinate = True
 
     def place(self, z: Array, point: Point) -> Numeric:
         raise NotImplementedError
@@ -314,6 +315,19 @@ class Base(Axis):
             if name not in point.logs:
                 point.logs[name] = combine(offset, powers, logs)
         return log_volume
+
+
+class Companion(Axis):
+    """The mass ratio. z gives its quantile in Ψ, unless a chain gives q, or one value stands for all."""
+
+    def __init__(self, mass_ratio: MassRatio, sky: Sky, chain: Chain | None) -> None:
+        self.mass_ratio, self.sky, self.chain = mass_ratio, sky, chain
+        self.takes_coordinate = mass_ratio.varies and not mass_ratio.chained
+
+    def place(self, z: Array, point: Point) -> Numeric:
+        share, log_slope = logistic(z.astype(float)) if self.takes_coordinate else (z, 0.0)
+        point.values["q"] = self.mass_ratio.for_rate(Lenses(self.sky, point.logs, point.values), share, self.chain)
+        return log_slope
 
 
 class ChainDraw(Axis):

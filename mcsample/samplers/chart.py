@@ -21,6 +21,7 @@ from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
 from mcsample.base.geometry import Sky
 from mcsample.base.lenses import BASE, MOTION, PARALLAXES, POWERS, Lenses, combine, independent
+from mcsample.event.mass_ratio import MassRatio
 from mcsample.likelihoods.joint import OBSERVABLES, Likelihood
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits
 from mcsample.samplers import axes
@@ -50,6 +51,7 @@ class Chart:
             coordinate.
         sheets: as for ``axes.Sheet``.
         free_size: θ★ has a prior that is no part of Ψ, so it needs a coordinate too.
+        mass_ratio: of the lens's companion, if it has one.
     """
 
     def __init__(
@@ -60,6 +62,7 @@ class Chart:
         sharp_masses: bool,
         sheets: Mapping[int, tuple[float, float]],
         free_size: bool,
+        mass_ratio: MassRatio | None,
     ) -> None:
         self.likelihood, self.sky = likelihood, sky
         self.chain = axes.ChainDraw(likelihood.chain, likelihood.chained) if likelihood.chain else None
@@ -90,6 +93,8 @@ class Chart:
             }
             self.axes.append(special.get(name) or axes.Free(name))
         self.axes += self._last_axes()
+        if mass_ratio:
+            self.axes.append(axes.Companion(mass_ratio, sky, likelihood.chain))
         self._moving = [axis for axis in self.axes if axis.takes_coordinate]
         self.dimensions = len(self._moving)
         self.unmeasured = [at for at, axis in enumerate(self._moving) if not isinstance(axis, axes.Measured)]

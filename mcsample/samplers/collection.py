@@ -9,7 +9,7 @@ from mcsample.results.draws import Draws
 from mcsample.results.records import Diagnostics
 from mcsample.samplers.target import Evaluation, Target
 
-_GIVEN = ("along_l", "along_b", "chain_draw")
+_GIVEN = ("along_l", "along_b", "chain_draw", "q")
 
 
 class Collection:

@@ -96,6 +96,7 @@ def _close(target: Target, events: Events) -> tuple[list[StudentMixture | None],
     chart, channels = target.chart, math.prod(target.groups)
     parts, ranges = events.shares.shape[2:]
     centre, spread = events.mean.reshape(-1, 5), events.covariance.reshape(-1, 5, 5)
+    centre = centre + np.eye(5)[0] * target.problem.ln_total_over_mass
     log_prior = np.log(events.shares + 1e-300).reshape(-1, ranges)
 
     found, regions, guide = [], [], _mass_guide(target, len(centre))

@@ -142,6 +142,7 @@ class RowChoosers:
 
     def __init__(self, line: Sightline, young: tuple[int, ...]) -> None:
         self._reach, self._mass_cells = line.reach, _mass_cells(tuple(line.families))
+        self._ln_mass = line.ln_mass
         population = line.stream_population[line.lens_stream]
         is_young = np.isin(line.lens_kind, young)
         starts = np.append(True, (population[1:] != population[:-1]) | (is_young[1:] != is_young[:-1]))
@@ -161,7 +162,7 @@ class RowChoosers:
             fast = (lenses["mu_rel"] - _FAST_MOTION) * lenses["DL"] > _FAST_SPEED
             motion = np.maximum(motion, fast * np.int32(2))
         lens = motion * _LENS_CELLS + self._cell(lenses["DL"], _LENS_CELLS)
-        lens = lens * len(self._mass_cells.affinity) + self._mass_cells(np.asarray(lenses.ln("M")))
+        lens = lens * len(self._mass_cells.affinity) + self._mass_cells(np.asarray(self._ln_mass(lenses)))
         source = motion * _SOURCE_CELLS + self._cell(lenses["DS"], _SOURCE_CELLS)
         return lens if lens.ndim else np.full(n, lens), source if source.ndim else np.full(n, source)
 

@@ -63,9 +63,8 @@ class Target:
         self._rows = rows_of(line, problem.young)
         self.sheets = _sheets(line, self._rows.lens_group)
         sharp_masses = min(population.ln_mass_width for population in galaxy.populations) < _SHARP
-        self.chart = Chart(
-            self.likelihood, solution.sky, distance, sharp_masses, self.sheets, problem.source_size is not None
-        )
+        free_size, q = problem.source_size is not None, solution.mass_ratio if solution.orbits else None
+        self.chart = Chart(self.likelihood, solution.sky, distance, sharp_masses, self.sheets, free_size, q)
         self.choosers, self.lens_group = self._rows.choosers, self._rows.lens_group
         self.young_groups = self._rows.young_groups
         self.groups = self.choosers[0].groups, self.choosers[1].groups
@@ -103,7 +102,7 @@ class Target:
             region[np.broadcast_to(at.lenses[name] < gaussian.sigma, region.shape)] = FAINT_REGION
         region[self._kicked.take(at.rows[0])] = KICKED_REGION
         if self._has_light_lenses:
-            region[np.broadcast_to(at.lenses.ln("M") < LN_LIGHT, region.shape)] = LIGHT_REGION
+            region[np.broadcast_to(self.sightline.ln_mass(at.lenses) < LN_LIGHT, region.shape)] = LIGHT_REGION
         return REGIONS * channel(picks, self.groups) + region
 
 

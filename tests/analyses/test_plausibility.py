@@ -1,7 +1,7 @@
 """Input that is legal, and probably not what was meant."""
 
 import pytest
-from support import BAADE, ROOT, gauss, sample
+from support import BAADE, gauss, sample
 
 import mcsample
 
@@ -19,22 +19,6 @@ def test_a_mirrored_source_motion_is_named(north, east, expected):
     source = {"population": "bulge", "proper_motion": motion}
     found = warnings_of(ra=268.0, dec=-29.0, source=source, observed={"tE": gauss(30, 1)})
     assert f"{expected} reversed: check its signs and axes" in found if expected else not found
-
-
-@pytest.mark.parametrize(
-    ("change", "warned"),
-    [
-        ({}, True),
-        ({"lens": {"remnants": True}}, False),
-        ({"lens": {"remnants": False}}, False),
-        ({"companion": {"s": 1.6, "q": 0.5}}, False),
-        ({"companion": {"s": 1.6, "q": {"min": 1e-4, "max": 1e-3}}}, True),
-    ],
-)
-def test_a_planets_remnant_host_is_named_unless_the_event_chose(change, warned):
-    keys = mcsample.Event.from_file(ROOT / "likelihoods" / "ogle-2005-blg-390.toml").spec
-    keys = {key: value for key, value in keys.items() if key not in ("lens", "galaxy")}
-    assert ("host is a stellar remnant" in warnings_of(**keys | change)) == warned
 
 
 @pytest.mark.parametrize("keys", [{**BAADE, "observed": {"tE": 0.3}}, {"l": 0, "b": -0.125, "observed": {"tE": 20}}])

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:dominik2006 gives its stars no a
 
 SURVEY = ([2.0, 10.0, 100.0, 300.0], [0.05, 0.4, 0.6, 0.1])
 SETTINGS = {
-    "geocentric": {**BAADE, "t0_par": DATE},
+    "geocentric": {**BAADE, "t0_par": DATE, "galaxy": "dominik2006"},
     "heliocentric": {"l": -4, "b": 3, "frame": "heliocentric", "efficiency": SURVEY, "lens": {"host_exponent": 1}},
     "lit": {
         **CASES["source-light"],

@@ -18,7 +18,7 @@ MEASURED |= {"rho": gauss(0.008, 0.004), "tstar": gauss(0.1, 0.05), "piEN": gaus
 @cache
 def events():
     """Events from the rate itself, which shares no table or Jacobian with the prior that is divided out."""
-    found = mcsample.ensemble(**PLACE, ess=60_000, seed=3)
+    found = mcsample.ensemble(**PLACE, galaxy="dominik2006", ess=60_000, seed=3)
     return {name: found[name] for name in MEASURED}, found.weights
 
 

@@ -60,7 +60,7 @@ def test_disk_lenses_run_ahead_of_bulge_sources_towards_larger_longitude():
 
 
 def test_bulge_sources_move_as_the_reflex_of_the_sun():
-    lenses = mcsample.draw_lenses(100_000, l=0, b=0, source=BULGE_SOURCE, seed=1)
+    lenses = mcsample.draw_lenses(100_000, galaxy="dominik2006", l=0, b=0, source=BULGE_SOURCE, seed=1)
     expected = to_north_east(0, 0, -232 / 4.74047 / 8.5, -7 / 4.74047 / 8.5)
     assert [lenses["mu_source_N"].mean(), lenses["mu_source_E"].mean()] == pytest.approx(expected, abs=0.03)
 

@@ -48,7 +48,10 @@ TIMESCALE = PLACE + "observed.tE = 20\n"
         (TIMESCALE + "t0_par = 2458290\nobserved.mu_hel_N = 0.1", "both mu_hel_N and mu_hel_E"),
         (TIMESCALE + "t0_par = 2018", "t0_par = 2018 could be a year"),
         (TIMESCALE + "observed.thetaE = 0.5\nobserved.mu_rel = 2", "observed.mu_rel is exactly 2, but"),
-        (TIMESCALE + "observed.thetaE = 50\nobserved.piE = 0.001", "no lens in dominik2006 can produce .*thetaE"),
+        (
+            TIMESCALE + "observed.thetaE = 50\nobserved.piE = 0.001",
+            "no lens in koshimoto2021-extended can produce .*thetaE",
+        ),
         (
             TIMESCALE + "observed.thetaE = { value = 500, sigma = 5 }\nobserved.piE = { value = 0.1, sigma = 0.001 }",
             "no lens",

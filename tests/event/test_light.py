@@ -109,7 +109,7 @@ CASES = {
     "blend limit": ({"I": {"min": 22.0}}, lambda I, K, M: I > 22),
     "range": ({"K": {"min": 18.0, "max": 19.5}}, lambda I, K, M: (K > 18) & (K < 19.5)),
     "measurement": ({"K": {"value": 19.5, "sigma": 0.2}}, lambda I, K, M: stats.norm.pdf(K, 19.5, 0.2)),
-    "hosts": ({"host_exponent": 1.0}, lambda I, K, M: M),
+    "hosts": ({"host_exponent": 1.0, "remnants": True}, lambda I, K, M: M),
 }
 
 

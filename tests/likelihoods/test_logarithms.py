@@ -11,7 +11,7 @@ PAIR = {"log10_tE": gauss(1.4, 0.15), "log10_thetaE": gauss(-0.2, 0.3)}
 
 @pytest.fixture(scope="module")
 def every_event():
-    return mcsample.ensemble(**BAADE, source=BULGE_SOURCE, ess=400_000, seed=3)
+    return mcsample.ensemble(**BAADE, galaxy="dominik2006", source=BULGE_SOURCE, ess=400_000, seed=3)
 
 
 def deviations(lenses):

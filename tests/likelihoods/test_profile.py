@@ -62,7 +62,7 @@ def test_bad_input_gets_its_remedy(observed, message):
 @pytest.mark.parametrize("method", ["importance", "emcee"])
 def test_the_size_of_the_heliocentric_motion_weighs_lenses_drawn_directly(method):
     place = {**BAADE, "t0_par": DATE, "source": {"distance": 8.5}}
-    lenses = mcsample.draw_lenses(1_000_000, **place, seed=1)
+    lenses = mcsample.draw_lenses(1_000_000, galaxy="dominik2006", **place, seed=1)
     size = np.hypot(lenses["mu_hel_N"], lenses["mu_hel_E"])
     psi = np.exp(-0.5 * (((size - 9) / 1) ** 2 + ((lenses["tE"] - 40) / 8) ** 2))
     observed = {"tE": gauss(40, 8), "mu_hel": gauss(9, 1)}

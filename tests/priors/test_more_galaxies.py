@@ -56,7 +56,7 @@ def test_an_event_with_light_passes_its_check(model):
 
 def test_compare_keeps_its_columns_and_can_show_all(capsys):
     words = ["compare", "--l", "1", "--b", "-3.9", "--tE", "20", "--method", "importance", "--ess", "500", "--no-check"]
-    for more, count in [([], 2), (["--all"], 5)]:
+    for more, count in [([], 3), (["--all"], 5)]:
         assert main([*words, "--json", *more]) == 0
         assert len(json.loads(capsys.readouterr().out)) == count
 

@@ -96,7 +96,7 @@ def test_the_mean_of_a_tilt_over_all_events_is_that_of_lenses_drawn_one_by_one()
     galaxy = mcsample.Galaxy.load("koshimoto2021")
     solution = mcsample.Event(l=1.0, b=-3.9).solutions[0]
     tilts = Tilts(galaxy, ("host_exponent", "host_radius_exponent"), 0.04)
-    rate = rate_on_cells(tilts, solution.sky, solution.sources, range(len(galaxy.kinds)))
+    rate = rate_on_cells(tilts, solution.sky, solution.sources, dict.fromkeys(range(len(galaxy.kinds)), 1.0))
     lenses = mcsample.draw_lenses(100_000, galaxy=galaxy, l=1.0, b=-3.9, seed=1)
     x, y, _ = galaxy.sun.position(solution.sky, lenses["DL"])
     for m, r in [(0.5, 0.0), (0.0, 1.0), (0.0, -1.0)]:

@@ -54,7 +54,7 @@ def test_pareto_k_recovers_the_shape_and_equals_arviz(shape):
 @pytest.fixture(scope="module")
 def far_modes():
     """Disk lenses near x = 0.1 and bulge lenses near x = 0.55."""
-    return mcsample.infer(event({"radius": 1}, tE=20, rho=0.0005), ess=20_000, seed=1)
+    return mcsample.infer(event({"radius": 1}, tE=20, rho=0.0005), "dominik2006", ess=20_000, seed=1)
 
 
 def test_chains_weigh_far_modes_rightly(far_modes):

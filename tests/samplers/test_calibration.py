@@ -55,6 +55,12 @@ def test_the_ranks_show_whether_the_extended_models_lenses_are_right(added, wron
     assert (calibration.uniformity(found.every).min() < 1e-3) == wrong
 
 
+def test_binaries_are_uniformly_ranked():
+    found = calibration.ranks(EXTENDED, "importance", 48, seed=1, ess=300, sample=calibration.BINARIES)
+    assert calibration.uniformity(found.every).min() > 1e-3
+    assert not found.doubted
+
+
 @pytest.mark.parametrize(
     ("case", "method", "seeds"), [("tE, any source", "importance", 100), ("far modes", "emcee", 30)]
 )

@@ -121,7 +121,7 @@ def test_posterior_and_rate_equal_direct_draws_weighted_by_psi(galaxy, case):
 
 @pytest.mark.parametrize("source", [{"gamma": 2}, {"distance": {"min": 5, "max": 9}}, {"population": "bulge"}], ids=str)
 def test_other_priors_on_the_source(source):
-    lenses = mcsample.draw_lenses(400_000, **BAADE, source=source, seed=2)
+    lenses = mcsample.draw_lenses(400_000, galaxy="dominik2006", **BAADE, source=source, seed=2)
     posterior = sample(mcsample.Event(**BAADE, source=source, observed={"tE": gauss(20, 5)}))
     assert_same_means(posterior, posterior.weights, lenses, lenses["weight"] * bell(lenses, tE=(20, 5)))
 
@@ -142,6 +142,8 @@ def test_the_lens_column_moves_an_uncertain_source_outward():
 
 
 def test_one_population_can_be_drawn_alone():
-    lenses = mcsample.draw_lenses(400_000, **BAADE, source=BULGE_SOURCE, population="disk", seed=1)
+    lenses = mcsample.draw_lenses(
+        400_000, galaxy="dominik2006", **BAADE, source=BULGE_SOURCE, population="disk", seed=1
+    )
     assert set(lenses["population"]) == {"disk"}
     assert lenses["weight"].mean() == pytest.approx(0.349 * 1.440e-5, rel=0.015)

@@ -1,6 +1,7 @@
 """The lenses' masses on one grid, weighted by the problem's factors."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,7 +27,8 @@ class Masses:
 
     def __init__(self, problem: Problem, group_of: Array) -> None:
         self._problem, self._group_of = problem, group_of
-        families = [problem.galaxy.kinds[index].family for index in problem.kinds]
+        shift, bodies = problem.ln_total_over_mass, [problem.galaxy.kinds[index].family for index in problem.kinds]
+        families = [replace(each, ln_min=each.ln_min + shift, ln_max=each.ln_max + shift) for each in bodies]
         low, high = min(family.ln_min for family in families), max(family.ln_max for family in families)
         fine = np.arange(low - 2 * _FINEST_STEP, high + 3 * _FINEST_STEP, _FINEST_STEP)
         narrow = [family for family in families if family.ln_max - family.ln_min < _NARROW]
@@ -103,7 +105,8 @@ class Masses:
         entries = [index for index, entry in enumerate(problem.galaxy.populations) if entry.source_share]
         logs = {"M": ln_mass, "pi_rel": np.log(pi_rel) * ones, "DS": np.log(DS), "mu_rel": ones + other}
         heading = {"along_l": ones * other, "along_b": ones - other}
-        lenses = Lenses(problem.solution.sky, logs | {"theta_star": ones * other}, heading)
+        q = {"q": problem.solution.mass_ratio.median} if problem.solution.orbits else {}
+        lenses = Lenses(problem.solution.sky, logs | {"theta_star": ones * other}, {**heading, **q})
         with np.errstate(all="ignore"):
             found = problem.log_factors(lenses, Members(kind, np.full(len(kind), entries[-1 if other else 0])))
         return np.fmax(found * ones, _NOTHING)

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from mcsample.base import validation
 from mcsample.base.constants import Array, Numeric, Spec
 from mcsample.base.errors import InputError, located
 from mcsample.base.geometry import Sky, signed_longitude
+from mcsample.base.lenses import Lenses
 from mcsample.base.references import parse_references
 from mcsample.priors.components import Positive, build
 from mcsample.priors.galaxy import shu  # noqa: F401 (importing it registers its kind)
@@ -136,6 +137,7 @@ class Model:
     max_source_distance: Positive = 16.0
     blind: tuple[Blind, ...] = ()
     fuller_model: str = ""
+    binary_mass: Literal["heaviest", "total"] = "heaviest"
     companions: Companions = field(default_factory=Companions)
     shared: object = None
     abundances: object = None
@@ -197,14 +199,25 @@ class Galaxy:
         classes = {"lens_class": self.lens_classes} if self.lens_classes else {}
         return {"population": self.population_names, "source_population": self.population_names, **classes}
 
-    def label(self, label: str, members: Members, ln_mass: Numeric) -> Array:
+    def ln_mass(self, lenses: Lenses) -> Array:
+        """ln of the mass that the mass functions describe. It gives a lens its class and its chance of hosting."""
+        if "q" not in lenses.values:
+            return lenses.ln("M")
+        return lenses.ln("M") - np.asarray(self.ln_total_over_mass(lenses["ratio"]), np.result_type(lenses.ln("M")))
+
+    def ln_total_over_mass(self, ratio: Numeric) -> Numeric:
+        """ln of a binary's total mass over that one, where its lighter body has ``ratio`` times the heavier's mass."""
+        return np.log1p(ratio) if self.model.binary_mass == "heaviest" else 0.0
+
+    def label(self, label: str, members: Members, lenses: Lenses) -> Array:
         """Each draw's index into ``categories[label]``."""
         if label == "source_population":
             return self.population_of.take(members.source)
         if label == "population":
             return self.population_of[[kind.entry for kind in self.kinds]].take(members.lens)
         own, ln_limit = self._classes
-        return own.take(members.lens) - (ln_mass < ln_limit.take(members.lens))  # brown dwarfs come just before stars
+        brown_dwarf = self.ln_mass(lenses) < ln_limit.take(members.lens)
+        return own.take(members.lens) - brown_dwarf  # they come just before stars
 
     @cached_property
     def population_of(self) -> Array:

@@ -4,6 +4,8 @@ For lens row i and source row j, events with u < 1 occur at the rate
 
     dΓ = S_j(DS) · n_i(DL) ξ_i(M) · 2 DL² θE μ · p_ij(μ⃗ | DL, DS)  dM d²μ dDL dDS
 
+For a binary, θE is that of the total mass, and ξ is read at the mass of ``Galaxy.ln_mass``.
+
 A *stream* is one Gaussian velocity term of one population. A source row is a stream, and a lens row is a stream and a
 family.
 """
@@ -45,6 +47,7 @@ class Sightline:
     source rows of each group.
 
     Attributes:
+        ln_mass: the model's own ``Galaxy.ln_mass``.
         stream_number: (streams, nodes): objects per pc³.
         stream_motion, source_motion: (5, rows, nodes): as in ``Streams``, but relative to the event's frame.
         lens_stream, lens_kind, families, mass_moments: for each lens row. The last is its family's ``moments``.
@@ -56,6 +59,7 @@ class Sightline:
 
     def __init__(self, galaxy: Galaxy, sky: Sky, sources: Sources, kinds: Sequence[int]) -> None:
         self.sky, self.sources, self.reach = sky, sources, sources.reach(galaxy)
+        self.ln_mass = galaxy.ln_mass
         self.ruler = _ruler(galaxy, sky, self.reach)
         self.distance = self.ruler.distance
         position = galaxy.sun.position(sky, self.distance)
@@ -180,7 +184,7 @@ class Sightline:
             np.asarray(values, np.float32)
             for values in (*map(lenses.__getitem__, _LINEAR), lenses.ln("M"), lenses.ln("pi_rel"))
         )
-        total, kick = self._masses(ln_mass, lens)
+        total, kick = self._masses(np.asarray(self.ln_mass(lenses), np.float32), lens)
         total[lenses["DS"] > self.reach * (1 + 1e-12)] = -np.inf
         ln_n, lens_l, lens_b, *spread = self._streams(self._lens_first.take(lens), self.ruler.node(np.atleast_1d(DL)))
         ln_S, source_l, source_b, *behind = self._sources(source * CELLS, self.ruler.node(np.atleast_1d(DS)))

@@ -1,7 +1,7 @@
 """Roughly how much each kind of lens, at each distance, adds to the rate of a line of sight."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -16,12 +16,12 @@ _LENS_NODES, _SOURCE_NODES = 160, 48
 
 
 def rate_on_cells(
-    tilts: Tilts, sky: Sky, sources: Sources, kinds: Sequence[int], shaped: Galaxy | None = None
+    tilts: Tilts, sky: Sky, sources: Sources, kinds: Mapping[int, float], shaped: Galaxy | None = None
 ) -> Array:
     """(masses, radii): each cell's rate for one source, up to a constant. It gives the mean of a tilt to about 1%.
 
     The rate is Σ S(DS) n(DL) DL √(M π_rel) ⟨v⟩, and the one approximation is ⟨v⟩² = |⟨v⃗⟩|² + (π/4) tr Cov v⃗.
-    ``shaped`` is the tilts' model with other densities and velocities.
+    ``kinds`` weighs each kind that can be the lens. ``shaped`` is the tilts' model with other densities and velocities.
     """
     galaxy = shaped or tilts.galaxy
     reach = sources.reach(galaxy)
@@ -40,7 +40,8 @@ def rate_on_cells(
     spread = square[:, lens] - (mean[..., lens] ** 2).sum(axis=1) + source_square - (source_mean**2).sum(axis=0)
     entries = [galaxy.kinds[index].entry for index in kinds]
     kicks = np.array([[2 * galaxy.kinds[index].family.kick ** 2] for index in kinds])
-    rate = number[entries, lens] * total * np.sqrt(drift[entries] + math.pi / 4 * (spread[entries] + kicks))
+    rate = np.array([*kinds.values()])[:, None] * number[entries, lens] * total
+    rate *= np.sqrt(drift[entries] + math.pi / 4 * (spread[entries] + kicks))
 
     at_radius = node_shares(position_on(tilts.ln_radius, tilts.ln_radius_at(sky, DL)), len(tilts.ln_radius))
     on_cells = (tilts.numbers[list(kinds)] * np.exp(tilts.ln_mass / 2)).T @ (rate @ at_radius)

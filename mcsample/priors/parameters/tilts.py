@@ -112,7 +112,7 @@ class Tilts:
     def locate(self, lenses: Lenses, kinds: Array) -> tuple[Array, Array]:
         """The cells around each of n lenses and its share in each: (2, n), or (4, n) if the radius matters."""
         first, nodes, least, scale = self._axes.take(np.atleast_1d(kinds), axis=1)
-        below, upper = bracket((lenses.ln("M") - least) * scale, nodes)
+        below, upper = bracket((self.galaxy.ln_mass(lenses) - least) * scale, nodes)
         below += first.astype(np.intp)
         cells, shares = np.array([below, below + 1]), np.array([1 - upper, upper])
         if (radii := len(self.ln_radius)) == 1:
