@@ -87,7 +87,7 @@ def smear(
     The posterior's mass M is taken as the primary's, which is right for q ≪ 1. The map counts as 0 outside its range.
 
     Args:
-        posterior: the event's ``Posterior``. An effective sample size below 40,000 draws a warning.
+        posterior: the event's ``Posterior``. An effective sample size below 10,000 draws a warning.
         efficiency_map: an ``EfficiencyMap``, or the path of its file.
         orbits: "projected", "circular", "elliptic" or ``{"eccentricity": [...], "density": [...]}``.
         separations: in AU, or as an astropy quantity. By default, 60 logarithmic steps over the map's reach.

@@ -121,7 +121,8 @@ def test_warns_only_of_what_matters():
     assert "every point lies outside" in warnings(draws, closed, mass=1e6)
     to_unity = EfficiencyMap([1e-3, 1e3], [1e-8, 1], [[0, 0], [0, 0]])
     assert warnings(draws, to_unity) == ""
-    assert "above 0.04 Msun" in warnings(draws, to_unity, mass=0.1)
+    assert warnings(draws, to_unity, mass=0.1) == ""
+    assert "primary's" in smear(draws, to_unity, orbits="projected").origin["note"]
     assert "effective draws" in warnings(lognormal(0.3, 1000), closed)
 
 

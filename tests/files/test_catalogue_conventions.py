@@ -2,6 +2,7 @@
 
 import pytest
 
+import mcsample
 from mcsample.base.errors import InputError
 from mcsample.files.catalogues.reading import Catalogue
 
@@ -103,7 +104,9 @@ def test_logarithms(row):
         ({"t0": 2458300.5}, {}, None, ""),
         ({"t0": 2458300.5}, {"frame": "geocentric"}, 2458300.5, ""),
         ({"t0 [HJD - 2450000]": 8300.5}, {"frame": "geocentric"}, 2458300.5, ""),
-        ({"t0": 2458300.5, "piEN": 0.1, "piEE": 0.1}, {"tool": "pyLIMA"}, 2458300.5, "t0 was taken as t0_par"),
+        ({"t0": 2458300.5, "piEN": 0.1, "piEE": 0.1}, {"tool": "pyLIMA"}, 2458300.5, ""),
+        ({"t0": 8300.5}, {"frame": "geocentric"}, 2458300.5, ""),
+        ({"t0": 300.5}, {"frame": "geocentric"}, 2450300.5, "another day"),
         ({"t0": 2458300.5, "t0_par": 2458000}, {}, 2458000, "300 days from t0"),
         ({"t0": "June", "t0_par": 2458000}, {}, 2458000, ""),
     ],
@@ -363,10 +366,11 @@ def test_a_magnitudes_system_is_its_unit(row):
     assert (found.keys["source"], found.keys["dust"]) == ({"K": {"max": 19, "system": "ab"}}, {"V-I": 1.2})
 
 
-def test_a_derived_magnitude_counts_once(row):
-    found = row({"tE": 30, "source_V": 21.5, "source_I": 19.5, "source_V-I": 2, "source_H": 17})
+@pytest.mark.parametrize(("V", "warned"), [(21.5, False), (21.51, False), (21.8, True), (17.5, True)])
+def test_a_derived_magnitude_counts_once(row, V, warned):
+    found = row({"tE": 30, "source_V": V, "source_I": 19.5, "source_V-I": 2, "source_H": 17})
     assert found.keys["source"] == {"I": 19.5, "H": 17, "V-I": 2}
-    assert found.messages[0].startswith("source_V was left out")
+    assert found.messages == ("source_V was left out: the other magnitudes and colours make it 21.50",) * warned
 
 
 @pytest.mark.parametrize(
@@ -420,3 +424,9 @@ def test_the_forms_that_papers_print(row):
     assert found.keys["observed"] == {"tE": 30}
     assert "lens" not in found.keys
     assert [text.split()[0] for text in found.messages] == ["lens_mass", "piE_perp"]
+
+
+@pytest.mark.parametrize(("date", "warned"), [(8290.5, False), (58290, False), (290.5, True)])
+def test_a_short_date_is_doubted_only_if_it_may_count_from_2460000(row, date, warned):
+    event = mcsample.Event(**row({"tE": 30, "t0_par": date}).keys)
+    assert (bool(event.warnings), bool(event.notes)) == (warned, not warned)

@@ -120,9 +120,9 @@ def test_archive_units_and_no_published_result(row):
     ("change", "observed", "warned"),
     [
         ({"ml_radsnormlim": 1, "ml_radeinanglim": -1}, {"thetaE": {"min": 0.5}}, False),
-        ({"ml_radsnormlim": 1}, {"rho": {"max": 0.002}}, True),
-        ({"ml_radsnormlim": 1, "ml_radeinangerr1": "", "ml_radeinangerr2": ""}, {"thetaE": {"min": 0.5}}, True),
-        ({"ml_radsnorm": "", "ml_radsnormerr1": "", "ml_radsnormerr2": ""}, {"thetaE": THETA_E}, True),
+        ({"ml_radsnormlim": 1}, {"rho": {"max": 0.002}}, False),
+        ({"ml_radsnormlim": 1, "ml_radeinangerr1": "", "ml_radeinangerr2": ""}, {"thetaE": {"min": 0.5}}, False),
+        ({"ml_radsnorm": "", "ml_radsnormerr1": "", "ml_radsnormerr2": ""}, {"thetaE": THETA_E}, False),
         ({"ml_radeinang": 91000}, {"rho": {"value": 0.002, "sigma": 0.0001}}, True),
         ({"ml_plxmicron": 0.1, "ml_plxmicroe": -0.2}, {"thetaE": THETA_E, "piEN": 0.1, "piEE": -0.2}, False),
         ({"ml_plxmicron": 0.1, "ml_plxmicroe": -0.2, "ml_tsepmin": 2510149}, {"thetaE": THETA_E}, True),

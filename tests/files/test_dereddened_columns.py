@@ -28,13 +28,21 @@ def test_the_archives_light_is_read_only_when_asked_for(tmp_path):
 
 @pytest.mark.parametrize(
     ("cells", "source", "said"),
-    [({"ml_magis": 0.85}, {"I0", "V-I0"}, "no calibrated magnitude"), ({"ml_magiso": ""}, set(), "no extinction")],
+    [({"ml_magis": 0.85}, {"I0", "V-I0"}, "no calibrated magnitude"), ({"ml_magiso": ""}, set(), None)],
 )
 def test_light_that_cannot_serve_does_not_fail_the_row(cells, source, said, tmp_path):
     row = Catalogue(write(tmp_path / "a.csv", ARCHIVE | LIGHT | cells), light=True).row(0)
     assert set(row.keys.get("source", {})) == source
-    assert said in row.messages[0]
+    assert said in row.messages[0] if said else not row.messages
+    assert "lens" not in row.keys
     mcsample.Event(**row.keys)
+
+
+def test_only_the_archives_observables_are_doubted_for_lacking_errors(tmp_path):
+    blanks = {f"ml_{name}err{side}": "" for name in ("xtimeein", "magiso") for side in (1, 2)}
+    catalogue = Catalogue(write(tmp_path / "a.csv", ARCHIVE | LIGHT | blanks), light=True)
+    assert catalogue.row(0).messages == ("taken as exact, having no error: tE",)
+    assert "with no error is taken as exact" in catalogue.describe()
 
 
 def test_the_flag_is_refused_for_another_table(tmp_path):

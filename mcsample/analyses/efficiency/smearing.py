@@ -52,12 +52,8 @@ def smear(
     warnings = [*result.warnings, *_posterior_doubts(result), *_map_doubts(source, outside)]
     if (beyond := beyond_sizes(source, posterior)) > FEW_BEYOND:
         warnings.append(f"{beyond:.0%} of the posterior lies beyond the map's rho, where its nearest layer was used")
-    heavy = _SMALL_Q * quantiles(M, weights, [0.5])[0]
-    if masses.max() > heavy and source.q[-1] > _SMALL_Q:
-        warnings.append(
-            f"the lens's mass is taken as the primary's, which is rough for companions above {heavy:.2g} Msun "
-            f"(q = {_SMALL_Q} at the median mass)"
-        )
+    if assumed := list(_assumptions(result, source)):
+        origin["note"] = "; ".join(assumed)
     return SmearedMap(
         separations,
         masses,
@@ -97,18 +93,23 @@ def _reach(ends: np.ndarray, scale: np.ndarray, weights: np.ndarray) -> np.ndarr
 
 def _posterior_doubts(result: Result) -> Iterator[str]:
     ess = result.run.diagnostics.ess
-    if (error := 0.5 / np.sqrt(ess)) > _ACCURACY / 2:
+    if (error := 0.5 / np.sqrt(ess)) > _ACCURACY:
         yield (
             f"the posterior has {ess:.0f} effective draws, so an efficiency has a standard error of up to {error:.2g} "
             "of the map's peak; run the event with --method importance --ess 200000"
         )
+
+
+def _assumptions(result: Result, source: EfficiencyMap) -> Iterator[str]:
+    if source.q[-1] > _SMALL_Q:
+        yield f"the lens's mass is taken as the primary's, which is rough above q = {_SMALL_Q}"
     if "M2" in result.draws:
         yield "the event has a companion already, so the map is read as that of a further one, with q = M2 / total mass"
+    if source.survey_sum:
+        yield "the map is a sum over events, so this one posterior stands in for every one of them"
 
 
 def _map_doubts(source: EfficiencyMap, outside: np.ndarray) -> Iterator[str]:
-    if source.survey_sum:
-        yield "the map is a sum over events, so this one posterior stands in for every one of them"
     values = source.efficiency
     edges = {
         f"s = {source.s[0]:.3g}": values[0].max(),

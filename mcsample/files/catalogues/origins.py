@@ -51,6 +51,8 @@ ARCHIVE = Origin(
         "The archive has no t0_par, so tE and the parallax are taken as geocentric at the peak, ml_tsepmin.",
         "It has no correlations, so errors are taken as independent.",
         "Its masses, distances, ml_pmrells and ml_plxrel are published results, and are not inputs.",
+        "thetaE is taken as the light curve's, unless rho is only a limit. It is then left out if it has errors, and "
+        "is otherwise a lower limit.",
     ),
     {"name": "plntname", "s": "mlsmaxpnorm", "ra": "ra_str", "dec": "dec_str"},
     r"(ml|pl|st|sy|disc|row).*|(ra|dec|[ge]lon|[ge]lat)(str|err[12]?)?",
@@ -66,7 +68,13 @@ _LIGHT = {
 ARCHIVE_WITH_LIGHT = replace(
     ARCHIVE,
     columns={**(ARCHIVE.columns or {}), **{key: f"{name} [mag]" for key, name in _LIGHT.items()}},
-    notes=(*ARCHIVE.notes, f"The lens is taken to be no brighter than the blend, {BLEND}, less twice its error."),
+    notes=(
+        *ARCHIVE.notes,
+        f"The lens is taken to be no brighter than the blend, {BLEND}, less twice its error.",
+        "A magnitude, colour or extinction with no error is taken as exact.",
+        "A row's light needs ml_magiso, ml_extifld or --dust-map, and its colour needs a magnitude. The summary's "
+        "column `inputs` says what each row used.",
+    ),
     other_names={**(ARCHIVE.other_names or {}), **{key: key for key in _LIGHT}},
 )
 OGLE = Origin(

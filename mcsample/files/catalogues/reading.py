@@ -4,10 +4,12 @@ import hashlib
 import math
 import os
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from functools import reduce
 from pathlib import Path
 from typing import Any
 
+from mcsample.base.constants import MJD_ZERO
 from mcsample.base.errors import InputError, located
 from mcsample.base.lenses import PARALLAXES
 from mcsample.event.blend import WIDEST_U0
@@ -129,6 +131,12 @@ class Catalogue:
                 lines.append(f"Skipped as {kind}: {table.line_word}s {', '.join(map(str, skipped))}.")
         if not self._has("t0_par", "frame") and not self._conventions.frame:
             lines.append("No column gives t0_par, so every measurement is taken as heliocentric; or give --frame.")
+        if self._has("t0") and self._conventions.frame != "heliocentric":
+            lines.append("A geocentric row with no t0_par takes its t0; if the fit used another date, give it.")
+        if any(self._is_shortened(key) for key in ("t0_par", "t0")):
+            lines.append("A short date is read as HJD − 2450000, or from 40,000 up as an MJD.")
+        if self._has("rho", "rho_max", "tstar", "tstar_max") and not self._sized:
+            lines.append("A limit on rho or tstar is used only with the source's size or magnitude.")
         if self._dust_map:
             lines.append(f"Rows that have magnitudes, and no dust_map of their own, take {self._dust_map}.")
         if exact := [name for name in self._measured if not self._has_errors(name)]:
@@ -147,8 +155,7 @@ class Catalogue:
             if self.origin is not OWN and self._has("t0_par"):
                 keys |= row_frames.frame_at_peak(reader, self._conventions)
             else:
-                has_parallax = bool(values.keys() & {"piE", *COMPONENTS})
-                keys |= row_frames.frame(reader, self._conventions, has_parallax=has_parallax)
+                keys |= row_frames.frame(reader, self._conventions)
             systems = {key: reader.system(key, self._column(key).system) for key in values if key in MAGNITUDES}
             unused = self._unused.warnings(index, values)
             warnings = [*self.table.warnings, *reader.all_warnings()]
@@ -228,7 +235,8 @@ class Catalogue:
             return [self.table.label(at) for at in places if not is_blank(self.table.cells[index, at])]
 
         warnings = []
-        if exact := [key for key in values if values[key].is_exact and self._has(f"{key}_err", f"{key}_plus")]:
+        doubted = [key for key in values if self.origin is OWN or key not in LIGHT]  # the archive's notes say so
+        if exact := [key for key in doubted if values[key].is_exact and self._has(f"{key}_err", f"{key}_plus")]:
             warnings.append(f"taken as exact, having no error: {', '.join(exact)}")
         for key in (key for key in values if key in self.columns):
             if unused := filled(self._choice.doubts[key]):
@@ -271,6 +279,13 @@ class Catalogue:
 
     def _has(self, *keys: str) -> bool:
         return any(key in self.columns for key in keys)
+
+    def _is_shortened(self, key: str) -> bool:
+        for index in range(min(len(self), 1000) if self._has(key) else 0):
+            with suppress(InputError):
+                if 0 < (RowReader(self.table, self.columns, index).number(key, quietly=True) or 0) < MJD_ZERO:
+                    return True
+        return False
 
     def _has_errors(self, name: str) -> bool:
         if self._has(*(name + part for part in PARTS)):

@@ -48,7 +48,7 @@ def frame_at_peak(row: RowReader, conventions: Conventions) -> dict[str, float |
     return stated
 
 
-def frame(row: RowReader, conventions: Conventions, *, has_parallax: bool) -> dict[str, float | str]:
+def frame(row: RowReader, conventions: Conventions) -> dict[str, float | str]:
     """The event's keys t0_par and frame."""
     tool, own, date = conventions.tool, row.text("frame").lower(), row.number("t0_par")
     if own and conventions.frame and own != conventions.frame:
@@ -73,9 +73,7 @@ def frame(row: RowReader, conventions: Conventions, *, has_parallax: bool) -> di
     if peak.date is None:
         remedy = "give t0_par or t0 as a Julian date, or else --frame heliocentric"
         raise InputError("; ".join(["this row is geocentric, but has no date", *peak.notes, *peak.warnings, remedy]))
-    row.warnings += [*peak.notes, *peak.warnings]
-    if has_parallax and tool.name != "RTModel":  # whose frame is always that of t0
-        row.warnings.append("t0 was taken as t0_par, which this row lacks; if the fit used another date, give it")
+    row.warnings += peak.warnings
     return {"t0_par": peak.date} | stated
 
 

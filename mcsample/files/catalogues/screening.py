@@ -26,6 +26,7 @@ _USUAL = {
 }
 _LARGEST_THETA_E = 1000.0  # mas: ten solar masses at 80 pc
 _WIDEST_U0 = 2.0  # at which the source brightens by 6%
+_ROUNDING = 0.02  # mag, between three printed values
 _THICKEST = 10.0  # mag of dust in I, behind which no source is measured in that band
 
 
@@ -35,11 +36,11 @@ def screen(values: dict[str, Entry], *, has_frame: bool, sized: bool) -> list[st
     if "theta_star" in values:
         values.pop("source_radius", None)
     elif not (sized or values.keys() & {"source_radius", *SOURCE_MAGNITUDES}):
-        unusable = [name for name in ("rho", "tstar") if values.pop(name, None) is not None]
-        if unusable and not values.keys() & {"thetaE", "mu_rel"}:
+        sizes = {name: values.pop(name) for name in ("rho", "tstar") if name in values}
+        if not all(size.sign == "<" for size in sizes.values()) and not values.keys() & {"thetaE", "mu_rel"}:
             warnings.append(
-                f"{' and '.join(unusable)} not used: the source's size is not given, "
-                "so the Einstein radius is not measured"
+                f"{' and '.join(sizes)} not used: the source's size is not given, so the Einstein radius is not "
+                "measured. Give theta_star, or the source's magnitude and its dust"
             )
 
     timed = "tE" in values and not values["tE"].is_limit
@@ -48,9 +49,8 @@ def screen(values: dict[str, Entry], *, has_frame: bool, sized: bool) -> list[st
     if not values.keys() & {"rho", "tstar"}:
         _remove(values, "theta_star", "source_radius")
 
-    if values.keys() >= {"piEN", "piEE"} and values.keys() & {"piE_parallel", "piE_perp"}:
+    if values.keys() >= {"piEN", "piEE"}:
         _remove(values, "piE_parallel", "piE_perp")
-        warnings.append("piE_parallel and piE_perp were left out, since piEN and piEE give the same vector")
     if "piE" in values and (components := values.keys() & COMPONENTS):
         if has_frame and len(components) == 2:
             del values["piE"]
@@ -88,14 +88,17 @@ def _without_derived_light(values: dict[str, Entry]) -> list[str]:
             bands,
             key=lambda name: (values[name].is_limit, values[name].is_exact, "-" not in name, bands[name][-1] == "V"),
         )
-        tied = {band: {band} for band in ("", *BANDS)}  # the bands whose differences are known; "" is magnitude zero
+        # Each band against those from which its difference is known. "" is magnitude zero.
+        tied = {band: {band: 0.0} for band in ("", *BANDS)}
         for name in names:
             first, second = (*bands[name], "")[:2]
             if second in tied[first]:
-                del values[name]
-                warnings.append(f"{name} was left out, since it follows from the other magnitudes and colours")
+                implied, (low, _, high) = tied[first][first] - tied[first][second], values.pop(name).span()
+                if not low - _ROUNDING <= implied <= high + _ROUNDING:
+                    warnings.append(f"{name} was left out: the other magnitudes and colours make it {implied:.2f}")
             elif not values[name].is_limit:
-                group = tied[first] | tied[second]
+                shift = tied[first][first] - values[name].central - tied[second][second]
+                group = tied[first] | {band: level + shift for band, level in tied[second].items()}
                 tied |= dict.fromkeys(group, group)
     return warnings
 
@@ -181,14 +184,10 @@ def without_results(values: dict[str, Entry], *, dated: bool) -> list[str]:
     warnings = []
     sizes = [values[name] for name in ("rho", "tstar") if name in values]
     if sizes and all(size.is_limit for size in sizes) and "thetaE" in values and not values["thetaE"].is_limit:
-        if not values["thetaE"].is_exact:
-            del values["thetaE"]
-            warnings.append("thetaE was not used: rho is only a limit, so the light curve did not measure it")
-        else:
+        if values["thetaE"].is_exact:
             values["thetaE"] = Entry(min=values["thetaE"].value)
-            warnings.append("thetaE was taken as a lower limit: it has no error, and rho is an upper limit")
-    if not sizes and "thetaE" in values:
-        warnings.append("thetaE was used, but the row has no rho or tstar: check that the light curve measured it")
+        else:  # a Galaxy model gave it
+            del values["thetaE"]
     components = values.keys() & {"piEN", "piEE"}
     if components and "piE" not in values and not (dated and len(components) == 2):
         for name in components:
@@ -202,19 +201,14 @@ def usable_light(values: dict[str, Entry], *, blend: bool, mapped: bool) -> list
 
     With ``blend``, lens_I is the blend's. ``mapped`` says that a map gives the row's dust.
     """
-    warnings = []
     if blend and (entry := values.pop("lens_I", None)) and entry.sign != "<":
         values["lens_I"] = Entry(min=round(entry.span()[0], 6))
     if "source_I0" in values:
         if "source_I" in values and not 0 <= values["source_I"].central - values["source_I0"].central < _THICKEST:
-            del values["source_I"]
-            warnings.append("source_I was not used: beside source_I0, it is no calibrated magnitude")
-        return warnings
-    if not mapped and not any(name.startswith(("dust_", "clump_")) for name in values):
-        unusable = [name for name in ("source_I", "source_V-I0", "lens_I") if name in values]
-        _remove(values, *unusable)
-        return [f"{', '.join(unusable)} not used: the row has no source_I0, and no extinction"] if unusable else []
-    if "source_V-I0" in values and not values.keys() & SOURCE_MAGNITUDES:
-        del values["source_V-I0"]
-        warnings.append("source_V-I0 not used: the row has no magnitude of the source")
-    return warnings
+            _remove(values, "source_I", *(["lens_I"] if blend else []))  # the blend is on the source's scale
+            return ["source_I was not used: beside source_I0, it is no calibrated magnitude. Check both"]
+    elif not mapped and not any(name.startswith(("dust_", "clump_")) for name in values):
+        _remove(values, "source_I", "source_V-I0", "lens_I")
+    elif not values.keys() & SOURCE_MAGNITUDES:
+        _remove(values, "source_V-I0")
+    return []
