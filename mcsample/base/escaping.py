@@ -34,8 +34,10 @@ def latex_text(text: str) -> str:
 
 
 def plot_text(text: str) -> str:
-    """Text that matplotlib draws as it stands, not as mathematics."""
-    return _one_line(text).replace("$", r"\$")
+    """Text that matplotlib draws as it stands, even where the user's settings hand it to LaTeX."""
+    from matplotlib import rcParams  # slow
+
+    return latex_text(text) if rcParams["text.usetex"] else _one_line(text).replace("$", r"\$")
 
 
 def file_name(text: str) -> str:

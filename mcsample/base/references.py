@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 from mcsample.base import validation
 from mcsample.base.errors import InputError
+from mcsample.base.markup import unpaired_braces
 
 FIELDS = ("author", "title", "journal", "year", "volume", "pages", "doi", "eprint", "url", "note")
 
 
 @dataclass(frozen=True)
 class Reference:
-    """The text is BibTeX's, so it is LaTeX, and authors are joined by "and".
+    """The text may hold LaTeX's accents and plain mathematics, and authors are joined by "and".
 
     Attributes:
         part: what a model takes from it, like "the nuclear disk". Empty for the model's base.
@@ -50,10 +51,6 @@ def _parse_one(key: str, entry: object) -> Reference:
 
 def _text(value: object, place: str) -> str:
     text = " ".join((str(value) if type(value) is int else validation.text(value, place)).split())
-    depth = 0
-    for brace in re.findall("[{}]", text):
-        if (depth := depth + (1 if brace == "{" else -1)) < 0:
-            break
-    if depth:
+    if unpaired_braces(list(text)):
         raise InputError(f"{place}: its braces do not pair up, which BibTeX cannot read; mend them")
     return text

@@ -54,7 +54,7 @@ def _rows(columns: Sequence[Result], like: Mapping[str, Statistics]) -> list[lis
         values = [interval(name, each.draws.measured[name], like[name]) for each in columns]
         unit = max(value.unit for value in values)
         cells = [f"${v.median}^{{+{v.plus}}}_{{-{v.minus}}}$" if v.plus else v.median for v in values]
-        rows.append([f"${SHOWN[name][1]}$" + (f" ({TEX_UNITS.get(unit, unit)})" if unit else ""), *cells])
+        rows.append([f"${SHOWN[name][1]}$" + (f" ({TEX_UNITS.get(unit) or latex_text(unit)})" if unit else ""), *cells])
     # Magnitudes are those of the lenses that shine, and mislead without their share.
     lit = [next((q.luminous for q in each.draws.measured.values() if q.luminous is not None), 1.0) for each in columns]
     if min(lit) < 0.9995:

@@ -13,6 +13,7 @@ from mcsample.base.bands import BANDS
 from mcsample.base.defaults import BULGE_MAP
 from mcsample.base.escaping import latex_text
 from mcsample.base.lenses import SNOW_LINE
+from mcsample.base.markup import latex_markup
 from mcsample.base.references import Reference
 from mcsample.display import bibliography
 from mcsample.display.intervals import SHOWN
@@ -83,7 +84,7 @@ def _model(result: Result, references: Sequence[Reference], cite: _Citations) ->
     origin = f" ({latex_text(described)})" if described else ""
     if base:
         origin = f", which is based on {cite('citet', *base)}"
-    added = [f"{reference.part} of {cite('citet', reference)}" for reference in used if reference.part]
+    added = [f"{latex_markup(reference.part)} of {cite('citet', reference)}" for reference in used if reference.part]
     version = (run.versions or {}).get("mcsample", __version__)
     yield (
         rf"We inferred the properties of the lens of {latex_text(run.name)} with \texttt{{mcsample}} "
