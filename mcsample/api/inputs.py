@@ -5,6 +5,7 @@ from functools import cache, cached_property, lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from mcsample.base.constants import Spec
 from mcsample.base.defaults import DEFAULT_MODEL
 from mcsample.base.errors import InputError, located
 from mcsample.event.observation import Observation
@@ -42,6 +43,13 @@ class Event(Observation):
         fits, maps = partial(read_fit, folder=folder), partial(read_map, folder=folder)
         Observation.__init__(event, read_event(path), fits, str(path), maps)
         return event
+
+
+def stored_event(keys: Spec) -> Event:
+    """From the keys that a result holds. They stand alone, so no file that they name is read."""
+    event = Event.__new__(Event)
+    Observation.__init__(event, keys)
+    return event
 
 
 class Galaxy(plain.Galaxy):

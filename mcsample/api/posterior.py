@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from mcsample.analyses import checking
-from mcsample.api.inputs import Event, Galaxy
+from mcsample.api.inputs import Event, Galaxy, stored_event
 from mcsample.base.constants import Json
 from mcsample.base.errors import InputError
 from mcsample.display import report, summaries
@@ -45,7 +45,7 @@ class Posterior(Distribution):
     @cached_property
     def event(self) -> Event:
         """The event that was analysed."""
-        return self._event or Event(**self.result.inputs.event)
+        return self._event or stored_event(self.result.inputs.event)
 
     @cached_property
     def galaxy(self) -> Galaxy:
@@ -108,7 +108,10 @@ class Posterior(Distribution):
         return diagnostics.to_arviz(self.result.equally_weighted())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a result file, which ``load`` reads back. An interrupted write leaves any earlier file whole."""
+        """Write a result file, which ``load`` reads back.
+
+        An interrupted write leaves any earlier file whole. A file that was read as an input is never replaced.
+        """
         from mcsample.files.stored.results import save  # slow: h5py
 
         save(replace(self.result, solutions={name: part.result for name, part in self.solutions.items()}), path)

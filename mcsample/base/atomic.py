@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from mcsample.base.errors import InputError
+from mcsample.base.overwriting import require_unread
 
 
 def require_writable(path: str | os.PathLike[str]) -> None:
@@ -23,9 +24,13 @@ def require_writable(path: str | os.PathLike[str]) -> None:
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a scratch path beside ``path``, and move it into place once it is whole and on disk."""
+def replacing(path: str | os.PathLike[str], kind: str = "") -> Iterator[Path]:
+    """Yield a scratch path beside ``path``, and move it into place once it is whole and on disk.
+
+    A file that has been read is refused, unless it was read as the same ``kind`` of stored file.
+    """
     require_writable(path)
+    require_unread(path, kind)
     target = Path(path).resolve()
     scratch = target.with_name(f".mcsample-{uuid.uuid4().hex[:12]}{target.suffix}")
     try:

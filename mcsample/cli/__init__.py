@@ -16,6 +16,7 @@ from typing import NoReturn
 from mcsample._version import __version__
 from mcsample.base.errors import InputError
 from mcsample.base.memory import keep_freed_memory
+from mcsample.base.overwriting import one_command
 
 # New objects between searches for cycles. At the usual 700, searching takes a fifth of the time of importing scipy.
 _YOUNG_OBJECTS = 500_000
@@ -79,7 +80,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a name that the terminal cannot show must not lose the result
     try:
-        return int(args.run(args))
+        with one_command():
+            return int(args.run(args))
     except InputError as error:
         print(f"mcsample: error: {error}", file=sys.stderr)
         return 2

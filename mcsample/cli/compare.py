@@ -1,7 +1,6 @@
 """Run one event under several Galaxy models, to see how much of the answer is the model's."""
 
 import argparse
-import json
 
 from mcsample.base.defaults import DEFAULT_MODEL
 from mcsample.cli import options, question, results
@@ -31,9 +30,9 @@ def run(args: argparse.Namespace) -> int:
     from mcsample.files.models.plugins import load_plugins
     from mcsample.files.models.reading import built_in_names
 
-    results.require_outputs(args, args.event, *(args.galaxy or ()))
     load_plugins(args.plugin)
     event = question.event_from(args)
+    results.require_outputs(args)
     galaxies = args.galaxy or list(_MODELS)
     galaxies = list(dict.fromkeys([*built_in_names(), *galaxies])) if args.all else galaxies
     if not args.galaxy and event.galaxy and (own := model_of(event)).name not in galaxies:
@@ -44,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
             posterior.check()
     found = [posterior.result for posterior in posteriors.values()]
     summaries = {name: posterior.summary() for name, posterior in posteriors.items()}
-    print(json.dumps(summaries, indent=1, allow_nan=False) if args.json else side_by_side(found))
+    results.print_summary(args, lambda: summaries, lambda: side_by_side(found))
     options.warn(dict.fromkeys(text for result in found for text in result.warnings))
     results.export(args.csv, exports.as_csv, *found)
     results.export(args.latex, exports.comparison_as_latex, *found)

@@ -1,7 +1,6 @@
 """The event rate, the optical depth and the lenses of all the events on a line of sight."""
 
 import argparse
-import json
 
 from mcsample.cli import options, results
 from mcsample.cli.question import add_light, measurement, number_or_text, with_light
@@ -29,7 +28,7 @@ def run(args: argparse.Namespace) -> int:
     from mcsample.display.report import describe_census
     from mcsample.files.surveys.efficiency import read_efficiency
 
-    results.require_outputs(args, args.efficiency)
+    results.require_outputs(args)
     source = {"population": args.source_population}
     for key in ("distance", "radius"):
         if (text := getattr(args, f"source_{key}")) is not None:
@@ -43,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
         **({} if args.ess is None else {"ess": args.ess}),
     )
     summary = events.summary()
-    print(json.dumps(summary, indent=1, allow_nan=False) if args.json else describe_census(events.census), flush=True)
+    results.print_summary(args, lambda: summary, lambda: describe_census(events.census))
     options.warn(summary["warnings"])
     if args.plot:
         events.plot(args.plot)

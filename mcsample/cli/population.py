@@ -1,13 +1,10 @@
 """Fit a model's parameters to a survey, or test the model against it. With -o, the same command resumes."""
 
 import argparse
-import json
 import sys
-from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mcsample.base.atomic import replacing
+from mcsample.base.errors import InputError
 from mcsample.cli import options, results
 
 if TYPE_CHECKING:
@@ -16,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def configure(parser: argparse.ArgumentParser, stored: str = "which --galaxy then takes as a model") -> None:
-    parser.add_argument("survey", metavar="SURVEY.toml")
+    parser.add_argument("survey", metavar="SURVEY.toml").required = False  # it may follow --json
     options.add_galaxy(parser)
     parser.add_argument("-o", "--output", metavar="FIT.h5", help=f"store the fit, {stored}")
     results.add_views(parser)
@@ -31,19 +28,24 @@ def configure(parser: argparse.ArgumentParser, stored: str = "which --galaxy the
 
 def run(args: argparse.Namespace) -> int:
     from mcsample.api.population import Survey, fit_with
-    from mcsample.files.surveys.reading import files_of
 
-    survey = Survey.from_file(args.survey)
-    return present(fit_with(survey, fitting(args, survey, files_of(survey.spec, Path(args.survey).parent))), args)
+    survey = Survey.from_file(survey_file(args))
+    return present(fit_with(survey, fitting(args, survey)), args)
 
 
-def fitting(args: argparse.Namespace, survey: "Sample", tables: Iterable[Path | str]) -> "Fitting":
-    """How the options ask for the fit to be run. No output may replace one of the survey's ``tables``."""
+def survey_file(args: argparse.Namespace) -> str:
+    if (path := results.take_input(args, "survey")) is None:
+        raise InputError(f"no survey was given; write mcsample {args.command} SURVEY.toml")
+    return path
+
+
+def fitting(args: argparse.Namespace, survey: "Sample") -> "Fitting":
+    """How the options ask for the fit to be run."""
     from mcsample.api.fits import Fitting, checked_fit_settings
     from mcsample.workers.choosing import choose_workers
 
     settings, workers = checked_fit_settings(args.ess, args.seed), choose_workers(args.jobs, args.scheduler)
-    results.require_outputs(args, args.survey, args.galaxy, survey.galaxy, *map(str, tables), *args.plugin)
+    results.require_outputs(args)
     model = options.galaxy_from(args, survey)
     here = args.jobs == 1 and not args.scheduler
     return Fitting(model, settings, None if here else workers, True, args.plugin, args.output)
@@ -55,12 +57,10 @@ def present(fit: "SurveyFit", args: argparse.Namespace) -> int:
 
     for note in fit.result.run.notes:
         print(f"note: {note}", file=sys.stderr)
-    print(json.dumps(fit.summary(), indent=1, allow_nan=False) if args.json else fit, flush=True)
+    results.print_summary(args, fit.summary, lambda: str(fit))
     options.warn(fit.warnings)
-    for path, writer in ((args.csv, display.as_csv), (args.latex, display.as_latex)):
-        if path:
-            with replacing(path) as scratch:
-                scratch.write_text(writer(fit.result), encoding="utf-8")
+    results.export(args.csv, display.as_csv, fit.result)
+    results.export(args.latex, display.as_latex, fit.result)
     if args.plot:
         fit.plot(args.plot)
     return 0 if fit.trusted else 3

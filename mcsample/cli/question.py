@@ -5,7 +5,7 @@ import re
 from typing import TYPE_CHECKING
 
 from mcsample.base.errors import InputError
-from mcsample.cli import options
+from mcsample.cli import options, results
 
 if TYPE_CHECKING:
     from mcsample.api.inputs import Event
@@ -111,6 +111,8 @@ def event_from(args: argparse.Namespace) -> "Event":
             value = measurement(text, flag) if flag in _MEASURED else text if flag == "name" else number_or_text(text)
             (keys.setdefault(tables[0], {}) if tables else keys)[key] = value
     keys = with_light(keys, args)
+    if not keys:
+        results.take_input(args, "event")
     if args.event and keys:
         raise InputError(f"{args.event}: give the event as a file or by flags such as --tE, not both")
     if not args.event and not keys:

@@ -1,4 +1,4 @@
-"""The outputs that ``run`` and ``show`` share."""
+"""The outputs that the commands share."""
 
 import argparse
 import json
@@ -9,17 +9,26 @@ from typing import TYPE_CHECKING
 
 from mcsample.base.atomic import replacing, require_writable
 from mcsample.base.errors import InputError
+from mcsample.base.overwriting import reserve
 from mcsample.cli.options import warn
 
 if TYPE_CHECKING:
     from mcsample.api.posterior import Posterior
+    from mcsample.base.constants import Json
     from mcsample.results.result import Result
 
 _FIGURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
+_PRINT = "-"  # what a bare --json holds
 
 
 def add_views(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", help="print the summary as JSON instead of a table")
+    parser.add_argument(
+        "--json",
+        nargs="?",
+        const=_PRINT,
+        metavar="OUT.json",
+        help="write the summary as JSON; with no file, print it instead of the table",
+    )
     parser.add_argument("--plot", metavar="OUT.png", help="write a figure (png, pdf or svg)")
 
 
@@ -50,22 +59,52 @@ def _threshold(text: str) -> tuple[str, float]:
         raise argparse.ArgumentTypeError(f"write it as NAME=VALUE, such as piE=0.1; got {text!r}") from None
 
 
-def require_outputs(args: argparse.Namespace, *inputs: str | None) -> None:
+def take_input(args: argparse.Namespace, name: str) -> str | None:
+    """The command's input, which in ``--json event.toml`` argparse has given to the flag."""
+    if getattr(args, name) is None and args.json not in (None, _PRINT):
+        setattr(args, name, args.json)
+        args.json = _PRINT
+    return getattr(args, name)
+
+
+def require_outputs(args: argparse.Namespace) -> None:
     """Refuse, before any work, an output that cannot be written or that would replace an input or another output."""
-    taken = {Path(path).resolve() for path in inputs if path}
-    for path in filter(None, (getattr(args, name, None) for name in ("output", "plot", "csv", "latex", "methods"))):
+    paths = [getattr(args, name, None) for name in ("output", "plot", "csv", "latex", "methods")]
+    if (summary := getattr(args, "json", None)) not in (None, _PRINT):
+        paths.append(summary)
+    for path in filter(None, paths):
         require_writable(path)
-        if Path(path).resolve() in taken:
-            raise InputError(f"{path}: this is already an input or another output; choose another name")
-        taken.add(Path(path).resolve())
+        reserve(path)
+    if summary not in (None, _PRINT) and _holds_other_than_json(Path(summary)):  # as in `show --json *.h5`
+        raise InputError(f"{summary}: --json would replace this, which is not JSON; give it a name that ends in .json")
     if args.plot and Path(args.plot).suffix.lower() not in _FIGURES:
         raise InputError(f"{args.plot}: --plot must end in one of {', '.join(_FIGURES)}")
 
 
-def export(path: str | None, writer: Callable[..., str], *results: "Result") -> None:
+def _holds_other_than_json(path: Path) -> bool:
+    if path.suffix.lower() == ".json" or not path.is_file():
+        return False
+    try:
+        with path.open("rb") as stream:
+            return stream.read(1) not in (b"{", b"")
+    except OSError:
+        return True
+
+
+def export(path: str | None, writer: Callable[..., str], *results: object) -> None:
     if path:
         with replacing(path) as scratch:
             scratch.write_text(writer(*results), encoding="utf-8")
+
+
+def print_summary(args: argparse.Namespace, summary: Callable[[], "Json"], table: Callable[[], str]) -> None:
+    """Print the table or the JSON, and write any file of JSON."""
+
+    def as_json() -> str:
+        return json.dumps(summary(), indent=1, allow_nan=False) + "\n"
+
+    print(as_json() if args.json == _PRINT else table() + "\n", end="", flush=True)
+    export(None if args.json == _PRINT else args.json, as_json)
 
 
 def _methods(result: "Result") -> str:
@@ -88,11 +127,8 @@ def present(posterior: "Posterior", args: argparse.Namespace) -> int:
     forecast = {f"{name} > {value:g}": posterior.probability(name, above=value) for name, value in args.above}
     for note in result.run.notes:
         print(f"note: {note}", file=sys.stderr)
-    if args.json:
-        summary = posterior.summary() | ({"forecast": forecast} if forecast else {})
-        print(json.dumps(summary, indent=1, allow_nan=False), flush=True)
-    else:
-        print(report.describe(result, forecast), flush=True)
+    extra = {"forecast": forecast} if forecast else {}
+    print_summary(args, lambda: posterior.summary() | extra, lambda: report.describe(result, forecast))
     warn(result.warnings)
     for path, writer in ((args.csv, exports.as_csv), (args.latex, exports.as_latex), (args.methods, _methods)):
         export(path, writer, result)

@@ -16,7 +16,7 @@ def run(args: argparse.Namespace) -> int:
     from mcsample.api.inference import infer
 
     event = question.event_from(args)
-    results.require_outputs(args, args.event, args.galaxy, event.galaxy)
+    results.require_outputs(args)
     posterior = infer(event, options.galaxy_from(args, event), **question.settings(args))
     if not args.no_check:
         posterior.check()

@@ -7,7 +7,7 @@ from mcsample.cli import options, population, results
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("result", metavar="OUT.h5")
+    parser.add_argument("result", metavar="OUT.h5").required = False  # it may follow --json
     results.add_outputs(parser)
     options.add_plugin(parser)
 
@@ -16,7 +16,9 @@ def run(args: argparse.Namespace) -> int:
     from mcsample.api.posterior import Posterior, load
     from mcsample.files.models.plugins import load_plugins
 
-    results.require_outputs(args, args.result)
+    if results.take_input(args, "result") is None:
+        raise InputError("no result was given; write mcsample show OUT.h5")
+    results.require_outputs(args)
     load_plugins(args.plugin)
     if isinstance(stored := load(args.result), Posterior):
         return results.present(stored, args)

@@ -5,6 +5,7 @@ says how much of the posterior fell there.
 """
 
 import argparse
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -56,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
     from mcsample.api.efficiency import EfficiencyMap, smear
     from mcsample.display.report import verdict
 
-    require_outputs(args, args.event, args.map)
+    require_outputs(args)
     separations, masses = (
         None if text is None else grid(_values(text, flag), flag, unit)
         for text, flag, unit in [(args.separations, "--separations", "AU"), (args.masses, "--masses", "solMass")]
@@ -68,6 +69,8 @@ def run(args: argparse.Namespace) -> int:
     smeared.save(args.output)
     _report(source, smeared)
     print(*verdict(posterior.result), sep="\n")
+    if note := smeared.origin.get("note"):
+        print(f"note: {note}", file=sys.stderr)
     warn(smeared.warnings)
     if args.plot:
         source.plot(posterior, args.plot, separations=separations, masses=masses)

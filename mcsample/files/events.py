@@ -6,8 +6,9 @@ from pathlib import Path
 from mcsample.base import validation
 from mcsample.base.constants import Spec
 from mcsample.base.errors import located
+from mcsample.base.overwriting import protect
 from mcsample.event.resolved import Resolved
-from mcsample.files.paths import beside
+from mcsample.files.paths import beside, names_a_file
 from mcsample.files.text import read_toml
 
 
@@ -16,6 +17,8 @@ def read_event(path: str | os.PathLike[str]) -> Spec:
     keys = {"name": Path(path).stem, **read_toml(Path(path))}
     if isinstance(model := keys.get("galaxy"), str):
         keys["galaxy"] = beside(model, Path(path).absolute().parent)
+        if names_a_file(model, Path(path).parent):
+            protect(keys["galaxy"])  # even if --galaxy stands in for it
     entries = keys.get("solutions")
     with located(path):
         for part in [keys, *(entries if isinstance(entries, list) else ())]:

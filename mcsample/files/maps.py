@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from mcsample.analyses.efficiency.maps import EfficiencyMap, SmearedMap, numbers
 from mcsample.base.errors import InputError, located
+from mcsample.base.overwriting import protect
 from mcsample.files.glossary.columns import place_of, spellings
 from mcsample.files.glossary.terms import LOGARITHMS, TERMS, canonical
 from mcsample.files.tables.cells import is_blank
@@ -18,6 +19,7 @@ from mcsample.files.tables.reading import Table, read_table
 from mcsample.files.tables.units import unit_factor
 from mcsample.files.text import is_number, read_bytes, read_text
 
+SMEARED = "a smeared map"
 _FORMS = "give the columns s,q,efficiency, or a matrix with s\\q in its corner, q beside that and s below it"
 
 
@@ -102,6 +104,7 @@ def read_smeared(path: str | os.PathLike[str]) -> SmearedMap:
         survey_sum, trusted = (origin.pop(key).lower() == "true" for key in ("survey_sum", "trusted"))
         if min(separations[0], masses[0]) <= 0 or efficiency.min() < 0 or (efficiency.max() > 1 and not survey_sum):
             raise InputError("a separation, mass or efficiency is out of range; run `mcsample smear` again")
+    protect(path, SMEARED)
     warnings = [value for key, value in notes if key == "warning"]
     orbits = origin.pop("orbits")
     return SmearedMap(separations, masses, efficiency, outside, orbits, survey_sum, trusted, warnings, origin)

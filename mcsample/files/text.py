@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mcsample.base.errors import InputError, located
+from mcsample.base.overwriting import protect
 
 MAX_BYTES = 500_000_000
 
@@ -67,7 +68,7 @@ _TOML_HINTS = {
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
     """The content of a file of at most MAX_BYTES."""
-    file = Path(path)
+    protect(file := Path(path))
     try:
         if file.is_dir():
             raise InputError(f"{path}: this is a folder; give a file")

@@ -7,7 +7,6 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
-from pathlib import Path
 
 import h5netcdf
 import h5py
@@ -16,6 +15,7 @@ import numpy as np
 from mcsample._version import __version__
 from mcsample.base.atomic import replacing
 from mcsample.base.errors import InputError
+from mcsample.files.hdf5 import open_hdf5
 
 _LAYOUT = ("v110", "v110")  # that of HDF5 1.10, whose index of a small dataset takes a tenth of the room
 _LIBRARIES = ("numpy", "scipy", "emcee", "arviz", "arviz-stats", "h5py", "h5netcdf", "pyerfa")
@@ -26,26 +26,25 @@ def versions() -> dict[str, str]:
 
 
 @contextmanager
-def writing(path: str | os.PathLike[str]) -> Iterator[h5netcdf.File]:
+def writing(path: str | os.PathLike[str], kind: str) -> Iterator[h5netcdf.File]:
     """The file is built in memory, since HDF5 can crash on a full disk where a plain write only fails."""
     image = io.BytesIO()
     with h5netcdf.File(image, "w", libver=_LAYOUT) as file:
         yield file
-    with replacing(path) as scratch:
+    with replacing(path, kind) as scratch:
         scratch.write_bytes(image.getvalue())  # a getbuffer() view, kept by a traceback, crashes Python 3.12
 
 
 @contextmanager
-def reading(path: str | os.PathLike[str], expected: str) -> Iterator[h5py.File]:
-    """Whatever goes wrong inside is blamed on the file, which is then not the ``expected`` thing."""
+def reading(path: str | os.PathLike[str], kind: str) -> Iterator[h5py.File]:
+    """Whatever goes wrong inside is blamed on the file, which is then not that ``kind`` of thing."""
     try:
-        # Given a path, HDF5 would refuse a file that ArviZ or xarray still has open with other lock settings.
-        with Path(path).open("rb") as stream, h5py.File(stream, "r") as file:
+        with open_hdf5(path) as file:
             yield file
     except InputError:
         raise
     except (OSError, KeyError, RuntimeError, ValueError, TypeError, OverflowError, zlib.error) as error:
-        raise InputError(f"{path}: not {expected}, or damaged ({error})") from None
+        raise InputError(f"{path}: not {kind}, or damaged ({error})") from None
 
 
 def format_of(file: h5py.File, mark: str, newest: int, path: str | os.PathLike[str]) -> int:

@@ -11,6 +11,7 @@ import numpy as np
 
 from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError
+from mcsample.base.overwriting import protect
 from mcsample.event.efficiency import Efficiency
 from mcsample.event.survey import Bin, Member, Planet, Tables
 from mcsample.files.paths import reached_by, way_to, with_model_reached, with_way_to_model, without_folders
@@ -20,7 +21,7 @@ from mcsample.results import fits
 FORMAT = 3
 _FILES_BESIDE = 3  # the first format in which the paths of a model and of maps start from the fit's folder
 _MARK = "mcsample_population_format"
-_EXPECTED = "a fit written by `mcsample population -o`"
+_KIND = "a fit written by `mcsample population -o`"
 
 
 def save(fit: fits.Fit, path: str | os.PathLike[str]) -> None:
@@ -30,8 +31,13 @@ def save(fit: fits.Fit, path: str | os.PathLike[str]) -> None:
         "galaxy": inputs.galaxy,
         "drawn_from": inputs.drawn_from,
     }
-    tables = without_folders(_with_maps(inputs.tables, lambda each: way_to(each, path)))
-    with hdf5.writing(path) as file:
+
+    def way_to_map(name: str) -> str:
+        protect(name)  # a repeated fit's maps may have been read by workers alone
+        return way_to(name, path)
+
+    tables = without_folders(_with_maps(inputs.tables, way_to_map))
+    with hdf5.writing(path, _kind(inputs.galaxy)) as file:
         file.attrs[_MARK] = FORMAT
         for name, value in {"run": run, **stated}.items():
             file.attrs[name] = json.dumps(without_folders(value))
@@ -48,6 +54,11 @@ def save(fit: fits.Fit, path: str | os.PathLike[str]) -> None:
         group.create_variable("tables", ("byte",), data=packed, fletcher32=True)
 
 
+def _kind(galaxy: Spec) -> str:
+    """A fit may replace another, but not the one that was its model."""
+    return f"{_KIND}, under {json.dumps(without_folders(galaxy.get('fit')))}"
+
+
 def _with_maps(tables: Tables, moved: Callable[[str], str]) -> Tables:
     moved = cache(moved)  # many events may share a map
     events = tuple(replace(each, map=moved(each.map)) if each.map else each for each in tables.events)
@@ -57,7 +68,7 @@ def _with_maps(tables: Tables, moved: Callable[[str], str]) -> Tables:
 def holds_fit(path: str | os.PathLike[str]) -> bool:
     """False for any other file, and for one that cannot be opened."""
     try:
-        with hdf5.reading(path, _EXPECTED) as file:
+        with hdf5.reading(path, _KIND) as file:
             return _MARK in file.attrs
     except InputError:
         return False
@@ -65,13 +76,14 @@ def holds_fit(path: str | os.PathLike[str]) -> bool:
 
 def load(path: str | os.PathLike[str], *, tables: bool = True) -> fits.Fit:
     """The survey's ``tables`` can be left out, for a fit that is only to be used as a model."""
-    with hdf5.reading(path, _EXPECTED) as file:
+    with hdf5.reading(path, _KIND) as file:
         if _MARK not in file.attrs:
             what = "the result for one event" if "mcsample_format" in file.attrs else "some other HDF5 file"
             raise InputError(f"{path}: this is {what}, not a fit that `mcsample population -o` wrote")
         version = hdf5.format_of(file, _MARK, FORMAT, path)
         run = _run(json.loads(file.attrs["run"]))
         survey, galaxy, drawn_from = (json.loads(file.attrs[name]) for name in ("survey", "galaxy", "drawn_from"))
+        protect(path, _kind(galaxy))
         held = _tables(json.loads(zlib.decompress(file["inputs/tables"][()].tobytes()))) if tables else Tables()
         if version >= _FILES_BESIDE:
             survey, held = with_model_reached(survey, path), _with_maps(held, lambda each: reached_by(each, path))

@@ -14,6 +14,7 @@ import numpy as np
 from mcsample.base.constants import Array, Spec
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import UNITS
+from mcsample.base.overwriting import protect
 from mcsample.files.paths import with_model_reached, with_way_to_model, without_folders
 from mcsample.files.stored import hdf5
 from mcsample.results import layout
@@ -22,6 +23,7 @@ from mcsample.results.records import Inputs
 from mcsample.results.result import Result
 
 FORMAT = 4
+_KIND = "a result written by `mcsample run -o`"
 _MODEL_BESIDE = 4  # the first format in which the path of an event's model starts from the result's folder
 # Rounding moves a value by a millionth of itself at most, and by less than this share of its quantity's spread.
 _LEAST_BITS, _SINGLE_BITS, _OF_SPREAD = 19, 23, 1e-4
@@ -35,7 +37,7 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
         inputs[name := f"array_{len(inputs)}"] = np.asarray(array, dtype=float)
         return {"array": name}
 
-    with hdf5.writing(path) as file:
+    with hdf5.writing(path, _KIND) as file:
         file.attrs["mcsample_format"] = FORMAT
         file.attrs["seed"] = str(result.run.settings.seed)
         file.attrs["versions"] = json.dumps(result.run.versions or hdf5.versions())
@@ -105,9 +107,10 @@ def _rounded(values: Array, least_bits: int) -> Array:
 def load(path: str | os.PathLike[str]) -> Result:
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file")
-    with hdf5.reading(path, "a result written by `mcsample run -o`") as file:
+    with hdf5.reading(path, _KIND) as file:
         if "mcsample_format" not in file.attrs:
             raise InputError(f"{path}: this HDF5 file is not an mcsample result")
+        protect(path, _KIND)
         return _read(file, path, hdf5.format_of(file, "mcsample_format", FORMAT, path))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from mcsample.analyses.efficiency.maps import SmearedMap
 from mcsample.base.atomic import replacing
 from mcsample.base.escaping import csv_text
+from mcsample.files.maps import SMEARED
 from mcsample.files.paths import without_folders
 
 
@@ -27,5 +28,5 @@ def write_smeared(smeared: SmearedMap, path: str | os.PathLike[str]) -> None:
         f"{float(smeared.separations[i])!r},{float(smeared.masses[j])!r},{value:.6g},{smeared.outside[i, j]:.6g}"
         for (i, j), value in np.ndenumerate(smeared.efficiency)
     ]
-    with replacing(path) as scratch:
+    with replacing(path, SMEARED) as scratch:
         scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")

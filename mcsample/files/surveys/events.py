@@ -7,6 +7,7 @@ from pathlib import Path
 from mcsample.base import validation
 from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError, located
+from mcsample.base.overwriting import protect
 from mcsample.event.source import gives_size
 from mcsample.event.survey import ANY_FIELD, OR_EXCLUDE, Member, Tables, listed, refuse
 from mcsample.files.catalogues.origins import ARCHIVE, OWN
@@ -79,6 +80,8 @@ def _rows(
                 "" if at is None else str(catalogue.table.cells[row.index, at]) for at in (of_fields, of_maps)
             )
             its_map = "" if is_blank(its_map) else str(Path(path).parent / its_map)
+            if its_map:
+                protect(its_map)  # which a worker reads
             event = Member(row.name, f"{path}: {line}", ANY_FIELD if is_blank(field) else field, row.keys, its_map)
             rows.append(
                 Listed(event, line, row.messages, is_archive and catalogue.cell(row.index, "ml_modeldef") == "1")

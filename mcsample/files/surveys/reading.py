@@ -9,7 +9,7 @@ from mcsample.base import validation
 from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError, located
 from mcsample.event.survey import FILES, MAX_BINS, Bin, Member, Tables, listed
-from mcsample.files.surveys.efficiency import is_one_file, matching_files, read_efficiencies
+from mcsample.files.surveys.efficiency import read_efficiencies
 from mcsample.files.surveys.events import read_events
 from mcsample.files.surveys.fields import (
     read_fields,
@@ -25,12 +25,6 @@ from mcsample.files.tables.reading import read_table
 def paths_of(spec: Spec, folder: Path) -> dict[str, Path]:
     """The tables that a survey's keys name. That of the efficiency may be a folder or a pattern."""
     return {key: folder / validation.text(spec[key], key) for key in FILES if key in spec}
-
-
-def files_of(spec: Spec, folder: Path) -> list[Path]:
-    """Every file that a survey may read."""
-    paths = paths_of(spec, folder).values()
-    return [file for path in paths for file in ([path] if is_one_file(path) else matching_files(path))]
 
 
 def read_tables(spec: Spec, folder: Path) -> Tables:

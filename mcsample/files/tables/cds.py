@@ -6,6 +6,7 @@ from itertools import islice
 from pathlib import Path
 
 from mcsample.base.errors import InputError
+from mcsample.base.overwriting import protect
 from mcsample.files.text import decode
 
 _LARGEST = 1_000_000  # bytes; the CDS's longest descriptions are a tenth of this
@@ -33,7 +34,8 @@ def description_of(path: Path, *, search_all: bool) -> list[str] | None:
         if len(found) > 1:
             names = " and ".join(other.name for other in found.values())
             raise InputError(f"{names} describe its columns differently; keep only the right one beside it")
-        for columns in found:
+        for columns, readme in found.items():
+            protect(readme)
             return [f"Byte-by-byte Description of file: {path.name}", *columns.splitlines(), "-" * 80]
     return None
 

@@ -70,6 +70,8 @@ def _content(path: str | os.PathLike[str], data: bytes, max_rows: int) -> Table 
     text = decode(data, path)
     form = astropy_format(text)
     if form == "votable":
+        if re.search(r"""<(?:[\w.-]+:)?STREAM\b[^<]*\bhref\s*=\s*["']""", text):  # astropy would fetch it
+            raise InputError("this VOTable keeps its rows in another file or at an address; give the rows themselves")
         return through_astropy(path, io.BytesIO(data), max_rows, format=form, use_names_over_ids=True)
     if re.match(r"\s*<(!doctype|html)", text, re.I):
         raise InputError("this is a web page, not a table; download the table itself")
