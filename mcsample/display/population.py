@@ -7,6 +7,7 @@ from dataclasses import asdict
 
 from mcsample.base.constants import Json
 from mcsample.base.escaping import csv_text, latex_text
+from mcsample.base.markup import is_plain_mathematics
 from mcsample.display.exports import tabular
 from mcsample.display.intervals import Interval
 from mcsample.display.report import aligned
@@ -74,21 +75,21 @@ def describe(fit: Fit) -> str:
 
 
 def symbol(fit: Fit, name: str) -> str | None:
-    """In LaTeX, if the model gives one."""
-    return f"${given}$" if (given := fit.about(name).symbol) else None
+    """In LaTeX, if the model gives one in plain mathematics."""
+    return f"${given}$" if is_plain_mathematics(given := fit.about(name).symbol) else None
 
 
 def as_latex(fit: Fit) -> str:
     """A ``tabular`` that needs no package."""
     run, rows = fit.run, []
     for name, about in run.parameters.items():
-        value, prior = interval(fit, name), about.prior.replace("+-", r"$\pm$").replace("-", "$-$")
+        value, prior = interval(fit, name), latex_text(about.prior).replace("+-", r"$\pm$").replace("-", "$-$")
         rows.append(
             [symbol(fit, name) or latex_text(name), f"${value.median}^{{+{value.plus}}}_{{-{value.minus}}}$", prior]
         )
     rows += [[symbol(fit, name) or latex_text(name), f"${value:.4g}$", "held"] for name, value in fit.held.items()]
-    rows += [["events", f"{run.events}", ""]] if run.events else []
-    rows += [["planets", f"{run.occurrence.counted}", ""]] if run.occurrence else []
+    rows += [["events", latex_text(str(run.events)), ""]] if run.events else []
+    rows += [["planets", latex_text(str(run.occurrence.counted)), ""]] if run.occurrence else []
     if run.goodness.p_value is not None:
         rows.append(["predictive $p$", f"{run.goodness.p_value:.2g}", ""])
     return tabular([f"Model: {latex_text(run.galaxy)}" if run.galaxy else "", latex_text(run.name), "prior"], rows)

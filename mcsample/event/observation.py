@@ -18,7 +18,7 @@ FileReader = Callable[[Spec], Resolved]
 
 
 def _no_files(spec: Spec) -> Resolved:
-    raise InputError("neither a fit nor a dust map can be read here")
+    raise InputError("a stored event holds all that it needs, so the fit or dust map that this one names is not read")
 
 
 class Observation:

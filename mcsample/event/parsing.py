@@ -17,7 +17,7 @@ from mcsample.event.parameters import frees_shape, parse_event_parameters
 from mcsample.event.reddening import parse_light
 from mcsample.event.solution import Solution
 from mcsample.event.source import Source, parse_source
-from mcsample.event.units import degrees, julian_date
+from mcsample.event.units import EITHER_DATE, degrees, julian_date
 from mcsample.likelihoods.joint import COMPANION, Likelihood
 from mcsample.likelihoods.measurements import Exact, Limits
 from mcsample.priors.stars.orbits import Orbits
@@ -27,7 +27,8 @@ _MAS_NOT_MICROARCSECONDS = 0.03  # a red dwarf in the bulge already spans 0.1 µ
 
 def parse_solution(spec: Spec, name: str = "", delta_chi2: float = 0.0) -> Solution:
     warnings: list[str] = []
-    sky = Sky(*_position(spec), _date(spec, "t0_par", warnings), _parallax_axis(spec))
+    notes: list[str] = []
+    sky = Sky(*_position(spec), _date(spec, "t0_par", warnings, notes), _parallax_axis(spec))
     warnings += _position_doubts(spec, sky)
     source, lens = parse_source(spec.get("source", {}), sky), parse_lens(spec.get("lens", {}))
     parameters = parse_event_parameters(spec)
@@ -41,7 +42,7 @@ def parse_solution(spec: Spec, name: str = "", delta_chi2: float = 0.0) -> Solut
     _check_combination(stated, source, sky, spec)
     likelihood = stated.require_consistent_exact_values()
     warnings += _measurement_doubts(stated, source)
-    orbits, years = _parse_orbits(spec.get("companion"), likelihood), _years_to_separation(spec, sky, warnings)
+    orbits, years = _parse_orbits(spec.get("companion"), likelihood), _years_to_separation(spec, sky, warnings, notes)
     return Solution(
         sky=sky,
         source=source,
@@ -57,7 +58,7 @@ def parse_solution(spec: Spec, name: str = "", delta_chi2: float = 0.0) -> Solut
         delta_chi2=delta_chi2,
         keys=_keys(spec),
         warnings=tuple(warnings),
-        notes=(*(dust.notes if dust else ()), *blended.notes),
+        notes=(*notes, *(dust.notes if dust else ()), *blended.notes),
     )
 
 
@@ -76,17 +77,17 @@ def _parallax_axis(spec: Spec) -> float:
     return validation.number(observed.get("piE_angle", 0), "observed.piE_angle, in degrees,", -360, 360)
 
 
-def _date(table: Spec, key: str, warnings: list[str]) -> float | None:
+def _date(table: Spec, key: str, warnings: list[str], notes: list[str]) -> float | None:
     if key not in table:
         return None
     date, remarks = julian_date(table[key], key)
-    warnings += remarks
+    (warnings if table[key] < EITHER_DATE else notes).extend(remarks)
     return date
 
 
-def _years_to_separation(spec: Spec, sky: Sky, warnings: list[str]) -> float | None:
-    start = _date(spec, "t0", warnings) or sky.date
-    end = _date(spec.get("lens", {}), "separation_at", warnings)
+def _years_to_separation(spec: Spec, sky: Sky, warnings: list[str], notes: list[str]) -> float | None:
+    start = _date(spec, "t0", warnings, notes) or sky.date
+    end = _date(spec.get("lens", {}), "separation_at", warnings, notes)
     if end is None:
         if "t0" in spec and sky.date is None and "frame" not in spec:
             warnings.append(

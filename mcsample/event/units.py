@@ -21,6 +21,7 @@ _UNITS = {
     **{"ds_dt": "1/yr", "gamma_parallel": "1/yr", "dalpha_dt": "rad/yr"},
     **{"thetaE": "mas", "mass": "solMass", "radius": "solRad", "angular_radius": "uas"},
 }
+EITHER_DATE = 4000  # below this, a date may be counted from 2460000 (2023 to 2034) as well as from 2450000
 _UNIX_EPOCH = 2440587.5  # JD
 
 

@@ -13,6 +13,7 @@ from typing import BinaryIO
 
 from mcsample.base.constants import Json
 from mcsample.base.errors import InputError
+from mcsample.base.overwriting import require_unread
 
 JOURNAL = "journal.jsonl"
 
@@ -63,6 +64,7 @@ def open_journal(folder: Path, identity: Json, rows: int, or_else: Json | None =
 
     ``or_else`` lists other values that will do, for some keys of ``identity``.
     """
+    require_unread(folder / JOURNAL)
     with (folder / JOURNAL).open("a+b") as file:
         _lock(file, folder)
         file.seek(0)

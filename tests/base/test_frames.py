@@ -89,7 +89,7 @@ def test_sexagesimal_positions(ra, dec):
 def test_shortened_dates_are_recognised_and_the_reading_stated(short, reading):
     event = mcsample.Event(**BAADE, t0_par=short)
     assert event.solutions[0].sky.date == DATE
-    assert reading in event.warnings[0]
+    assert reading in event.notes[0]
 
 
 @pytest.mark.parametrize("date", [Time(DATE, format="jd"), datetime.datetime(2018, 6, 20, 12)])

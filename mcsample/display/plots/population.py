@@ -89,7 +89,12 @@ def draw_histogram(axes: Axes, histogram: Histogram, fitted: bool, what: str = "
         log_scale(axes, "y", np.array(axes.get_ylim()))
     else:
         top = 1.5 * max(band.max(), observed.max())
-        axes.set(xlabel=f"rank among the model's events: {histogram.name}", ylabel="events", xlim=(0, 1), ylim=(0, top))
+        axes.set(
+            xlabel=f"rank among the model's events: {plot_text(histogram.name)}",
+            ylabel="events",
+            xlim=(0, 1),
+            ylim=(0, top),
+        )
     axes.legend(frameon=False, fontsize="small", loc="upper left")
 
 

@@ -145,7 +145,7 @@ def _mass_by_origin(axes: Axes, posterior: Distribution) -> None:
     widths = np.diff(np.log10(edges) if per_dex else edges)
     for index, (name, share) in enumerate(posterior.shares("blend_origin").items()):
         density = np.histogram(mass / size, edges, weights=posterior.weights * (origin == index))[0] / widths
-        text = f"{name.replace('_', ' ')} ({share:.1%})"
+        text = f"{plot_text(name.replace('_', ' '))} ({share:.1%})"
         axes.plot(np.sqrt(edges[1:] * edges[:-1]), density, color=colour(index), label=text)
     axes.legend(fontsize=9, loc="upper left")
 

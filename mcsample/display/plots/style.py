@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from mcsample.base.constants import Array
+from mcsample.base.escaping import plot_text
 from mcsample.base.lenses import UNITS
 from mcsample.display.intervals import SHOWN, TEX_UNITS
 
@@ -20,7 +21,7 @@ def colour(index: int) -> str:
 def label(name: str, unit: str | None = None) -> str:
     unit = UNITS[name] if unit is None else unit
     symbol = f"${SHOWN[name][1]}$" if name in SHOWN else name
-    return f"{symbol} ({TEX_UNITS.get(unit, unit)})" if unit else symbol
+    return f"{symbol} ({TEX_UNITS.get(unit) or plot_text(unit)})" if unit else symbol
 
 
 def log_scale(axes: Axes, which: str, values: Array) -> bool:

@@ -11,6 +11,7 @@ from mcsample.base.constants import Json, Spec
 from mcsample.base.defaults import BULGE_MAP
 from mcsample.base.errors import InputError, located
 from mcsample.base.geometry import signed_longitude
+from mcsample.base.overwriting import protect
 from mcsample.event.observation import Observation
 from mcsample.event.photometry import DUST_KEYS, band_weights, light_keys
 from mcsample.event.resolved import Resolved
@@ -71,6 +72,7 @@ def map_digest(name: str) -> str:
     """Equal for two of ``located_map``'s names only if the maps hold the same."""
     if name == BULGE_MAP:
         return name
+    protect(name)
     try:
         with Path(name).open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from mcsample.base.constants import Json
 from mcsample.base.errors import InputError, located
 from mcsample.base.geometry import direction
+from mcsample.base.overwriting import protect
 from mcsample.files.dust_maps import columns
 from mcsample.files.dust_maps.lookup import DustMap, MappedDust, OffTheMap
 from mcsample.files.glossary.columns import column_of
@@ -26,6 +27,7 @@ def table_map(path: Path) -> DustMap:
         status = path.stat()
     except (OSError, ValueError):
         raise InputError(f'there is no file {path}; give the path of a table, or "surot2020"') from None
+    protect(path)
     found = _read(path.resolve(), status.st_mtime_ns, status.st_size)
     if isinstance(found, str):
         raise InputError(found)

@@ -47,10 +47,7 @@ def read_event_fit(spec: Mapping[str, Any], folder: Path) -> Resolved:
     notes += [f"the model is {model.name}, as {model.record.name} says"] if model else []
     notes += [*_account(contents, selection, values.medians), *values.notes, *frame.notes]
     if motion := [f'"{column.name}"' for name, column in selection.used.items() if name in ORBITAL_RATES]:
-        notes.append(
-            "the orbital motion weighs the lens. For the result of a version that did not read it, add "
-            f"{' and '.join(motion)} to fit.ignore"
-        )
+        notes.append(f"the orbital motion weighs the lens. To leave it out, add {' and '.join(motion)} to fit.ignore")
     warnings = [*contents.warnings, *values.warnings, *frame.warnings]
     if tool.geocentric_names and not (model or stated.frame) and column_frame(tool, selection) == "heliocentric":
         warnings.append(

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 from mcsample.base.constants import MJD_ZERO
 from mcsample.base.errors import InputError
-from mcsample.event.units import julian_date
+from mcsample.event.units import EITHER_DATE, julian_date
 
 _ZERO_POINTS = {2_450_000: "HJD − 2450000", 2_460_000: "HJD − 2460000", MJD_ZERO: "an MJD"}
 _NEAR = 1000  # days. The zero points are ten times further apart
 _CENTRED = 30  # days. A t0 this small is counted from the event itself
-_EITHER = 4000  # below this, a t0 may be counted from 2460000 (2023 to 2034) as well as from 2450000
 
 
 @dataclass(frozen=True)
@@ -30,13 +29,13 @@ def place_peak(t0: float | None, anchor: float | None) -> Peak:
         if anchor is not None and abs(t0 + zero - anchor) < _NEAR:
             return Peak(t0 + zero, (f"t0 = {t0:.2f} was read as {name}, which agrees with the event's date",))
     unclear = Peak(warnings=(f"t0 = {t0:.2f} is no clear date, and was not used; check the order of the columns",))
-    if t0 < _EITHER and anchor is not None:
+    if t0 < EITHER_DATE and anchor is not None:
         return unclear
     try:
         date, remarks = julian_date(t0, "t0")
     except InputError:
         return unclear
-    if t0 < _EITHER:
+    if t0 < EITHER_DATE:
         remedy = "If it is counted from another day, such as 2460000, give the event's t0 as a full Julian date"
         return Peak(date, warnings=(f"{remarks[0]}. {remedy}",))
     return Peak(date, tuple(remarks))

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from mcsample.base.errors import InputError
+from mcsample.base.overwriting import protect
 from mcsample.files.fitters.arrays import read_npy, read_npz
 from mcsample.files.fitters.contents import Contents, FitDraws
 from mcsample.files.fitters.hdf5 import read_hdf5
@@ -33,6 +34,7 @@ _LONGEST_RESULTS = 5_000_000  # bytes; what a sampler printed may stand above th
 
 
 def read_fit(path: Path, tool: Tool) -> Contents:
+    protect(path)
     contents = _read(path, tool)
     if contents.tool not in (None, tool.name):
         raise InputError(f'this is {contents.kind}, but fit.tool is "{tool.name}"; set it to "{contents.tool}"')

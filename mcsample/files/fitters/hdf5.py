@@ -14,8 +14,10 @@ from mcsample.files.fitters.tools import is_weight_like
 def read_hdf5(path: Path) -> FitDraws:
     import h5py
 
+    from mcsample.files.hdf5 import open_hdf5
+
     try:
-        with path.open("rb") as stream, h5py.File(stream, "r") as file:  # a stream, so that no lock is in the way
+        with open_hdf5(path) as file:
             if "mcsample_format" in file.attrs:
                 raise InputError("this is an mcsample result, which has the Galaxy's prior in it; give the fit's file")
             groups = {name: group for name, group in file.items() if isinstance(group, h5py.Group)}
