@@ -76,10 +76,7 @@ class BlendLight(Factor):
     ) -> Mapping[str, Array | Callable[[], Array]]:
         drawn = cache(lambda: self._draw(self.stars.systems(lenses, members), uniforms))
         names = [*(f"{band}_lens" for band in self.stars.named), ORIGIN]
-        found: dict[str, Array | Callable[[], Array]] = {
-            name: partial(lambda name: drawn()[name], name) for name in names
-        }
-        return found | ({"q": self.stars.q(drawn()["ratio"], next(uniforms))} if self.stars.tells_of_q else {})
+        return {name: partial(lambda name: drawn()[name], name) for name in names}
 
     def doubts(self, lenses: Lenses, members: Members, weights: Array) -> list[str]:
         step, name, found = len(weights) // 1000 + 1, self.galaxy.name, []
@@ -105,23 +102,21 @@ class BlendLight(Factor):
         return found
 
     def _terms(self, systems: Systems) -> _Terms:
-        """(ratios × ways, n)."""
+        """(ways, n)."""
         stars, n = self.stars, len(systems.ln_mass)
-        terms = np.full((len(stars.ratios), _WAYS * n), -np.inf, np.float32)
-        misfits = np.zeros(terms.shape, np.float32)
-        for own, misfit, q in zip(terms, misfits, stars.ratios.tolist(), strict=True):
-            bodies = stars.bodies(systems, q)
-            chances = self._chances(systems, bodies) / len(stars.ratios)
-            shining = [np.flatnonzero(each > _UNLIKELY) for each in chances[:_DARK]]
-            lens, way = np.concatenate(shining), np.repeat(np.arange(_DARK), [len(each) for each in shining])
-            resolved = match(self._predict((), systems, bodies, lens, way), [each.measurement for each in self._values])
-            found, ways = self._summed(resolved.rest), lens + n * way
-            own[ways] = found.log + resolved.log_likelihood + np.log(chances.take(ways))
-            if self._values or self._later:
-                misfit[ways], misfit[_DARK * n :] = found.misfit + resolved.misfit, self._dark.misfit
-            if stars.may_be_dark:
-                with np.errstate(divide="ignore"):
-                    own[_DARK * n :] = self._dark.log + np.log(chances[_DARK])
+        terms, misfits = np.full(_WAYS * n, -np.inf, np.float32), np.zeros(_WAYS * n, np.float32)
+        bodies = stars.bodies(systems)
+        chances = self._chances(systems, bodies)
+        shining = [np.flatnonzero(each > _UNLIKELY) for each in chances[:_DARK]]
+        lens, way = np.concatenate(shining), np.repeat(np.arange(_DARK), [len(each) for each in shining])
+        resolved = match(self._predict((), systems, bodies, lens, way), [each.measurement for each in self._values])
+        found, ways = self._summed(resolved.rest), lens + n * way
+        terms[ways] = found.log + resolved.log_likelihood + np.log(chances.take(ways))
+        if self._values or self._later:
+            misfits[ways], misfits[_DARK * n :] = found.misfit + resolved.misfit, self._dark.misfit
+        if stars.may_be_dark:
+            with np.errstate(divide="ignore"):
+                terms[_DARK * n :] = self._dark.log + np.log(chances[_DARK])
         return _Terms(terms.reshape(-1, n), misfits.reshape(-1, n))
 
     def _chances(self, systems: Systems, bodies: Bodies) -> Array:
@@ -190,22 +185,19 @@ class BlendLight(Factor):
         return self.blend.given(lens, case, k).combined(weights)
 
     def _draw(self, systems: Systems, uniforms: Iterator[Array]) -> dict[str, Array]:
-        """Each lens's own true magnitudes, the origin of its blend, and which of the ratios it has."""
+        """Each lens's own true magnitudes, and the origin of its blend."""
         n, named = len(systems.ln_mass), self._named
         soft = sum(isinstance(each, SoftLimits) for each in self._later)
         randoms = [next(uniforms) for _ in range(6 + len(self._later) + len(named) + soft)]
         blocks = [slice(start, start + BLOCK) for start in range(0, n, BLOCK)]
         parts = [self._draw_block(systems.take(block), (each[block] for each in randoms)) for block in blocks]
-        magnitudes, origin, ratio = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
-        return {f"{band}_lens": row for band, row in zip(named, magnitudes, strict=True)} | {
-            ORIGIN: origin,
-            "ratio": ratio,
-        }
+        magnitudes, origin = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+        return {f"{band}_lens": row for band, row in zip(named, magnitudes, strict=True)} | {ORIGIN: origin}
 
-    def _draw_block(self, systems: Systems, uniforms: Iterator[Array]) -> tuple[Array, Array, Array]:
+    def _draw_block(self, systems: Systems, uniforms: Iterator[Array]) -> tuple[Array, Array]:
         stars, blend, named = self.stars, self.blend, self._named
-        ratio, way = np.divmod(pick(self._terms(systems).log, next(uniforms)), _WAYS)
-        bodies, lit = stars.bodies(systems, stars.ratios.take(ratio)), np.flatnonzero(way < _DARK)
+        way = pick(self._terms(systems).log, next(uniforms))
+        bodies, lit = stars.bodies(systems), np.flatnonzero(way < _DARK)
         for_case, twin, for_others = next(uniforms), next(uniforms), (next(uniforms), next(uniforms))
 
         predicted = self._predict(named, systems, bodies, lit, way[lit])
@@ -224,4 +216,4 @@ class BlendLight(Factor):
         origin = np.array([brighter, np.zeros_like(own), *blend.others(drawn[0], case, for_others)]).argmax(axis=0)
         outshone = (way == OUTER) & (twin < self._binaries(()).outshone.take(bodies.places[0].cell))
         origin[(origin == 0) & outshone] = ORIGINS.index("lens_companion")
-        return drawn[1:], origin.astype(np.int8), ratio
+        return drawn[1:], origin.astype(np.int8)

@@ -70,4 +70,4 @@ def _setting(event: SurveyEvent) -> Hashable:
     dust = lit and (lit.dust.extinction.tobytes(), lit.dust.covariance.tobytes(), round(lit.dust.distance or 0, 1))
     square = round(signed_longitude(whole.sky.l) / _SQUARE), round(whole.sky.b / _SQUARE)
     of_source = source.population, source.distance, source.gamma, source.readings, dust
-    return event.field, square, whole.sky.date, whole.lens.remnants, whole.is_host, of_source
+    return event.field, square, whole.sky.date, whole.kind_of_lens, of_source

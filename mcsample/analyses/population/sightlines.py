@@ -68,9 +68,9 @@ _FROM_FINE_TO_COARSE: list[tuple[bool, Callable[[_Traits], _Traits]]] = [
 
 def _place(event: SurveyEvent, centre: Sky | None) -> Hashable:
     """What is never merged: the field, the frame, and which kinds of lens there can be."""
-    sky, lens = event.whole.sky, event.whole.lens
+    sky = event.whole.sky
     square = None if centre else (round(signed_longitude(sky.l) / _SQUARE), round(sky.b / _SQUARE))
-    return event.field, square, sky.date is None, lens.remnants, event.whole.is_host
+    return event.field, square, sky.date is None, event.whole.kind_of_lens
 
 
 def _season(sky: Sky) -> int | None:
