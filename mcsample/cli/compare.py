@@ -5,7 +5,7 @@ import argparse
 from mcsample.base.defaults import DEFAULT_MODEL
 from mcsample.cli import options, question, results
 
-_MODELS = (DEFAULT_MODEL, "koshimoto2021", "dominik2006")
+_MODELS = ("dominik2006", "koshimoto2021", DEFAULT_MODEL)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -17,6 +17,7 @@ from mcsample.base.markup import latex_markup
 from mcsample.base.references import Reference
 from mcsample.display import bibliography
 from mcsample.display.intervals import SHOWN
+from mcsample.event.lens import AFTER_A_SUPERNOVA
 from mcsample.event.observation import Observation
 from mcsample.event.parameters import HOST_EXPONENT, Flat, Prior, with_shape
 from mcsample.event.selection import sized_by_optical_colour
@@ -101,8 +102,14 @@ def _lenses(result: Result, solution: Solution) -> Iterator[str]:
     """Which lenses count, and the model's parameters."""
     lens, own = solution.lens, dict(solution.parameters)
     own = with_shape(own, result.inputs.galaxy) if solution.frees_shape else own
+    classes = result.draws.categories.get("lens_class", ())
     if not lens.remnants:
         yield "Stellar remnants were excluded as lenses."
+    elif solution.hosts_planet and not lens.remnants_stated and "black_hole" in classes:
+        yield f"Neutron stars and black holes were taken to host planets {AFTER_A_SUPERNOVA:g} times as often as stars."
+    if solution.orbits:
+        total = result.inputs.galaxy.get("binary_mass") == "total"
+        yield f"The mass function was taken to describe the {'total mass' if total else 'heavier body'}."
     if lens.mass:
         ends = zip(("above", "below"), (lens.mass.stated.min, lens.mass.stated.max), strict=True)
         within = [rf"{side} ${end:g}\,M_\odot$" for side, end in ends if 0 < end < math.inf]
@@ -295,7 +302,7 @@ def _companion(result: Result, event: Observation) -> Iterator[str]:
             "to potential energy."
         )
     if "r_perp_over_snow" in result.draws.names:
-        yield rf"The snow line is taken at ${SNOW_LINE:g}\,\mathrm{{AU}}\,(M_1/M_\odot)$, for a host of mass $M_1$."
+        yield rf"The snow line is taken at ${SNOW_LINE:g}\,\mathrm{{AU}}$ for each $M_\odot$ of the heavier body."
 
 
 def _sampling(result: Result, cite: _Citations) -> Iterator[str]:

@@ -15,8 +15,7 @@ from mcsample.priors.galaxy.model import Galaxy
 from mcsample.priors.stars.masses import PLANET, REMNANT_CLASSES
 
 LENS_KEYS = ("remnants", "host_exponent", "extinction", "separation_at", "mass")
-# Few planets outlast a supernova. White dwarfs keep theirs.
-_AFTER_A_SUPERNOVA = {"neutron_star": 0.01, "black_hole": 0.01}
+AFTER_A_SUPERNOVA = 0.01  # the chance of having a planet, against a star's or a white dwarf's
 
 
 @dataclass(frozen=True)
@@ -32,9 +31,10 @@ class LensOptions:
 
     def chances_of_hosting(self, galaxy: Galaxy) -> Array:
         """For each of ``galaxy.kinds``, the chance of having a planet, against a star's of the same mass."""
-        stated = float(self.remnants)
-        by_class = dict.fromkeys(REMNANT_CLASSES, stated) if self.remnants_stated else _AFTER_A_SUPERNOVA
-        return np.array([(by_class | {PLANET: 0.0}).get(kind.family.lens_class or "", 1.0) for kind in galaxy.kinds])
+        by_class = {PLANET: 0.0, **dict.fromkeys(REMNANT_CLASSES, float(self.remnants))}
+        if not self.remnants_stated:
+            by_class |= {"neutron_star": AFTER_A_SUPERNOVA, "black_hole": AFTER_A_SUPERNOVA}
+        return np.array([by_class.get(kind.family.lens_class or "", 1.0) for kind in galaxy.kinds])
 
 
 def parse_lens(spec: Spec) -> LensOptions:

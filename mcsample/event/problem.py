@@ -130,9 +130,13 @@ def pose(solution: Solution, galaxy: Galaxy, more: Sequence[Factor] = (), *, hos
     )
     if spread and (spread.tilting or spread.shape):
         problem = _with_parameters(problem, spread)
-    chances, q = solution.lens.chances_of_hosting(galaxy), solution.mass_ratio
-    if problem.hosts and (q.varies or q.typical < PLANETARY) and chances[problem.kinds].min(initial=1) < 1:
-        problem = replace(problem, factors=(*problem.factors, HostClasses(chances)))
+    return _with_host_classes(problem) if problem.hosts else problem
+
+
+def _with_host_classes(problem: Problem) -> Problem:
+    chances, q = problem.solution.lens.chances_of_hosting(problem.galaxy), problem.solution.mass_ratio
+    if (q.varies or q.typical < PLANETARY) and chances[problem.kinds].min(initial=1) < 1:
+        return replace(problem, factors=(*problem.factors, HostClasses(chances)))
     return problem
 
 

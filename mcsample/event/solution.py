@@ -83,10 +83,14 @@ class Solution:
         return MassRatio(self.likelihood)
 
     @property
+    def hosts_planet(self) -> bool:
+        return self.is_host and self.mass_ratio.typical < PLANETARY
+
+    @property
     def kind_of_lens(self) -> Hashable:
         """What decides which lenses there can be. A survey's events share a table of timescales only if it agrees."""
         lens, ratio = self.lens, self.mass_ratio.typical if self.orbits else 0.0
-        of_companion = self.is_host, ratio < PLANETARY, round(math.log1p(ratio) / _LIKE_MASSES)
+        of_companion = self.is_host, self.hosts_planet, round(math.log1p(ratio) / _LIKE_MASSES)
         return lens.remnants, lens.remnants_stated, of_companion
 
     @property

@@ -30,7 +30,13 @@ def printed(capsys, *words):
 
 def test_run_and_show_print_the_same_table_and_summary(capsys, tmp_path):
     table = printed(capsys, "run", EXAMPLE, "--seed", "1", "-o", "out.h5", "--plot", "out.png")
-    for text in ("model dominik2006, emcee", "lens mass", "MEarth", "disk 0.2", "check passed against quadrature"):
+    for text in (
+        "model koshimoto2021-extended, emcee",
+        "lens mass",
+        "MEarth",
+        "thin_disk 0.1",
+        "check passed against quadrature",
+    ):
         assert text in table
     assert (tmp_path / "out.png").read_bytes().startswith(PNG)
     assert printed(capsys, "show", "out.h5") == table
@@ -66,7 +72,9 @@ def test_run_and_show_print_the_same_table_and_summary(capsys, tmp_path):
 def test_flags_give_the_same_result_as_python(capsys):
     words = "run --l 1 --b -3.9 --tE 20+-1 --thetaE 0.5+-0.05 --json --no-check --above piE=0.1"
     summary = json.loads(printed(capsys, *words.split(), *QUICK))
-    posterior = sample(mcsample.Event(**BAADE, observed={"tE": gauss(20, 1), "thetaE": gauss(0.5, 0.05)}), ess=5000)
+    posterior = sample(
+        mcsample.Event(**BAADE, observed={"tE": gauss(20, 1), "thetaE": gauss(0.5, 0.05)}), None, ess=5000
+    )
     assert summary == posterior.summary() | {"forecast": {"piE > 0.1": posterior.probability("piE", above=0.1)}}
     assert summary["check"] is None
 
@@ -98,7 +106,7 @@ def test_exports_hold_the_summary_and_keep_names_as_text(capsys, tmp_path):
     summary = json.loads(printed(capsys, *words, "--csv", "s.csv", "--latex", "s.tex", "--plot", "s.svg"))
     rows = {row["quantity"]: row for row in csv.DictReader((tmp_path / "s.csv").read_text().splitlines())}
     assert float(rows["M"]["q50"]) == summary["quantities"]["M"]["q50"]
-    assert float(rows["p_disk"]["mean"]) == summary["populations"]["disk"]
+    assert float(rows["p_bulge"]["mean"]) == summary["populations"]["bulge"]
     assert rows["M"]["name"].startswith("'=")
     latex = (tmp_path / "s.tex").read_text()
     assert r"=1+\$x\_\{\&" in latex
@@ -107,7 +115,7 @@ def test_exports_hold_the_summary_and_keep_names_as_text(capsys, tmp_path):
 
 def test_compare_shows_the_models_side_by_side(capsys, tmp_path):
     lines = printed(capsys, "compare", EXAMPLE, *QUICK, "--no-check", "--plot", "both.png").splitlines()
-    assert lines[2].split() == ["dominik2006", "koshimoto2021"]
+    assert lines[2].split() == ["dominik2006", "koshimoto2021", "koshimoto2021-extended"]
     assert any("P(white_dwarf)" in line for line in lines)
     assert (tmp_path / "both.png").read_bytes().startswith(PNG)
 
@@ -120,6 +128,7 @@ def test_the_bare_command_lists_the_subcommands(capsys):
 
 def test_ensemble_command(capsys, tmp_path):
     words = "ensemble --l 1 --b -3.9 --source-distance 8.5 --source-population bulge --ess 50000 --seed 1"
+    words += " --galaxy dominik2006"
     summary = json.loads(printed(capsys, *words.split(), "--json", "--plot", "all.png"))
     assert [summary["event_rate"], summary["optical_depth"]] == pytest.approx([1.440e-5, 1.742e-6], rel=0.01)
     assert (tmp_path / "all.png").read_bytes().startswith(PNG)

@@ -72,10 +72,10 @@ def test_compare_writes_each_model_to_its_tables(tmp_path):
     masses = {row["galaxy"]: float(row["q50"]) for row in csv.DictReader(sheet.open()) if row["quantity"] == "M"}
     lines = [line.removesuffix(r" \\").split(" & ") for line in table.read_text().splitlines() if " & " in line]
     rows = {name: cells for name, *cells in lines}
-    assert rows["OGLE-2005-BLG-390"] == list(masses) == ["dominik2006", "koshimoto2021"]
+    assert rows["OGLE-2005-BLG-390"] == list(masses) == ["dominik2006", "koshimoto2021", "koshimoto2021-extended"]
     printed = [float(cell[1:].split("^")[0]) for cell in rows[r"$M$ ($M_\odot$)"]]
     assert printed == pytest.approx(list(masses.values()), abs=0.005)
-    assert [bool(cell) for cell in rows["$P$(thin disk)"]] == [False, True]
+    assert [bool(cell) for cell in rows["$P$(thin disk)"]] == [False, True, True]
     assert main(["compare", EXAMPLE, *QUICK, "--latex", str(table), "--csv", str(table)]) == 2
 
 

@@ -46,7 +46,7 @@ def survey(tmp_path):
         ({"kind": "counts", "counts": ("b,1,10", "z,1,10")}, r"counts.csv: line 4: unknown field 'z'"),
         ({"kind": "counts", "counts": ("b,10,100", "b,200,300")}, r"counts.csv: line 5: .* efficiency is zero"),
         ({"kind": "counts", "counts": ("a,1,", "a,-1,")}, r"counts.csv: line 2: tE_min must be above 0"),
-        ({"keys": "[free]\nalpha_ms = { min = 0, max = 2 }"}, r"free: unknown parameter 'alpha_ms'"),
+        ({"keys": "[free]\nalpha = { min = 0, max = 2 }"}, r"free: unknown parameter 'alpha'"),
         ({"keys": "[free]\nhost_exponent = { min = 0 }"}, r"free.host_exponent needs both"),
         ({"keys": 'galaxy = "koshimoto2021-extended"\n[free]\nplanet_number = { min = -1, max = 2 }'}, "cannot be -1"),
         ({"keys": 'given = "tE"'}, "either efficiency"),

@@ -88,18 +88,18 @@ def test_a_bad_variant_is_refused(tmp_path, base, text, message):
 @pytest.mark.parametrize(
     ("key", "flags", "expected"),
     [
-        ("", [], "dominik2006"),
+        ("", [], "koshimoto2021-extended"),
         ("galaxy = 'mine.toml'", [], "mine"),
         ("galaxy = 'dominik2006'", [], "dominik2006"),
         ("galaxy = 'absent.toml'", ["--galaxy", "koshimoto2021"], "koshimoto2021"),
     ],
 )
-def test_the_flag_wins_over_the_event_and_the_default_gets_a_note(tmp_path, capsys, key, flags, expected):
+def test_the_flag_wins_over_the_event_and_the_event_over_the_default(tmp_path, capsys, key, flags, expected):
     variant(tmp_path, "", "dominik2006")
     (path := tmp_path / "event.toml").write_text(f"{key}\nl = 1\nb = -3.9\nobserved.tE = 20")
     assert main(["run", str(path), "--json", "--method", "importance", "--ess", "500", "--no-check", *flags]) == 0
     out, err = capsys.readouterr()
     assert json.loads(out)["galaxy"] == expected
-    assert ("no model was named" in err) == (not key)
+    assert not err
     if not flags:
         assert mcsample.infer(mcsample.Event.from_file(path), method="importance", ess=500).galaxy.name == expected
