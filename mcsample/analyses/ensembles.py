@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mcsample.analyses.inference import infer, solve
+from mcsample.analyses.inference import solve
 from mcsample.analyses.settings import checked_settings
 from mcsample.base.constants import YEAR, Array
 from mcsample.event.efficiency import EfficiencyLike, checked_efficiency
@@ -73,8 +73,8 @@ def take_census(
     return Census(replace(result, run=run), sightline, galaxy, chance, rate, sum(depths.values()), depths, why)
 
 
-def _draw(sightline: Observation, problem: Problem, settings: Settings) -> Result:
-    return solve(sightline, problem, settings, np.random.default_rng(settings.seed), True)
+def _draw(sightline: Observation, problem: Problem, settings: Settings, progress: bool = True) -> Result:
+    return solve(sightline, problem, settings, np.random.default_rng(settings.seed), progress)
 
 
 def _why_no_rates(problem: Problem) -> str | None:
@@ -119,7 +119,8 @@ def against_timescale(census: Census, timescales: Array, ess: int = 20_000) -> l
     for index, tE in enumerate(timescales):
         seed = ((census.result.run.settings.seed or 0) + index + 1) % 2**64
         event = census.sightline.at_timescale(tE)
-        result = infer(event, census.galaxy, checked_settings("importance", "likelihood", ess, seed))
+        settings = checked_settings("importance", "likelihood", ess, seed)
+        result = _draw(event, pose(event.solutions[0], census.galaxy), settings, progress=False)
         per_day = census.event_rate * _rate(result) / _rate(census.result) * detected[index]
         found.append(AtTimescale(per_day * tE * math.log(10), result.draws.shares("population"), result.draws.measured))
     return found

@@ -61,7 +61,7 @@ def rate_of_each_kind(galaxy):
 )
 def test_a_tilt_gives_the_rates_of_the_rebuilt_model(galaxy, values):
     galaxy = galaxy()
-    tilts = Tilts(galaxy, tuple(values), 0.04)
+    tilts = Tilts(galaxy, tuple(values), 0.04, extrapolated=True)
     (by_mass,), _ = tilts({name: np.array([value]) for name, value in values.items()}, 1)
     weights = tilts.numbers * np.exp(tilts.ln_mass / 2)
     expected = rate_of_each_kind(mcsample.Galaxy(with_values(galaxy.spec, values))) / rate_of_each_kind(galaxy)

@@ -73,6 +73,8 @@ def birth_of(galaxy: Galaxy, kind: Kind, names: tuple[str, ...]) -> Birth:
     if isinstance(law, Evolved):
         part = "planets" if kind.family.lens_class == PLANET else "initial"
         law, home = getattr(law, part), (*home, part)
+    if isinstance(law, Planets):
+        law = law.part(kind.family.extrapolated)
     moves = [
         (name, path[len(home) :], declared(galaxy.spec, name).offset)
         for name in names
@@ -141,7 +143,7 @@ def _can_be_reweighted(path: Route, model: Model, nudged: Model) -> bool:
     return _limits(laws[0]) == _limits(laws[1])
 
 
-def _limits(law: MassFunction | Planets) -> tuple[float, float]:
+def _limits(law: MassFunction | Planets) -> tuple[float, ...]:
     return law.limits if isinstance(law, Planets) else law.limits()
 
 

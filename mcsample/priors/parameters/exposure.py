@@ -24,6 +24,7 @@ def rate_on_cells(
     ``shaped`` is the tilts' model with other densities and velocities.
     """
     galaxy = shaped or tilts.galaxy
+    kinds = [index for index in kinds if not galaxy.kinds[index].family.extrapolated]
     reach = sources.reach(galaxy)
     DS, step = sources.nodes(reach, _SOURCE_NODES)
     behind = sources.weights(galaxy, sky, DS) * step

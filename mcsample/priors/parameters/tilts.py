@@ -45,19 +45,21 @@ class _Group:
 class Tilts:
     """The tilt as a function of the parameters ``names``, on nodes about ``step`` apart in ln M.
 
+    Only one event's posterior needs nodes for the ``extrapolated`` planets.
+
     Attributes:
         ln_mass, ln_radius: (masses,) and (radii,), the nodes. Cell ``radii · i + j`` is at mass i and radius j.
         numbers: (kinds, masses): each kind's objects at each node, for each object born.
         hosts: whether the law of hosts is among the parameters, so that no lens is a free-floating planet.
     """
 
-    def __init__(self, galaxy: Galaxy, names: tuple[str, ...], step: float) -> None:
+    def __init__(self, galaxy: Galaxy, names: tuple[str, ...], step: float, extrapolated: bool = False) -> None:
         self.galaxy, self.names = galaxy, names
         self._powers = {of: [name for name in names if declared(galaxy.spec, name).hosts == of] for of in "MR"}
         self.hosts = any(self._powers.values())
         radii = math.ceil(np.ptp(_LN_RADII) / (_RADIUS_STEPS * step)) + 1 if self._powers["R"] else 1
         self.ln_radius = np.linspace(*_LN_RADII, radii)
-        self._groups = _groups(galaxy, names, step)
+        self._groups = _groups(galaxy, names, step, extrapolated)
         self.births = list(dict.fromkeys(group.birth for group in self._groups))
         self.ln_mass = np.concatenate([group.ln_mass for group in self._groups])
         self.size = len(self.ln_mass) * radii
@@ -126,9 +128,9 @@ class Tilts:
 tilts = lru_cache(maxsize=8)(Tilts)
 
 
-def _groups(galaxy: Galaxy, names: tuple[str, ...], step: float) -> list[_Group]:
+def _groups(galaxy: Galaxy, names: tuple[str, ...], step: float, extrapolated: bool) -> list[_Group]:
     alike: dict[tuple[Birth, Abundances, int | None, str | None, object], list[Kind]] = {}
-    for kind in galaxy.kinds:
+    for kind in (kind for kind in galaxy.kinds if extrapolated or not kind.family.extrapolated):
         population, lens_class = galaxy.populations[kind.entry], kind.family.lens_class
         fates = getattr(population.mass_function, "fates", ()) if lens_class in REMNANT_CLASSES else ()
         weighed = kind.entry if population.mass_density else None

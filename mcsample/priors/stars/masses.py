@@ -1,7 +1,7 @@
 """Mass functions, and the tables of number per ln M that the rest of the package reads."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -26,6 +26,7 @@ class Family:
         lens_class: one of ``LENS_CLASSES`` or ``PLANET``, or None in a model that does not tell them apart.
         brown_dwarfs_below: M☉. Stars lighter than this are reported as brown dwarfs.
         kick: km/s. The dispersion, along each axis, that is added to the population's velocities.
+        extrapolated: these are lighter than any that were counted. One event's lens can be one, but no total has them.
     """
 
     ln_min: float
@@ -34,6 +35,7 @@ class Family:
     lens_class: str | None = None
     brown_dwarfs_below: float = 0.0
     kick: float = 0.0
+    extrapolated: bool = False
 
     @property
     def living(self) -> bool:
@@ -84,27 +86,39 @@ class MassFunction(Component):
         unscaled = Family(math.log(low), math.log(high), number)
         return [Family(unscaled.ln_min, unscaled.ln_max, number / unscaled.moments[0])]
 
+    def extrapolated(self) -> list[Family]:
+        """Further objects, which no total has."""
+        return []
+
 
 @dataclass(frozen=True)
 class Planets:
-    """Free-floating planets: dN/dlg M = number · (M / pivot)^−alpha for each star or brown dwarf born, in M☉."""
+    """Free-floating planets: dN/dlg M = number · (M / pivot)^−alpha for each star or brown dwarf born, in M☉.
+
+    The last two ``limits`` are the range that was counted. The law is extrapolated down to a third, if one comes first.
+    """
 
     number: Positive
     alpha: float
     pivot: Positive
-    limits: tuple[Positive, Positive]
+    limits: tuple[Positive, ...]
 
     def __post_init__(self) -> None:
-        if self.limits[0] >= self.limits[1]:
-            raise InputError("limits must be the least and the greatest mass, in that order")
+        if len(self.limits) not in (2, 3) or any(upper <= lower for lower, upper in pairwise(self.limits)):
+            raise InputError(
+                "limits must be the least and the greatest mass, in that order, after any mass to extrapolate down to"
+            )
 
     def __call__(self, mass: Array) -> Array:
         """The number per ln M."""
         return self.number / math.log(10) * (mass / self.pivot) ** -self.alpha
 
-    def family(self) -> Family:
-        low, high = map(math.log, self.limits)
-        return Family(low, high, self(np.exp(np.linspace(low, high, MASS_NODES))), PLANET)
+    def part(self, extrapolated: bool) -> "Planets":
+        return replace(self, limits=self.limits[:2] if extrapolated else self.limits[-2:])
+
+    def family(self, extrapolated: bool = False) -> Family:
+        low, high = map(math.log, self.part(extrapolated).limits)
+        return Family(low, high, self(np.exp(np.linspace(low, high, MASS_NODES))), PLANET, extrapolated=extrapolated)
 
 
 @dataclass(frozen=True)

@@ -80,6 +80,9 @@ class Evolved(MassFunction):
                 families.append(Family(*_tabulate(*pairs[:, pairs[1] > 0]), name, kick=kick * math.sqrt(math.pi / 8)))
         return families + ([self.planets.family()] if self.planets else [])
 
+    def extrapolated(self) -> list[Family]:
+        return [self.planets.family(extrapolated=True)] if self.planets and len(self.planets.limits) > 2 else []
+
     def _dead_share(self, mass: Array) -> Array:
         order = np.argsort(self.turnoff)
         dead = np.concatenate([[0.0], np.cumsum(np.take(self.turnoff_weights, order))])
