@@ -45,7 +45,7 @@ def grid(tmp_path):
         ("# Table 3\n# l b RA(h) Dec A_I E(V-I) S_E(V-I) mu S_mu RJKVI Quality\n" + NATAF, NATAFS),
         ("l b RA(h) Dec A_I E(V-I) S_E(V-I) mu S_mu RJKVI Quality\n" + NATAF, NATAFS),
         ("# Column 1: longitude\n# Column 2: latitude\n" + NATAF, NATAFS),
-        (f"GLON,GLAT,E(J-Ks),e_E(J-Ks)\n{L},{B},0.5,0.004\n3,3,1,0.01\n", {"J-K": gauss(0.5, 0.03)}),
+        (f"GLON,GLAT,E(J-Ks),e_E(J-Ks)\n{L},{B},0.5,0.004\n3,3,1,0.01\n", {"J-K": gauss(0.5155, 0.03)}),
         (
             f"# l b boxsize ext_law ejk ak error_ejk\n{L} {B} 2 1 0.5 0.34 0.1\n3 3 2 1 1 1 1\n",
             {"J-K": gauss(0.5, 0.1)},
@@ -61,7 +61,7 @@ def test_layouts(tmp_path, text, expected):
 
 def test_a_fits_table(tmp_path):
     Table({"GLON": [L, 3], "GLAT": [B, 3], "E_J-Ks_": [0.5, 1], "e_E_J-Ks_": [0.1, 0.1]}).write(tmp_path / "map.fits")
-    assert dust_at(tmp_path / "map.fits") == {"J-K": gauss(0.5, 0.1)}
+    assert dust_at(tmp_path / "map.fits") == {"J-K": gauss(0.5155, 0.1)}
 
 
 def test_the_nearest_point_serves_and_the_edge_is_kept(grid):
@@ -104,9 +104,12 @@ def test_what_is_no_map(source, message):
 
 
 def test_the_bulges_map(tmp_path):
-    pytest.importorskip("genulens")
-    event = mcsample.Event(l=0.6374, b=-1.7011, dust={"map": "surot2020"}, observed={"tE": 20})
-    assert event.solutions[0].dust.dust.extinction[1] == pytest.approx(1.847, abs=0.12)  # Nataf et al. (2013)
+    genulens = pytest.importorskip("genulens")
+    place, in_vvv = {"l": 0.6374, "b": -1.7011}, 0.511
+    _, in_I, in_J, _, in_K, *_ = mcsample.Event(**place, dust={"map": "surot2020"}).solutions[0].dust.dust.extinction
+    theirs = genulens.genstars_reference_extinction(**place, ejk=in_vvv)
+    assert in_J - in_K == pytest.approx(theirs.Jmag - theirs.Kmag, abs=1e-3)
+    assert in_I == pytest.approx(3.81 * in_vvv + 0.04, abs=0.03)  # a fit to 1,035 clumps of Nataf et al. (2013)
     assert dust_at("surot2020", 359, -2) == dust_at("surot2020", -1, -2)
     for l, b in [(9.6, -2), (1, 4.6), (1, -10.1), (300, 0)]:
         with pytest.raises(mcsample.InputError, match="off the map surot2020"):

@@ -25,6 +25,7 @@ def read(folder, tool, columns, units=None):
     [
         ("MulensModel", {"ds_dt": STRETCH, "dalpha_dt": np.degrees(TURN)}, None, "ds_dt"),
         ("MulensModel", {"ds_dt": STRETCH, "dalpha_dt": np.degrees(TURN)}, {"dalpha_dt": "deg/yr"}, "ds_dt"),
+        ("MulensModel", {"gamma_parallel": STRETCH, "gamma_perp": -TURN}, None, "gamma_parallel"),
         ("pyLIMA", {"v_para": STRETCH, "v_perp": TURN}, None, "gamma_parallel"),
         ("BAGLE", {"v_para": STRETCH, "v_perp": TURN}, None, "gamma_parallel"),
         ("other", {"ds_dt": STRETCH / 365.25, "dalpha_dt": TURN}, {"ds_dt": "1/d"}, "ds_dt"),
@@ -80,3 +81,29 @@ def test_the_archives_motion_is_read_only_when_asked_for(tmp_path):
     cells |= {"ml_massratio": 10, "ml_dsdt": 0.5, "ml_dsdterr1": 0.1, "ml_dsdterr2": -0.2}
     assert set(companion(tmp_path, cells)) == {"s", "q"}
     assert companion(tmp_path, cells, {"ds_dt": "ml_dsdt"})["ds_dt"] == {"value": 0.5, "plus": 0.1, "minus": 0.2}
+
+
+def only_row(folder, header, cells, **options):
+    (folder / "t.csv").write_text(f"l,b,tE,{header}\n1,-3,40,{cells}\n")
+    return Catalogue(folder / "t.csv", **options).row(0)
+
+
+def test_mulensmodels_gamma_perp_is_in_radians_and_reversed(tmp_path):
+    row = only_row(
+        tmp_path,
+        "t0_par,s,q,gamma_perp,gamma_perp_plus,gamma_perp_minus",
+        f"{DATE},1.2,1e-3,0.5,0.2,0.1",
+        tool="MulensModel",
+    )
+    assert row.keys["companion"]["dalpha_dt"] == pytest.approx({"value": -0.5, "plus": 0.1, "minus": 0.2})
+    assert not only_row(tmp_path, "s,q,gamma_perp", "1.2,1e-3,0.5").messages
+
+
+@pytest.mark.parametrize("others", [{}, {"mag_src_pri1": 19.0}, {"fratio_bin1": 0.3}])
+def test_the_separation_of_bagles_sources_is_not_the_lenss(tmp_path, others):
+    columns = {"tE": BINARY["tE"], "sep": BINARY["s"]} | {name: [value, value + 1] for name, value in others.items()}
+    assert list(read(tmp_path, "BAGLE", columns).spec["chain"]["draws"]) == ["tE"]
+    columns = {"sep": 1.2, **others, **({"q": 0.5} if others else {})}
+    row = only_row(tmp_path, ",".join(columns), ",".join(map(str, columns.values())), tool="BAGLE")
+    assert "companion" not in row.keys
+    assert only_row(tmp_path, "sep,q", "1.2,0.5", tool="BAGLE").keys["companion"] == {"s": 1.2, "q": 0.5}

@@ -7,7 +7,7 @@ import numpy as np
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import Array
 from mcsample.base.geometry import galactic_from_equatorial, signed_longitude
-from mcsample.files.dust_maps.lookup import SUROT_SCATTER
+from mcsample.files.dust_maps.lookup import SUROT_SCATTER, VVV_EXCESS
 from mcsample.files.glossary.columns import column_of, lacking, place_of
 from mcsample.files.glossary.terms import TERMS, Term, TermKind
 from mcsample.files.tables.grid import Table
@@ -58,7 +58,8 @@ def extinctions(table: Table) -> dict[str, Extinction]:
     if "J-K" in found and _has(table, "ext_law"):  # BEAM's A_K is only its excess times a law
         found.pop("K", None)
     if "J-K" in found and _has(table, "e_E(J-Ks)"):  # Surot's error is that of a mean
-        found["J-K"] = replace(found["J-K"], errors=np.fmax(found["J-K"].errors, SUROT_SCATTER))
+        excess = (found["J-K"].values / VVV_EXCESS).round(4)
+        found["J-K"] = Extinction(excess, np.fmax(found["J-K"].errors, SUROT_SCATTER))
     return found
 
 

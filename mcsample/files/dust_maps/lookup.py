@@ -7,6 +7,7 @@ from mcsample.base.constants import Spec
 
 # Surot et al.'s E(J − Ks) predicts the A_I of Nataf et al. (2013) to 0.12 mag, at 3.8 mag of A_I for each of its own.
 SUROT_SCATTER = 0.03
+VVV_EXCESS = 0.97  # E(J − Ks) in VVV's bands, which are the map's, over that in 2MASS's
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ import numpy as np
 from mcsample.base.constants import Json, Spec
 from mcsample.base.defaults import BULGE_MAP
 from mcsample.base.errors import InputError, located
-from mcsample.base.geometry import signed_longitude
-from mcsample.event.observation import Observation
+from mcsample.base.geometry import Sky, signed_longitude
+from mcsample.event.parsing import position
 from mcsample.event.photometry import DUST_KEYS, band_weights, light_keys
 from mcsample.event.resolved import Resolved
 from mcsample.event.units import plain
@@ -25,7 +25,7 @@ def read_dust_map(spec: Spec, folder: Path) -> Resolved:
     """An event's keys, with the map's values in place of ``dust.map``, and its name as ``dust.reference``."""
     stated = {key: entry for key, entry in spec["dust"].items() if key != "map"}
     own = light_keys(stated, "dust", DUST_KEYS, colours=True)
-    sky = Observation({key: spec[key] for key in POSITION if key in spec}).solutions[0].sky
+    sky = Sky(*position(spec))
     l, b = float(signed_longitude(sky.l)), sky.b
     name, lookup = open_map(spec["dust"]["map"], folder)
     try:

@@ -3,7 +3,7 @@
 from functools import cache
 
 from mcsample.base.errors import InputError
-from mcsample.files.dust_maps.lookup import SUROT_SCATTER, DustMap, MappedDust, OffTheMap
+from mcsample.files.dust_maps.lookup import SUROT_SCATTER, VVV_EXCESS, DustMap, MappedDust, OffTheMap
 
 _LONGITUDE, _SOUTH, _NORTH = 9.5, -10.0, 4.5  # degrees. Past them, genulens silently gives the nearest cell
 
@@ -22,7 +22,7 @@ def surot_map() -> DustMap:
     def lookup(l: float, b: float) -> MappedDust:
         if abs(l) > _LONGITUDE or not _SOUTH <= b <= _NORTH:
             raise OffTheMap(f"it covers |l| < {_LONGITUDE:g} and {_SOUTH:g} < b < {_NORTH:g}")
-        excess = cells.lookup(l=l, b=b).ejk
+        excess = cells.lookup(l=l, b=b).ejk / VVV_EXCESS
         if not excess > 0:
             raise OffTheMap("its cell there is empty")
         return MappedDust({"J-K": {"value": round(excess, 4), "sigma": SUROT_SCATTER}})

@@ -67,8 +67,7 @@ class ChosenColumns:
 
 def select(contents: Contents, tool: Tool, options: FitOptions) -> ChosenColumns:
     names = _names(contents, options.columns)
-    present = {key(name) for name in names}
-    meanings = {name: m for name, m in tool.meanings().items() if not (m.unless and key(m.unless) in present)}
+    meanings = {name: m for name, m in tool.meanings().items() if m.holds(names)}
     # The script writes |u_0| for a parameter whose absolute value it took.
     found = [interpret(name.strip("|") if contents.as_script_saves else name, meanings) for name in names]
     ignored = {at: found[at][0] for at in _ignored(options.ignore, names, [meaning for meaning, _ in found])}

@@ -5,7 +5,7 @@ docs/evidence/methods.md lists the sources that each entry was checked against.
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from mcsample.base import validation
@@ -25,7 +25,15 @@ class Meaning:
     scale: float = 1.0
     shift: float = 0.0
     frame: str | None = None  # where it is not the tool's
-    unless: str | None = None  # a column whose presence gives this one another unit
+    unless: str = ""  # a pattern of the ``key`` of a column whose presence makes this one something else
+    beside: str = ""  # and of one without which it is something else
+
+    def holds(self, columns: Iterable[str]) -> bool:
+        """Whether the name has this meaning in a file with these columns."""
+        keys = [key(name) for name in columns] if self.unless or self.beside else []
+        if self.unless and any(re.fullmatch(self.unless, each) for each in keys):
+            return False
+        return not self.beside or any(re.fullmatch(self.beside, each) for each in keys)
 
     def scale_with(self, factor: float) -> float:
         """The scale of a column that states its unit, which ``factor`` turns into ours. It replaces the tool's."""
@@ -62,7 +70,11 @@ TOOLS = (
     Tool(
         "MulensModel",
         "geocentric",
-        {"t_0_1": Meaning("t0"), "dalpha_dt": Meaning("dalpha_dt", scale=math.pi / 180)},
+        {
+            "t_0_1": Meaning("t0"),
+            "dalpha_dt": Meaning("dalpha_dt", scale=math.pi / 180),
+            "gamma_perp": Meaning("dalpha_dt", scale=-1),  # in radians
+        },
         logs_after_sampling=True,
     ),
     Tool("pyLIMA", "geocentric", {"separation": Meaning("s"), "mass_ratio": Meaning("q"), **_RATES}, log=LN10),
@@ -89,8 +101,9 @@ TOOLS = (
             "t0": Meaning("t0", shift=MJD_ZERO),
             "thetaE_amp": Meaning("thetaE"),
             # In Einstein radii in its photometric models, but angles in the astrometric ones.
-            "sep": Meaning("s", unless="xS0_E"),
-            "radiusS": Meaning("rho", unless="xS0_E"),
+            "radiusS": Meaning("rho", unless="xs0e"),
+            # Likewise. But in its models of a binary source, which have no q, this lies between the sources.
+            "sep": Meaning("s", unless=r"xs0e|(magsrc(pri|sec)|fratiobin)\d*", beside=r"(log10|log|lg|ln)?q"),
             **_RATES,
             # Its geocentric models are lens minus source.
             "tE_geotr": Meaning("tE", frame="geocentric"),

@@ -8,11 +8,11 @@ import numpy as np
 from mcsample.base.constants import Array
 from mcsample.base.geometry import Sky
 from mcsample.priors.dust.extinction import Dimming, Dust, clump_distance
-from mcsample.priors.stars.photometry import COOLER, GREY, RADIUS, from_bessell
+from mcsample.priors.stars.photometry import COOLER, GREY, RADIUS, from_2mass
 
-# M_I = −0.12 and V − I = 1.06 (Nataf et al. 2013). J, H and K are those of PARSEC's clump at 9 Gyr and solar
-# metallicity, moved along GREY and COOLER to that magnitude and colour.
-_ABSOLUTE = from_bessell(np.array([0.94, -0.12, -0.81, -1.37, -1.46]))
+# M_I = −0.12, V − I = 1.06 and J − Ks = 0.66 (Nataf et al. 2013). I − J and H − Ks are those of PARSEC's clump at 9 Gyr
+# and solar metallicity, moved along COOLER to that V − I.
+_ABSOLUTE = from_2mass(np.array([0.94, -0.12, -0.86, -1.42, -1.52]))
 # Our own allowances for the centroid, as two independent errors in every band: its brightness, and its colour.
 ERRORS = np.array([0.04 * GREY[:RADIUS], 0.03 * (COOLER[:RADIUS] - 1)])
 
