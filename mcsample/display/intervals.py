@@ -6,6 +6,7 @@ from typing import NamedTuple
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import EARTH_MASS, JUPITER_MASS
 from mcsample.base.lenses import SNOW_LINE
+from mcsample.results.chances import PLANETARY_MASS
 from mcsample.results.distribution import Statistics
 
 # name: (meaning, symbol), in the order shown
@@ -13,7 +14,7 @@ SHOWN = {
     "M": ("lens mass", "M"),
     "DL": ("lens distance", r"D_\mathrm{L}"),
     "DS": ("source distance", r"D_\mathrm{S}"),
-    "v": ("transverse speed", "v"),
+    "v": ("rel. speed, DL x mu_rel", r"D_\mathrm{L}\,\mu_\mathrm{rel}"),
     "rE": ("Einstein radius", r"r_\mathrm{E}"),
     "tE": ("timescale", r"t_\mathrm{E}"),
     "thetaE": ("angular Einstein radius", r"\theta_\mathrm{E}"),
@@ -48,7 +49,8 @@ TEX_UNITS = {
     **{"km/s": r"km s$^{-1}$", "mas/yr": r"mas yr$^{-1}$"},
 }
 # The medians below which a mass is shown as a planet's. A lens is one only if it is too light to burn deuterium.
-_PLANETARY = {"M": 13 * JUPITER_MASS, "M1": 13 * JUPITER_MASS, "M2": 30 * JUPITER_MASS}
+_PLANETARY = {"M": PLANETARY_MASS, "M1": PLANETARY_MASS, "M2": 30 * JUPITER_MASS}
+_DARK = 0.0005  # a smaller chance of shining is printed as 0.000, and its magnitude rests on a handful of draws
 
 
 class Interval(NamedTuple):
@@ -72,7 +74,7 @@ def shown_unit(name: str, statistics: Statistics) -> tuple[str, float]:
 
 def interval(name: str, statistics: Statistics, like: Statistics | None = None) -> Interval:
     """``like`` holds the statistics that choose the unit, where several results must share one."""
-    if statistics.q16 is None or statistics.q50 is None or statistics.q84 is None:
+    if statistics.q16 is None or statistics.q50 is None or statistics.q84 is None or (statistics.luminous or 1) < _DARK:
         return Interval("dark", "", "", "")
     unit, size = shown_unit(name, like or statistics)
     low, median, high = statistics.q16 / size, statistics.q50 / size, statistics.q84 / size

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from mcsample.analyses.ensembles import Census
 from mcsample.display.intervals import SHOWN, interval, shown_unit
-from mcsample.results.chances import chances_side_by_side
+from mcsample.results.chances import chances_side_by_side, planetary_chance
 from mcsample.results.records import Errors, Run
 from mcsample.results.result import Result
 
@@ -25,7 +25,8 @@ def describe(result: Result, forecast: Mapping[str, float] | None = None) -> str
     rows = [["", "", "median", "68% interval", ""]]
     for name in (name for name in SHOWN if name in measured):
         value, luminous = interval(name, measured[name]), measured[name].luminous
-        note = f"  (if it shines: {luminous:.0%})" if luminous and luminous < 0.995 else ""
+        partly = luminous and luminous < 0.995 and value.median != "dark"
+        note = f"  (if it shines: {luminous:.{int(luminous < 0.01)}%})" if luminous and partly else ""
         spread = f"+{value.plus} -{value.minus}" if value.plus else "" if value.median == "dark" else "fixed"
         rows.append([name, SHOWN[name][0], value.median, spread, value.unit + note])
     lines += [*aligned(rows, right={2}), ""]
@@ -34,6 +35,7 @@ def describe(result: Result, forecast: Mapping[str, float] | None = None) -> str
         shares = result.draws.shares(label)
         if shares and (label != "source_population" or max(shares.values()) < 1):
             groups.append([meaning, _odds(shares)])
+    groups.append(["P(below 13 MJup)", _chance(planetary_chance(result.draws))])
     groups += [[f"P({what})", _chance(chance)] for what, chance in (forecast or {}).items()]
     lines += [*aligned(groups), ""]
     if run.model_share is not None:

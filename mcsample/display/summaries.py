@@ -7,6 +7,7 @@ import numpy as np
 
 from mcsample.analyses.ensembles import AtTimescale, Census
 from mcsample.base.constants import Array, Json
+from mcsample.results.chances import PLANETARY, planetary_chance
 from mcsample.results.distribution import Distribution
 from mcsample.results.layout import check_as_json, diagnostics_as_json
 from mcsample.results.records import Errors
@@ -77,7 +78,8 @@ def _heading(result: Result) -> Json:
 
 def _described(draws: Distribution) -> Json:
     shares = {_SHARES[label]: draws.shares(label) for label in draws.categories}
-    return {**shares, "quantities": {name: statistics.as_json() for name, statistics in draws.measured.items()}}
+    quantities = {name: statistics.as_json() for name, statistics in draws.measured.items()}
+    return {**shares, f"p_{PLANETARY}": planetary_chance(draws), "quantities": quantities}
 
 
 def _diagnostics(result: Result, errors: Errors | None) -> Json:
