@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from mcsample.base import validation
 from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError
-from mcsample.base.lenses import SIGNED
+from mcsample.base.lenses import ORBITAL_RATES, SIGNED
+from mcsample.event.units import rate_factor
 from mcsample.likelihoods import profile
 from mcsample.likelihoods.chain import parse_chain
 from mcsample.likelihoods.covariance import Correlation, parse_correlation
 from mcsample.likelihoods.joint import COMPANION, OBSERVABLES, OF_COMPANION, Likelihood
-from mcsample.likelihoods.measurements import Exact, Measurement, parse_logarithm, parse_measurement
+from mcsample.likelihoods.measurements import Exact, Measurement, parse_logarithm, parse_measurement, scaled
 
 LOG = "log10_"
 OBSERVED_KEYS = (*OBSERVABLES, *(LOG + name for name in OBSERVABLES if name not in SIGNED), "piE_angle")
@@ -22,17 +23,26 @@ def parse_likelihood(spec: Spec, source_priors: Mapping[str, Measurement]) -> Li
     companion = validation.table(spec.get("companion", {}), "companion", COMPANION_KEYS)
     observed = {key: entry for key, entry in observed.items() if key != "piE_angle"}  # which the line of sight holds
     stated = {**observed, **{key: entry for key, entry in companion.items() if key != "orbits"}}
+    factors = {name: rate_factor(stated[name]["unit"], name) for name in rates_with_units(spec)}
+    for name in factors:
+        entry = {part: value for part, value in stated[name].items() if part != "unit"}
+        stated[name] = entry["value"] if set(entry) == {"value"} else entry  # the only way to give a bare number a unit
     correlation, entries = parse_correlation(spec, stated)
     correlation = Correlation(tuple(key.removeprefix(LOG) for key in correlation.names), correlation.matrix)
     measurements = dict(source_priors)
     for name in (*OBSERVABLES, *OF_COMPANION):  # one order, so one set of draws
         if known := measurement_of(name, entries):
-            measurements[name] = known
+            measurements[name] = scaled(known, factors[name]) if name in factors else known
     _check_imaged_motion(measurements, spec)
     chain = parse_chain(spec["chain"]) if "chain" in spec else None
     if chain and (twice := sorted(set(chain.draws) & set(measurements))):
         raise InputError(f"{' and '.join(twice)}: given both in the chain and apart from it; keep one")
     return Likelihood(measurements, correlation, chain)
+
+
+def rates_with_units(spec: Spec) -> tuple[str, ...]:
+    entries = {name: spec.get("companion", {}).get(name) for name in ORBITAL_RATES}
+    return tuple(name for name, entry in entries.items() if isinstance(entry, Mapping) and "unit" in entry)
 
 
 def measurement_of(name: str, entries: Spec) -> Measurement | None:

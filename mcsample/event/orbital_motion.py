@@ -28,6 +28,7 @@ from mcsample.priors.stars.orbits import Orbits
 _LN_OMEGA = np.linspace(-6, 9, 1001)  # per year, at s = 1. Most lenses have about 0
 _TABLE_NODES, _OWN_NODES = 987, 55  # Fibonacci numbers, with which the nodes are a lattice
 _BLOCK = 1 << 15  # lenses × nodes at a time
+_GRID = 128  # steps in each component of u
 _TYPICAL_DENSITY = 0.3  # of one component of the motion, in years
 _STRAINED, _IMPOSSIBLE = 3.0, 10.0  # standard deviations by which the orbits move a measured value
 _NEAR = 0.2  # kpc. Any motion is that of a bound orbit, if only the lens is near enough
@@ -90,6 +91,14 @@ class OrbitalMotion(Factor):
         drawn = {**chosen.values, "beta": chosen.along**2 + chosen.across**2}
         drawn["chi"] = self._velocities.chi(chosen.along, chosen.across, which)
         return {name: np.broadcast_to(values, len(pick)) for name, values in drawn.items()}
+
+    def usual(self, name: str, lenses: Lenses, picked: Array, rng: np.random.Generator) -> Array:
+        """The size of one rate, per year, for a random orbit of each ``picked`` lens, whatever motion was measured."""
+        along, across = np.meshgrid(*2 * [(np.arange(_GRID) + 0.5) / _GRID])
+        density, s = self._velocities.density(along, across).ravel(), self._psi.typical("s")
+        omega = np.exp(self._inputs(lenses)[0].take(picked, mode="clip")) * s**-1.5
+        u = rng.choice((across if name == "dalpha_dt" else along).ravel(), len(omega), p=density / density.sum())
+        return (u + (rng.random(len(u)) - 0.5) / _GRID) * omega * (s if name == "ds_dt" else 1)
 
     def doubts(self, lenses: Lenses, members: Members, weights: Array) -> list[str]:
         drawn, found = self.draw(lenses, iter(np.random.default_rng(0).random((2, len(weights))))), []

@@ -12,12 +12,14 @@ from mcsample.base.lenses import MOTION, PARALLAXES, POWERS, independent
 from mcsample.event.blend import parse_blend
 from mcsample.event.keys import TABLES
 from mcsample.event.lens import parse_lens
-from mcsample.event.observed import parse_likelihood
+from mcsample.event.observed import parse_likelihood, rates_with_units
+from mcsample.event.other_galaxies import distant_source
 from mcsample.event.parameters import frees_shape, parse_event_parameters
 from mcsample.event.reddening import parse_light
 from mcsample.event.solution import Solution
 from mcsample.event.source import Source, parse_source
 from mcsample.event.units import degrees, julian_date
+from mcsample.event.zero_points import on_one_scale
 from mcsample.likelihoods.joint import COMPANION, Likelihood
 from mcsample.likelihoods.measurements import Exact, Limits
 from mcsample.priors.stars.orbits import Orbits
@@ -27,14 +29,18 @@ _MAS_NOT_MICROARCSECONDS = 0.03  # a red dwarf in the bulge already spans 0.1 µ
 
 def parse_solution(spec: Spec, name: str = "", delta_chi2: float = 0.0) -> Solution:
     warnings: list[str] = []
-    sky = Sky(*_position(spec), _date(spec, "t0_par", warnings), _parallax_axis(spec))
+    sky = Sky(*position(spec), _date(spec, "t0_par", warnings), _parallax_axis(spec))
     warnings += _position_doubts(spec, sky)
     source, lens = parse_source(spec.get("source", {}), sky), parse_lens(spec.get("lens", {}))
+    warnings += distant_source(sky, source.distance)
     parameters = parse_event_parameters(spec)
     blended = parse_blend(spec.get("blend", {}), lens)
     warnings += blended.warnings
     others = [("lens", each) for each in lens.readings] + [("blend", each) for each in blended.readings]
     readings, dust = parse_light(spec, sky, source.readings, others)
+    if dust:
+        readings, moved, dust = on_one_scale(spec, dust, readings, {"lens": lens.readings, "blend": blended.readings})
+        blended = parse_blend({**spec["blend"], **moved}, lens) if moved else blended
     source = replace(source, readings=readings)
     warnings += dust.warnings if dust else []
     stated = parse_likelihood(spec, source.priors)
@@ -53,6 +59,7 @@ def parse_solution(spec: Spec, name: str = "", delta_chi2: float = 0.0) -> Solut
         years=years,
         parameters=parameters,
         frees_shape=frees_shape(spec.get("parameters", {})),
+        units_stated=rates_with_units(spec),
         name=name,
         delta_chi2=delta_chi2,
         keys=_keys(spec),
@@ -152,7 +159,8 @@ def _fix_source_size(likelihood: Likelihood) -> bool:
     return not independent([*products, "theta_star"])
 
 
-def _position(spec: Spec) -> tuple[float, float]:
+def position(spec: Spec) -> tuple[float, float]:
+    """(l, b) in degrees."""
     given = {"l", "b", "ra", "dec"} & set(spec)
     if given == {"l", "b"}:
         return validation.number(spec["l"], "l", -360, 360), validation.number(spec["b"], "b", -90, 90)

@@ -11,9 +11,11 @@ from mcsample.event.parameters import HOST_EXPONENT, Prior
 from mcsample.event.photometry import Reading, StatedDust
 from mcsample.event.source import Source
 from mcsample.likelihoods.joint import OBSERVABLES, SOURCE_PRIORS, Likelihood
-from mcsample.likelihoods.measurements import Exact, Limits, Measurement
+from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, Measurement
 from mcsample.priors.galaxy.sources import Sources
 from mcsample.priors.stars.orbits import Orbits
+
+_BRIEF = 5.0  # d: over a hundred times the usual timescale of a third of Earth's mass
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,7 @@ class Solution:
         orbits: the companion's law, if there is a companion.
         years: from the event to ``lens.separation_at``.
         keys: those that were stated, such as ``source.distance``, for messages.
+        units_stated: the orbital rates that came with a unit.
     """
 
     sky: Sky
@@ -42,6 +45,7 @@ class Solution:
     notes: tuple[str, ...] = ()
     blend: StatedBlend | None = None
     frees_shape: bool = False
+    units_stated: tuple[str, ...] = ()
 
     @property
     def sources(self) -> Sources:
@@ -72,6 +76,16 @@ class Solution:
     def is_host(self) -> bool:
         """Whether the lens is known to have a companion."""
         return bool(self.orbits or self.lens.host_exponent)
+
+    @property
+    def may_be_brief(self) -> bool:
+        """Whether the timescale can be so short that the lens is lighter than the published planets."""
+        known, chain = self.likelihood.measurements.get("tE"), self.likelihood.chain
+        if known is None:
+            return not (chain and "tE" in chain.draws and chain.draws["tE"].min() > _BRIEF)
+        if isinstance(known, Gaussian):
+            return bool(known.span(4)[0] < _BRIEF)
+        return (known.min if isinstance(known, Limits) else known.value) < _BRIEF
 
     @property
     def needs_source_size(self) -> bool:
@@ -131,6 +145,8 @@ class Solution:
             idle |= {"source.radius", "source.angular_radius"}
         if not self.blend:
             idle |= {"blend.radius", "blend.u0"}
+        if not (self.lens.readings or self.blend):
+            idle |= {"lens.zero_point", "blend.zero_point"}
         if not any(self.readings.values()):
             idle |= {"dust", "clump", "lens.extinction"}
         keys = (key for key in self.keys if key != "dust.reference")  # a label, like the event's name

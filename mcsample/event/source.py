@@ -12,6 +12,7 @@ from mcsample.base import validation
 from mcsample.base.constants import Array, Spec
 from mcsample.base.errors import InputError
 from mcsample.base.geometry import Sky
+from mcsample.event.other_galaxies import galaxy_behind
 from mcsample.event.photometry import Reading, light_keys, parse_readings
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, Measurement, parse_measurement
 from mcsample.priors.galaxy.model import Galaxy
@@ -19,7 +20,7 @@ from mcsample.priors.galaxy.sources import Sources, bulge_motion
 
 SOURCE_KEYS = ("population", "distance", "gamma", "radius", "angular_radius", "proper_motion")
 SIZES = {"radius": "R_star", "angular_radius": "theta_star"}
-_FARTHEST = 100.0  # kpc: past the Magellanic Clouds, so a larger number was meant in parsecs
+_FARTHEST = 100.0  # kpc. Unless a farther galaxy lies that way, a larger number was meant in parsecs
 _REACH = 8.0  # standard deviations of a source distance that are followed
 # Within which two sources count as alike. Limits are held closer, since a pool keeps only their median.
 _KILOPARSECS, _MAGNITUDES, _COLOUR, _MOTION, _LIMIT = 1.5, 2.0, 1.0, 2.0, 0.5
@@ -134,7 +135,7 @@ def gives_size(spec: Spec) -> bool:
 def parse_source(spec: object, sky: Sky) -> Source:
     light = light_keys(spec, "source", SOURCE_KEYS, colours=True)
     given = validation.table(spec, "source", [*SOURCE_KEYS, *light])
-    distance = _parse_distance(given["distance"]) if "distance" in given else None
+    distance = _parse_distance(given["distance"], sky) if "distance" in given else None
     if "gamma" in given and isinstance(distance, Exact | Gaussian):
         raise InputError("source.gamma shapes the model's prior, which source.distance replaces; give one of them")
     return Source(
@@ -148,10 +149,10 @@ def parse_source(spec: object, sky: Sky) -> Source:
     )
 
 
-def _parse_distance(entry: Any) -> Measurement:
-    distance = parse_measurement(entry, "source.distance")
+def _parse_distance(entry: Any, sky: Sky) -> Measurement:
+    distance, other = parse_measurement(entry, "source.distance"), galaxy_behind(sky)
     for kpc in entry.values() if isinstance(entry, Mapping) else [entry]:
-        if kpc > _FARTHEST:
+        if kpc > max(_FARTHEST, 1.5 * other.distance if other else 0):
             raise InputError(f"source.distance: {kpc:g} looks like parsecs; give kpc, {kpc / 1000:g}")
     return distance
 

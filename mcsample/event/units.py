@@ -1,7 +1,9 @@
 """Astropy objects, numpy values and dates in an event's keys become the plain numbers that a file would hold."""
 
 import datetime
+import math
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +11,7 @@ import numpy as np
 
 from mcsample.base import validation
 from mcsample.base.bands import BANDS
-from mcsample.base.constants import MJD_ZERO
+from mcsample.base.constants import MJD_ZERO, YEAR
 from mcsample.base.errors import InputError
 
 _UNITS = {
@@ -22,6 +24,8 @@ _UNITS = {
     **{"thetaE": "mas", "mass": "solMass", "radius": "solRad", "angular_radius": "uas"},
 }
 _UNIX_EPOCH = 2440587.5  # JD
+_ANGLES = {"rad": 1.0, "deg": math.pi / 180}
+_TIMES = {"yr": 1.0, "d": YEAR}
 
 
 def plain(value: Any, path: tuple[str, ...] = ()) -> Any:
@@ -50,6 +54,16 @@ def plain(value: Any, path: tuple[str, ...] = ()) -> Any:
 
 def _numeric(values: list[Any]) -> bool:
     return all(isinstance(item, int | float) for item in values)
+
+
+def rate_factor(unit: object, name: str) -> float:
+    """What turns one of a companion's rates, in a unit such as "deg/yr" or "1/d", into ours."""
+    key, sizes = f"companion.{name}.unit", _ANGLES if name == "dalpha_dt" else {"1": 1.0}
+    factors = {f"{size}/{time}": sizes[size] * _TIMES[time] for size in sizes for time in _TIMES}
+    text = re.sub(r"^/", "1/", validation.text(unit, key).lower().replace("per", "/").replace(" ", ""))
+    for word, short in {"radian": "rad", "degree": "deg", "year": "yr", "day": "d"}.items():
+        text = re.sub(f"{word}s?", short, text)
+    return factors[validation.choice(text, key, list(factors))]
 
 
 def julian_date(value: object, key: str) -> tuple[float, list[str]]:

@@ -224,6 +224,15 @@ def parse_logarithm(spec: object, key: str, *, soft: bool = False) -> Measuremen
     return LogGaussian(value, value * math.log(10) * stated.plus, value * math.log(10) * stated.minus)
 
 
+def scaled(known: Measurement, factor: float) -> Measurement:
+    """A value, a plain Gaussian or hard limits, times a positive factor."""
+    if isinstance(known, Limits):
+        return Limits(factor * known.min, factor * known.max)
+    if isinstance(known, Exact):
+        return Exact(factor * known.value)
+    return Gaussian(factor * known.value, factor * known.plus, factor * known.minus, known.signed)
+
+
 def central(known: Measurement) -> float:
     """The value of a positive quantity, or for limits their geometric middle or only end."""
     if not isinstance(known, Limits):

@@ -9,7 +9,9 @@ from support import gauss
 
 import mcsample
 from mcsample.base.bands import BANDS
+from mcsample.base.geometry import Sky
 from mcsample.event.photometry import band_weights
+from mcsample.priors.dust.clump import dereddened
 
 MODEL = "koshimoto2021-extended"
 PLACE = {"l": 1.0, "b": -3.0}
@@ -71,7 +73,7 @@ def test_a_zero_point_common_to_the_clump_the_source_and_the_lens_changes_nothin
         dust=dust,
         clump={"I": CLUMP_I0 + 1.5 + zero, "V-I": 1.06 + 1.2 + zero / 3},
         source={"I": gauss(19.6 + zero, 0.03), "V-I": gauss(1.91 + zero / 3, 0.03)},
-        lens={"I": gauss(20.5 + zero, 0.05)},
+        lens={"I": gauss(20.5 + zero, 0.05), "zero_point": "source"},
     )
     assert not found.warnings
     for name in ("M", "DL", "DS", "theta_star"):
@@ -79,8 +81,58 @@ def test_a_zero_point_common_to_the_clump_the_source_and_the_lens_changes_nothin
     assert median(found, "I_lens") == pytest.approx(median(plain, "I_lens") + zero, abs=0.02)
 
 
+@pytest.mark.parametrize(("band", "magnitude", "dust"), [("I", 21.0, 1.5), ("V", 24.0, 2.7), ("H", 18.0, 0.35)])
+@pytest.mark.parametrize(("zero", "stated"), [(0.25, {}), (-2.0, {"zero_point": "calibrated"})])
+def test_a_lens_does_not_get_the_clumps_zero_point(band, magnitude, dust, zero, stated):
+    keys = {"dust": {band: gauss(dust, 0.1)}, "lens": {band: gauss(magnitude, 0.05)}}
+    centroid = dereddened(Sky(**PLACE)) @ band_weights(band) + dust + zero
+    plain, found = run(**keys), run(**keys | {"lens": keys["lens"] | stated}, clump={band: centroid})
+    assert not found.warnings
+    for name in ("M", f"{band}_lens"):
+        assert median(found, name) == pytest.approx(median(plain, name), rel=1e-3)
+
+
+def test_a_lenss_predicted_magnitude_is_calibrated():
+    found = run(dust={"I": 1.5}, clump={"I": 10.0})
+    assert median(found, "I_lens") == pytest.approx(median(run(dust={"I": 1.5}), "I_lens"), abs=1e-3)
+
+
+@pytest.mark.parametrize("lens", [{}, {"zero_point": "source"}, {"I": {"min": 19.0}, "zero_point": "calibrated"}])
+def test_a_blend_from_the_light_curve_shares_the_clumps_zero_point(lens):
+    keys = {"dust": {"I": 1.5}, "lens": lens}
+    plain = run(**keys, blend={"I": gauss(20.5, 0.05), "radius": 250})
+    found = run(**keys, blend={"I": gauss(17.5, 0.05), "radius": 250}, clump={"I": CLUMP_I0 + 1.5 - 3})
+    assert median(found, "M") == pytest.approx(median(plain, "M"), rel=0.04)
+
+
+def test_a_blend_in_sharp_images_does_not():
+    keys = {"dust": {"I": gauss(1.5, 0.1)}, "blend": {"I": gauss(21.0, 0.05), "radius": 60}}
+    assert median(run(**keys, clump={"I": CLUMP_I0 + 1.9}), "M") == pytest.approx(median(run(**keys), "M"), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"lens": {"I": 20.0}},
+        {"lens": {"V": {"min": 20.0}}},
+        {"lens": {"I": 20.0}, "dust": {}},
+        {"blend": {"I": 20.0, "radius": 60}},
+        {"lens": {"I": 20.0}, "clump": {}, "source": DEREDDENED | {"I": 15.0}},
+    ],
+)
+def test_beside_instrumental_light_the_scale_must_be_stated(keys):
+    with pytest.raises(mcsample.InputError, match='zero_point = "calibrated"'):
+        event(**{"dust": {"I": 1.5}, "clump": {"I": 13.0, "V-I": 2.2}} | keys)
+
+
+def test_the_clump_has_the_colours_of_nataf_et_al():
+    colours = [dereddened(Sky(**PLACE)) @ band_weights(name) for name in ("V-I", "J-K")]
+    assert colours == pytest.approx([1.06, 0.66], abs=1e-3)
+
+
 def test_the_dusts_error_cancels_for_a_lens_at_the_clump():
-    dust = event(dust={"I": gauss(1.5, 0.4)}, clump={"I": 10.0}, lens={"I": 15.0}).solutions[0].dust.dust
+    lens = {"I": 15.0, "zero_point": "source"}
+    dust = event(dust={"I": gauss(1.5, 0.4)}, clump={"I": 10.0}, lens=lens).solutions[0].dust.dust
     variance = dust.seen_in(band_weights("I")[None]).behind(np.array([0.0, 1.0]))[1][0, 0]
     assert variance == pytest.approx(0.04**2 + np.array([0.4, 0.05 * 1.5]) ** 2, rel=1e-3)
 
@@ -94,7 +146,7 @@ def test_the_dusts_error_cancels_for_a_lens_at_the_clump():
     ],
 )
 def test_calibrated_light_gives_the_dust(keys):
-    found = event(**keys, lens={"I": {"min": 20}})
+    found = event(**keys, lens={"I": {"min": 20}, "zero_point": "source"})
     assert [extinction(found, key) for key in ("I", "V-I")] == pytest.approx([1.5, 1.2], abs=1e-3)
     assert all(each.dereddened for each in found.solutions[0].source_readings)
     assert not found.warnings
@@ -116,7 +168,9 @@ def test_observed_and_dereddened_bands_mix():
     ("keys", "warning"),
     [
         ({"source": DEREDDENED, "lens": {"I": {"min": 20}}}, "lens.I rests on an assumed dust"),
-        ({"clump": {"I": 9.0}, "lens": {"I": 14.0}}, "lens.I rests on an assumed dust"),
+        ({"clump": {"I": 9.0}, "lens": {"I": 14.0, "zero_point": "source"}}, "lens.I rests on an assumed dust"),
+        ({"clump": {"I": 15.9}, "lens": {"I": 20.0}}, "lens.I rests on the dust from [clump]"),
+        ({"dust": {"I": 1.5}, "lens": {"I": 20.0, "zero_point": "source"}}, "changes nothing"),
         ({"clump": {"I": 9.0}, "dust": {"K": 0.2}, "lens": {"K": 18.0}}, "lens.K was taken as calibrated"),
         ({"source": DEREDDENED | {"I": 15.0}}, "taken as instrumental"),
         ({"source": DEREDDENED | {"I": 21.0}, "clump": {"I": 15.9}}, "source.I beside source.I0: the clump makes"),

@@ -89,6 +89,8 @@ _ROWS = (
     _setting("dust.map"),
     _setting("blend.radius", "mas"),
     _setting("blend.u0"),
+    _setting("lens.zero_point"),
+    _setting("blend.zero_point"),
     _term("mag_system", TermKind.TEXT, names="magnitude_system mag_sys phot_system photometric_system zpsys"),
     *(_term(part, TermKind.TEXT) for part in ("RAh", "RAm", "RAs", "DE-", "DEd", "DEm", "DEs")),
     _measured("tE", "observed", "d", "tE_med tE_median", "timescale t_Ein Einstein_time"),
