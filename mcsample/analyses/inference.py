@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from mcsample.analyses.model_share import model_share, variant_moments
+from mcsample.analyses.motion_units import mistaken_units
 from mcsample.analyses.plausibility import doubts
 from mcsample.analyses.quantities import distribution
 from mcsample.analyses.solutions import weigh_solutions
@@ -44,7 +45,8 @@ def infer(event: Observation, galaxy: Galaxy, settings: Settings, progress: bool
         parts = {}
         for solution, rng in zip(event.solutions, _streams(settings.seed, len(event.solutions)), strict=True):
             with located(f"solution {solution.name!r}" if several else None):
-                parts[solution.name] = solve(event, pose(solution, galaxy), settings, rng, progress)
+                problem = pose(solution, galaxy, extrapolated=solution.may_be_brief)
+                parts[solution.name] = solve(event, problem, settings, rng, progress)
     result = weigh_solutions(event, parts) if several else parts[solution.name]
     return replace(result, run=replace(result.run, warnings=(*event.warnings, *result.run.warnings)))
 
@@ -61,7 +63,7 @@ def solve(event: Observation, problem: Problem, settings: Settings, rng: np.rand
             found = doubts(problem, draws)
         lenses = distribution(draws, problem, chain, rng)
         moments = variant_moments(problem, draws)
-    warnings = found.warnings
+        warnings = (*mistaken_units(problem), *found.warnings)
     if problem.solution.years and "separation" not in lenses:
         warnings += ("with t0_par, lens.separation_at needs the direction of motion, which the quadrature lacks",)
     run = Run(
@@ -74,7 +76,7 @@ def solve(event: Observation, problem: Problem, settings: Settings, rng: np.rand
         chains=draws.chains,
         problems=(*draws.problems, *found.problems),
         warnings=warnings,
-        notes=tuple(event.notes),
+        notes=(*event.notes, *_extrapolation(problem, draws)),
         solution=problem.solution.name,
         rare=found.rare,
         model_moments=moments,
@@ -83,6 +85,13 @@ def solve(event: Observation, problem: Problem, settings: Settings, rng: np.rand
     if fitted := problem.solution.likelihood.chain:
         run = _with_chain_count(run, draws, len(fitted.weights))
     return Result(run, lenses, Inputs(event.spec, problem.galaxy.spec))
+
+
+def _extrapolation(problem: Problem, draws: Draws) -> list[str]:
+    lighter = np.array([kind.family.extrapolated for kind in problem.galaxy.kinds])
+    if not problem.extrapolated or draws.weights @ lighter.take(draws.members.lens) < 0.025:
+        return []
+    return ["The lens may be lighter than any free-floating planet that was counted. There, their law is extrapolated."]
 
 
 def _draw(problem: Problem, settings: Settings, rng: np.random.Generator, progress: bool) -> tuple[Draws, Chain | None]:

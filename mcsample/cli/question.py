@@ -37,6 +37,8 @@ _MEASURED = {
     "source-angular-radius": (("source", "angular_radius"), "microarcseconds"),
     "s": (("companion", "s"), "a companion's separation, in Einstein radii"),
     "q": (("companion", "q"), "its mass ratio"),
+    "ds-dt": (("companion", "ds_dt"), "the change of s per year, or with a unit, as in '1e-3+-2e-4 1/d'"),
+    "dalpha-dt": (("companion", "dalpha_dt"), "its turning in radians per year, or as in '30+-5 deg/yr'"),
 }
 _LIGHT = {
     "source": "a magnitude or colour of the source, such as 'I<21' or V-I=2.1+-0.05; dereddened, I0=18.1 or V-I0=0.7",
@@ -74,7 +76,7 @@ def add_question(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("an event without a file", "VALUE is 20, 20+-1, 20+2-1, 10..30, '<30' or '>10'")
     for flag, (_, meaning) in (_PLAIN | _MEASURED).items():
         spellings = [f"--{flag}"]
-        if flag in ("mu-rel", "mu-hel", "t0-par"):  # also as an event file spells them
+        if flag in ("mu-rel", "mu-hel", "t0-par", "ds-dt", "dalpha-dt"):  # also as an event file spells them
             spellings.append(f"--{flag.replace('-', '_')}")
         group.add_argument(*spellings, dest=flag, metavar="VALUE" if flag in _MEASURED else "X", help=meaning)
     add_light(parser)
@@ -92,11 +94,11 @@ def with_light(keys: "Json", args: argparse.Namespace) -> "Json":
     for table in _LIGHT:
         entries: Json = {"map": args.dust_map} if table == "dust" and args.dust_map is not None else {}
         for text in getattr(args, table):
-            if not (match := re.fullmatch(r"\s*([A-Z][\w-]*|radius|u0)\s*(?:=|(?=[<>]))(.+)", text)):
+            if not (match := re.fullmatch(r"\s*([A-Z][\w-]*|radius|u0|zero_point)\s*(?:=|(?=[<>]))(.+)", text)):
                 raise InputError(f"--{table}: cannot read {text!r}; give {_LIGHT[table]}")
             if match[1] in entries:
                 raise InputError(f"--{table}: {match[1]} is given twice; a range is written {match[1]}=14..21")
-            entries[match[1]] = measurement(match[2], table)
+            entries[match[1]] = match[2].strip() if match[1] == "zero_point" else measurement(match[2], table)
         if entries:
             keys = {**keys, table: {**keys.get(table, {}), **entries}}
     return keys
@@ -120,8 +122,11 @@ def event_from(args: argparse.Namespace) -> "Event":
     return Event.from_file(args.event) if args.event else Event(**keys)
 
 
-def measurement(text: str, flag: str) -> float | dict[str, float]:
+def measurement(text: str, flag: str) -> "float | Json":
     """A flag's value in the form that an event file would have."""
+    if flag.endswith("-dt") and (parts := re.fullmatch(r"(.*[\d.])\s*((?:\s1|[a-zA-Z]+)\s*/\s*[a-z]+)\s*", text)):
+        entry = measurement(parts[1], flag)
+        return {**(entry if isinstance(entry, dict) else {"value": entry}), "unit": parts[2].strip()}
     compact = re.sub(r"\s*(\+/?-|±|[-+<>=]|\.\.)\s*", r"\1", text.strip().replace("−", "-"))
     if isinstance(exact := number_or_text(compact), float):
         return exact

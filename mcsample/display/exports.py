@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from mcsample.base.escaping import csv_text, latex_text
 from mcsample.display.intervals import SHOWN, TEX_UNITS, interval
 from mcsample.priors.stars.masses import PLANET
-from mcsample.results.chances import chances, chances_side_by_side
+from mcsample.results.chances import PLANETARY, chances, chances_side_by_side
 from mcsample.results.distribution import Statistics
 from mcsample.results.result import Result
 
@@ -24,6 +24,7 @@ def as_csv(*results: Result) -> str:
         for name, statistics in part.draws.measured.items():
             writer.writerow([*start, name, statistics.unit, *(getattr(statistics, key) for key in _STATISTICS)])
         listed = chances(part.draws) | ({"solution": result.run.odds[solution].probability} if solution else {})
+        listed |= {f"{name}_luminous": q.luminous for name, q in part.draws.measured.items() if q.luminous is not None}
         for name, chance in listed.items():
             writer.writerow([*start, f"p_{name}", "", chance, *[""] * (len(_STATISTICS) - 1)])
     return text.getvalue()
@@ -62,7 +63,7 @@ def _rows(columns: Sequence[Result], like: Mapping[str, Statistics]) -> list[lis
     for name, shares in chances_side_by_side([each.draws for each in columns]).items():
         cells = ["" if share is None else f"{share:.3f}" for share in shares]
         label = "free-floating planet" if name == PLANET else name.replace("blend_", "blend: ").replace("_", " ")
-        rows.append([f"$P$({latex_text(label)})", *cells])
+        rows.append([r"$P$(below $13\,M_\mathrm{Jup}$)" if name == PLANETARY else f"$P$({latex_text(label)})", *cells])
     return rows
 
 

@@ -19,6 +19,7 @@ from mcsample.display import bibliography
 from mcsample.display.intervals import SHOWN
 from mcsample.event.lens import AFTER_A_SUPERNOVA
 from mcsample.event.observation import Observation
+from mcsample.event.other_galaxies import distant_source
 from mcsample.event.parameters import HOST_EXPONENT, Flat, Prior, with_shape
 from mcsample.event.selection import sized_by_optical_colour
 from mcsample.event.solution import Solution
@@ -103,6 +104,8 @@ def _lenses(result: Result, solution: Solution) -> Iterator[str]:
     lens, own = solution.lens, dict(solution.parameters)
     own = with_shape(own, result.inputs.galaxy) if solution.frees_shape else own
     classes = result.draws.categories.get("lens_class", ())
+    if distant_source(solution.sky, solution.source.distance):
+        yield "Only the Milky Way's stars were considered as lenses, and none of the source's own galaxy."
     if not lens.remnants:
         yield "Stellar remnants were excluded as lenses."
     elif solution.hosts_planet and not lens.remnants_stated and "black_hole" in classes:

@@ -11,7 +11,7 @@ from mcsample.event.photometry import Reading, light_keys, parse_readings
 from mcsample.likelihoods.measurements import Limits
 from mcsample.priors.dust.extinction import law
 
-BLEND_KEYS = ("radius", "u0")
+BLEND_KEYS = ("radius", "u0", "zero_point")
 USUAL_U0, WIDEST_U0 = 0.3, 3.0
 _RADII = "Usual values are 60 for Roman, 50 for Keck's adaptive optics, and 600 from the ground: about half the FWHM"
 _WIDEST, _ARCSECONDS = 3000.0, 3.0  # mas. A radius below the second was more likely meant in arcseconds

@@ -7,7 +7,10 @@ from mcsample.likelihoods.measurements import Limits
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.priors.stars.masses import PLANET, REMNANT_CLASSES
 
-MOTION_UNITS = "Is the motion in the right unit? ds_dt is per year, and dalpha_dt in radians per year, not degrees"
+MOTION_UNITS = (
+    "Is the motion in the right unit? ds_dt is per year, and dalpha_dt in radians per year, not degrees, unless you "
+    'add unit = "deg/yr"'
+)
 
 _HEAVIEST_PLANET = 0.013  # M☉, above which deuterium burns
 

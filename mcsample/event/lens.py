@@ -14,7 +14,7 @@ from mcsample.likelihoods.measurements import Limits, parse_measurement
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.priors.stars.masses import PLANET, REMNANT_CLASSES
 
-LENS_KEYS = ("remnants", "host_exponent", "extinction", "separation_at", "mass")
+LENS_KEYS = ("remnants", "host_exponent", "extinction", "separation_at", "mass", "zero_point")
 AFTER_A_SUPERNOVA = 0.01  # the chance of having a planet, against a star's or a white dwarf's
 
 

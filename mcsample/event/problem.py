@@ -37,6 +37,7 @@ class Problem:
         luminous: whether a factor rules out every kind of lens that is not living, so that none need be tried.
         mass_guide: for first guesses alone. From ln DL (n,), the ln M that a factor favours, its slope and its width.
         young: which of ``galaxy.kinds`` can give the lens's light with far less mass than the rest.
+        extrapolated: whether the lens can be lighter than the planets that were counted.
     """
 
     solution: Solution
@@ -49,6 +50,7 @@ class Problem:
     luminous: bool = False
     mass_guide: Callable[[Array], Array] | None = None
     young: tuple[int, ...] = ()
+    extrapolated: bool = False
 
     @cached_property
     def kinds(self) -> list[int]:
@@ -56,7 +58,10 @@ class Problem:
         barred = [] if self.solution.lens.remnants else list(REMNANT_CLASSES)
         if self.hosts:
             barred.append(PLANET)
-        return [index for index, kind in enumerate(self.galaxy.kinds) if kind.family.lens_class not in barred]
+        counted = (
+            pair for pair in enumerate(self.galaxy.kinds) if self.extrapolated or not pair[1].family.extrapolated
+        )
+        return [index for index, kind in counted if kind.family.lens_class not in barred]
 
     @cached_property
     def sightline(self) -> Sightline:
@@ -77,7 +82,9 @@ class Problem:
         return InputError(f"{error}{ruled_out(self.solution, self.galaxy, self.hosts)}")
 
 
-def pose(solution: Solution, galaxy: Galaxy, more: Sequence[Factor] = (), *, hosts: bool = False) -> Problem:
+def pose(
+    solution: Solution, galaxy: Galaxy, more: Sequence[Factor] = (), *, hosts: bool = False, extrapolated: bool = False
+) -> Problem:
     """The problem, with the factors that the event's keys call for, and any ``more`` that an analysis adds.
 
     ``hosts`` says that the lens has a companion, whatever the event says.
@@ -127,6 +134,7 @@ def pose(solution: Solution, galaxy: Galaxy, more: Sequence[Factor] = (), *, hos
         luminous=luminous,
         mass_guide=guide,
         young=young,
+        extrapolated=extrapolated,
     )
     if spread and (spread.tilting or spread.shape):
         problem = _with_parameters(problem, spread)

@@ -75,9 +75,9 @@ def _dust(
         unlike = "[dust]" if stated else "any usual dust"
         remark = f"the reddening from {origins} is unlike {unlike}, so those bands are taken as instrumental"
         if has_clump:
-            notes.append(f"{remark[0].upper()}{remark[1:]}, the lens's too.")
+            notes.append(f"{remark[0].upper()}{remark[1:]}.")
         else:
-            warnings.append(f"{remark}, the lens's too. If they are calibrated, check their values")
+            warnings.append(f"{remark}. If they are calibrated, check their values")
     if loose and offsets and (not calibrated or (has_clump and not stated)):
         warnings.append(
             f"{_names(loose)} was taken as calibrated, with the dust from {'[dust]' if stated else origins}, since "

@@ -12,6 +12,7 @@ from mcsample.event.lens import LensOptions, parse_lens
 from mcsample.event.observation import Observation
 from mcsample.event.observed import measurement_of
 from mcsample.event.parameters import HOST_EXPONENT
+from mcsample.event.parsing import position
 from mcsample.event.photometry import is_dereddened
 from mcsample.event.solution import Solution
 from mcsample.event.source import SIZES, SOURCE_KEYS, Source, parse_source
@@ -101,7 +102,7 @@ def parse_rows(survey: Sample) -> SurveyRows:
 
 def field_centre(survey: Sample, field: str) -> Sky | None:
     centre = survey.centre(field)
-    return Observation({"l": centre["l"], "b": centre["b"]}).solutions[0].sky if centre else None
+    return Sky(*position(centre)) if centre else None
 
 
 def field_sightline(survey: Sample, field: str) -> Solution:

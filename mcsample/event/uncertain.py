@@ -47,7 +47,7 @@ def variants(spread: Spread) -> Variants:
     galaxy, values = spread.galaxy, spread.values
     n = len(next(iter(values.values())))
     with located("parameters"):
-        own = tilts(galaxy, spread.tilting, _STEP)
+        own = tilts(galaxy, spread.tilting, _STEP, extrapolated=True)
         by_mass, by_radius = own(values, n)
         central = own({name: np.median(draws, keepdims=True) for name, draws in values.items()}, 1)
     powers = spread.shape.powers(values) if spread.shape else np.ones((1, n))

@@ -65,7 +65,7 @@ def test_a_refusal_names_the_key_that_rules_out_the_lens(keys, thetaE, piE, caus
         warnings_of("koshimoto2021-extended", **BAADE, **keys, observed=observed)
 
 
-@pytest.mark.parametrize(("thetaE", "warned"), [(0.0008, True), (0.008, False)])
+@pytest.mark.parametrize(("thetaE", "warned"), [(0.00014, True), (0.0008, False)])
 def test_a_posterior_against_the_least_mass_is_named(thetaE, warned):
     found = warnings_of("koshimoto2021-extended", **BAADE, observed={"tE": 50 * thetaE, "thetaE": thetaE})
-    assert ("cut off at 1e-06 Msun" in found) == warned
+    assert ("cut off at 3e-08 Msun" in found) == warned

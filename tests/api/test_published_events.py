@@ -10,9 +10,6 @@ import mcsample
 from mcsample.base.constants import EARTH_MASS
 
 STEMS = sorted(path.stem for path in (ROOT / "likelihoods").glob("*.toml"))
-EXPECTED_WARNINGS = {
-    "ogle-2016-blg-1928": ["cut off at 1e-06 Msun"],
-}
 
 
 @cache
@@ -23,12 +20,11 @@ def posterior(stem, galaxy="koshimoto2021-extended", ess=10_000):
 
 @pytest.mark.parametrize("stem", STEMS)
 def test_event_runs_cleanly_and_names_its_reference(stem):
-    result, expected = posterior(stem), EXPECTED_WARNINGS.get(stem, [])
+    result = posterior(stem)
     assert result.trusted
     assert result.event.name.lower() == stem
     assert result.event.spec["reference"]
-    assert len(result.warnings) == len(expected), result.warnings
-    assert all(words in warning for words, warning in zip(expected, result.warnings, strict=True))
+    assert not result.warnings
 
 
 def test_every_event_is_in_the_comparison():

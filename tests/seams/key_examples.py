@@ -24,6 +24,7 @@ EQUATORIAL = {"l": None, "b": None, "ra": 270.8, "dec": -30.0}
 PLANET = {"companion.s": gauss(1.2, 0.01), "companion.q": gauss(1e-3, 1e-4)}
 SHORT = {"galaxy": "koshimoto2021-extended", "observed.tE": gauss(0.7, 0.02), "lens.remnants": False}
 DUSTY = {"dust.I": 1.5}
+INSTRUMENTAL = DUSTY | {"clump.I": 11.0}
 SEEN = {"dust.I": 4.0, "lens.I": gauss(20.0, 0.05)}
 BLENDED = DUSTY | {"blend.I": gauss(19.5, 0.05), "blend.radius": 20}
 PAIR = {"observed.tE": gauss(20, 5), "observed.thetaE": gauss(0.9, 0.3)}
@@ -109,6 +110,8 @@ EXAMPLES = {
     **{f"clump.{band}": Example(26.0, {f"clump.{band}": 15.0, f"source.{band}": {"max": 19.0}}) for band in BANDS},
     "clump.V-I": Example(3.1, {"clump.I": 16.0, "clump.V-I": 2.0, "source.I": 13.6, "source.V-I": 2.1}),
     "lens.remnants": Example(False, {"galaxy": "koshimoto2021", "observed.tE": gauss(150, 5)}),
+    "lens.zero_point": Example("source", INSTRUMENTAL | {"lens.I": gauss(18.0, 0.05), "lens.zero_point": "calibrated"}),
+    "blend.zero_point": Example("calibrated", INSTRUMENTAL | {"blend.I": gauss(18.0, 0.05), "blend.radius": 200}),
     "lens.mass": Example({"min": 0.03, "max": 0.1}),
     "lens.host_exponent": Example(2.0),
     "lens.extinction": Example({"I": 0.0}, {"lens.extinction": {"I": 6.0}, "lens.I": gauss(20.0, 0.05)}),

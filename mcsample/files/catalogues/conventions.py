@@ -41,7 +41,7 @@ class Conventions:
     def named(self, name: str, headings: Headings) -> Named | None:
         """What a column of this name would hold, if it is anything that a catalogue can use."""
         meaning, prefix = interpret(canonical(name), self._meanings)
-        if meaning is None or meaning.quantity not in NUMBERS or (meaning.unless and headings.has(meaning.unless)):
+        if meaning is None or meaning.quantity not in NUMBERS or not meaning.holds(headings.names):
             return None
         return Named(meaning, (LOGARITHMS[prefix] or self.tool.log) if prefix else 0.0)
 
@@ -58,7 +58,7 @@ class Conventions:
     def doubts(self, name: str) -> str | None:
         """A warning for a column that is spelt exactly as by a tool with the opposite sign, if no tool was named."""
         for tool in TOOLS if self.tool is _OTHER and not self.tool_stated else ():
-            if name in tool.own_names and tool.own_names[name].scale < 0:
+            if name in tool.own_names and tool.own_names[name].scale < 0 and tool.own_names[name].quantity in _MOVING:
                 return (
                     f"the parallax was taken as lens minus source, but its columns are spelt as by {tool.name}, whose "
                     f"signs are the opposite; say which with --tool {tool.name} or --tool other"

@@ -59,7 +59,7 @@ def field_stars(galaxy: Galaxy, sky: Sky, dust: Dust, bands: tuple[str, ...]) ->
     number = np.array([each.number(*position) * share for each, share in zip(galaxy.populations, living, strict=True)])
 
     # Distances are gathered into shells that are one bin of magnitude apart.
-    dimming = dust.seen_in(_rows(bands)).whole[0] * fraction
+    dimming = dust.seen_in(_rows(bands)).behind(fraction)[0][0]
     steps = np.rint((5 * np.log10(distance) + 10 + dimming) / STEP).astype(np.intp)
     shifts, first, counts = np.unique(steps, return_index=True, return_counts=True)
     middle, number = first + counts // 2, np.add.reduceat(number * volume, first, axis=1)
@@ -96,7 +96,7 @@ def source_companions(
     colours = np.exp(PER_MAGNITUDE * (absolute - absolute[0]), dtype=float)
     moments = weight * colours * colours[:, None] * _scattered(covariance)
     moments *= _reddening(dust, bands, sources.dust, own_error=False)[..., owner]
-    dimmed = 5 * np.log10(sources.distance) + 10 + dust.seen_in(_rows(bands)).whole[0] * sources.dust
+    dimmed = 5 * np.log10(sources.distance) + 10 + dust.seen_in(_rows(bands)).behind(sources.dust)[0][0]
     return _blurred(_binned(moments, (absolute[0] + dimmed[owner] - EDGES[0]) / STEP, len(EDGES) - 1))
 
 

@@ -179,7 +179,8 @@ class Galaxy:
         self.kinds: list[Kind] = []
         for entry, population in enumerate(self.populations):
             with located(f"the mass function of {population.name!r}"):
-                self.kinds += [self._scaled(Kind(entry, family)) for family in population.families]
+                families = [*population.families, *population.mass_function.extrapolated()]
+                self.kinds += [self._scaled(Kind(entry, family)) for family in families]
         classes = {kind.family.lens_class for kind in self.kinds}
         optional = [name or "unclassified" for name in (PLANET, None) if name in classes]
         self.lens_classes = [] if classes == {None} else [*LENS_CLASSES, *optional]

@@ -48,7 +48,8 @@ class ShuDisk(Axisymmetric):
         nodes, weights = _corners(at)
         terms, fits = np.empty((2, 5, len(at.z))), (self._table.take(nodes, axis=1) @ weights).reshape(2, 3, -1)
         terms[:, 0], terms[:, 1], terms[:, 3] = fits[:, 0], fits[:, 1] * _slowing(self.rotation, at), fits[:, 2]
-        terms[:, 2], terms[:, 4] = self.dispersion(0, at.radius), self.dispersion(1, at.radius)
+        radius = np.minimum(at.radius, _RADII[-1])  # as for v_φ. On the way to M31 the dispersions would vanish
+        terms[:, 2], terms[:, 4] = self.dispersion(0, radius), self.dispersion(1, radius)
         return terms
 
     def rotation_distribution(self, radius: Array, z: Array, nodes: int = 96) -> tuple[Array, Array]:
