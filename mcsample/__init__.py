@@ -1,4 +1,4 @@
-"""Posteriors of a microlens's mass, distance and speed. Only the names in ``__all__`` are public."""
+"""Posteriors of a microlens's mass and distance. Only the names in ``__all__`` are public."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

@@ -37,7 +37,7 @@ COMMANDS = {
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="mcsample",
-        description="What caused a microlensing event: the lens's mass, distance, speed and population.",
+        description="What caused a microlensing event: the lens's mass, distance and population.",
         epilog="Exit status: 0 done; 2 bad input; 3 a result that did not converge or failed its check.",
     )
     parser.add_argument("--version", action="version", version=f"mcsample {__version__}")

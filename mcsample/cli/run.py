@@ -1,4 +1,4 @@
-"""Infer the lens's mass, distance, speed and population for one event, and check the result by another method."""
+"""Infer the lens's mass, distance and population for one event, and check the result by another method."""
 
 import argparse
 

@@ -23,12 +23,15 @@ def describe(result: Result, forecast: Mapping[str, float] | None = None) -> str
     reading = ", errors read as a mixture" if settings.uncertainty == "mixture" else ""
     lines = [run.name, f"model {run.galaxy}, {settings.method}{seed}{reading}", ""]
     rows = [["", "", "median", "68% interval", ""]]
+    swapped = (
+        {"M1": "M2", "M2": "M1"} if "q" in measured and (measured["q"].q50 or 0) > 1 else {}
+    )  # the host is heavier
     for name in (name for name in SHOWN if name in measured):
         value, luminous = interval(name, measured[name]), measured[name].luminous
         partly = luminous and luminous < 0.995 and value.median != "dark"
         note = f"  (if it shines: {luminous:.{int(luminous < 0.01)}%})" if luminous and partly else ""
         spread = f"+{value.plus} -{value.minus}" if value.plus else "" if value.median == "dark" else "fixed"
-        rows.append([name, SHOWN[name][0], value.median, spread, value.unit + note])
+        rows.append([name, SHOWN[swapped.get(name, name)][0], value.median, spread, value.unit + note])
     lines += [*aligned(rows, right={2}), ""]
     groups = []
     for label, meaning in _LABELS.items():

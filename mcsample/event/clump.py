@@ -10,7 +10,7 @@ from mcsample.base.bands import BANDS
 from mcsample.base.constants import Array, Spec
 from mcsample.base.errors import InputError
 from mcsample.base.geometry import Sky
-from mcsample.event.photometry import DEREDDENED, FOREGROUND_ADVICE, Offset, Reading, light_keys, parse_readings
+from mcsample.event.photometry import DEREDDENED, Offset, Reading, light_keys, parse_readings
 from mcsample.likelihoods.measurements import Limits
 from mcsample.priors.dust import clump
 from mcsample.priors.dust import extinction as dust
@@ -130,5 +130,5 @@ def _too_blue(values: Sequence[Reading]) -> list[str]:
         return []
     return [
         f"the source's dereddened {BANDS[named[0]]}-{BANDS[named[-1]]} of {value.sum():.2f} is bluer than the bulge's "
-        f"stars, so it may lie in front of the clump's dust, and be larger than it seems. {FOREGROUND_ADVICE}"
+        f"stars, so its size rests on how much of the clump's dust lies behind it. Check the colour and the dust"
     ]

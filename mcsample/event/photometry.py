@@ -18,7 +18,6 @@ from mcsample.priors.dust import extinction as dust
 from mcsample.priors.stars.photometry import AB_MINUS_VEGA, IN_AB
 
 ADVICE = "Check the bands, their systems (Roman's are AB), the dust, that only keys like I0 are dereddened"
-FOREGROUND_ADVICE = "Give its calibrated magnitudes with [dust] instead, which follows the dust along the way"
 DEREDDENED = "0"  # ends the name of a magnitude or colour that is less the clump's extinction
 DUST_KEYS = ("scale_height", "distance", "map", "reference")
 

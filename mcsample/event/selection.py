@@ -8,11 +8,12 @@ import numpy as np
 
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import SUN_AT_1_KPC, Array
+from mcsample.base.geometry import Sky
 from mcsample.base.nodes import bracket
 from mcsample.event.photometry import Reading, misfit_limit
 from mcsample.likelihoods.measurements import Limits
 from mcsample.likelihoods.photometry import Match, Prediction, match
-from mcsample.priors.dust.extinction import Dust, law
+from mcsample.priors.dust.extinction import Dust, law, meets_the_clump
 from mcsample.priors.galaxy.census import SIZE_EDGES, SOURCE_ERROR, SOURCE_ERROR_BY_COLOUR, StarCells, census
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.priors.stars.photometry import RADIUS
@@ -24,6 +25,7 @@ _FLOOR = 1e-30  # of the living objects, so that every logarithm is finite: a st
 _ANY_WIDTH = 2.0  # in ln θ★, of that star
 _OPTICAL = {band for band, ratio in zip(BANDS, law(1.0), strict=True) if ratio > 0.8}  # out to F087
 _ROUGH = 0.2  # mag: an infrared magnitude with a larger error tells less of the size than an optical colour does
+_NEAR_SIDE = 0.75  # of the clump's distance, where the bulge begins
 _SIZES = len(SIZE_EDGES) + 1
 
 
@@ -93,7 +95,9 @@ class Selection:
         return np.fmin(np.fmax(position, 0), len(self.distance) - 1)
 
 
-def select(galaxy: Galaxy, readings: tuple[Reading, ...], dust: Dust, reach: float, slack: float = 1.0) -> Selection:
+def select(
+    galaxy: Galaxy, sky: Sky, readings: tuple[Reading, ...], dust: Dust, reach: float, slack: float = 1.0
+) -> Selection:
     """The selection out to ``reach`` kpc, with the model's error multiplied by ``slack``.
 
     Given a star and a distance, the readings and ln R are jointly Gaussian, through the errors of the model and of the
@@ -106,7 +110,7 @@ def select(galaxy: Galaxy, readings: tuple[Reading, ...], dust: Dust, reach: flo
     bands = seen[:, :RADIUS]
     nodes = int(_NODES * math.sqrt(max(reach / 16, 1)))
     distance = reach * ((np.arange(nodes) + 0.5) / nodes) ** 2
-    shift, covariance = _dimming(readings, dust, distance)
+    shift, covariance = _dimming(sky, readings, dust, distance)
     shift += np.outer(bands.sum(axis=1), 5 * np.log10(distance) + 10)
     shift[k] = np.log(SUN_AT_1_KPC / distance)
     error = SOURCE_ERROR_BY_COLOUR if by_colour else SOURCE_ERROR
@@ -133,17 +137,24 @@ def sized_by_optical_colour(readings: tuple[Reading, ...]) -> bool:
     return len(optical) > 1 and all(isinstance(each, Limits) or getattr(each, "sigma", 0) > _ROUGH for each in infrared)
 
 
-def _dimming(readings: tuple[Reading, ...], dust: Dust, distance: Array) -> tuple[Array, Array]:
+def _dimming(sky: Sky, readings: tuple[Reading, ...], dust: Dust, distance: Array) -> tuple[Array, Array]:
     """The mean (k + 1, nodes) and covariance of what the dust adds to the readings, and to ln R, which is nothing.
 
-    Dereddened light puts the source behind the clump's dust at every distance, as the paper that gave it assumed.
+    Dereddened light puts a star of the bulge behind the clump's dust, as the paper that gave it assumed. A star in
+    front of the bulge lacks some of the dust that was taken off, and so seems bluer and brighter.
     """
-    observed = np.zeros((len(readings) + 1, RADIUS))
-    for row, reading in enumerate(readings):
-        observed[row] = 0 if reading.dereddened else reading.weights
-    behind_all = any(reading.dereddened for reading in readings)
-    fraction = np.ones(len(distance)) if behind_all else dust.fraction(distance, distance)
-    return dust.seen_in(observed).behind(fraction)
+    seen = np.array([*(reading.weights for reading in readings), np.zeros(RADIUS)])
+    observed, fraction = (
+        np.array([*(not each.dereddened for each in readings), True]),
+        dust.fraction(distance, distance),
+    )
+    if observed.all():
+        return dust.seen_in(seen).behind(fraction)
+    mean, covariance = dust.seen_in(seen * observed[:, None]).behind(np.ones(len(distance)))
+    near_side = np.array(_NEAR_SIDE * dust.distance if dust.distance and meets_the_clump(sky) else 0.0)
+    lacking = (dust.fraction(near_side, distance) - fraction).clip(0)
+    excess, spread = Dust.seen_in(dust, seen).behind(lacking)  # with no zero point
+    return mean - excess, covariance + spread
 
 
 def _at_face_value(readings: tuple[Reading, ...], error: Array) -> Array:

@@ -11,7 +11,7 @@ from mcsample.base.constants import Array, Numeric
 from mcsample.base.defaults import DEFAULT_MODEL
 from mcsample.base.lenses import BASE, Lenses
 from mcsample.event.factors import Factor
-from mcsample.event.photometry import ADVICE, FOREGROUND_ADVICE, misfit_limit
+from mcsample.event.photometry import ADVICE, misfit_limit
 from mcsample.event.selection import select
 from mcsample.event.solution import Solution
 from mcsample.priors.galaxy.model import Galaxy, Members
@@ -20,7 +20,6 @@ _SLACKS = (1.0, 3.0, 10.0, 30.0)  # by which the model's error grows, until some
 _NODES = 192
 _PER_SQUARE_DEGREE = 1e9 * math.radians(1) ** 2  # takes pc⁻³ kpc³ to a number
 _SCARCE = 1e-3  # stars per square degree, and per magnitude of each value
-_IN_FRONT = 0.25  # of the clump's dust: a source in front of more is not well dereddened by it
 _STRAINED = 4.0  # standard deviations between a size and the one that the magnitudes give
 
 
@@ -43,7 +42,7 @@ class SourceLight(Factor):
         distance, step = every.nodes(reach, _NODES)
         number = every.weights(galaxy, solution.sky, distance) * step
         for slack in _SLACKS:
-            self.selection = select(galaxy, readings, solution.dust.dust, 1.01 * reach, slack)
+            self.selection = select(galaxy, solution.sky, readings, solution.dust.dust, 1.01 * reach, slack)
             alike = number * self.selection.share(distance)
             cells = self.selection.cell(np.arange(len(number))[:, None], distance)
             misfit = np.average(self.selection.misfit.take(cells), weights=alike)
@@ -88,7 +87,6 @@ class SourceLight(Factor):
                 f"{name} gives its stars no ages, so sources are taken from a stand-in mixture of old stars: "
                 f"use --galaxy {DEFAULT_MODEL}, or give each population `stars`"
             )
-        found += self._in_front(lenses["DS"], weights)
         if self._unlike:
             return [
                 *found,
@@ -109,19 +107,6 @@ class SourceLight(Factor):
                     f"{math.exp(used):.2g}"
                 )
         return found
-
-    def _in_front(self, DS: Array, weights: Array) -> list[str]:
-        assert self.solution.dust
-        if not any(reading.dereddened for reading in self.solution.source_readings):
-            return []
-        DS = np.broadcast_to(DS, len(weights))
-        lacking = 1 - float(weights @ np.minimum(self.solution.dust.dust.fraction(DS, DS), 1))
-        if lacking < _IN_FRONT:
-            return []
-        return [
-            f"the source's light is less all of the clump's dust, but at {weights @ DS:.1f} kpc it lies in front of "
-            f"{lacking:.0%} of that, and is larger than it seems. {FOREGROUND_ADVICE}"
-        ]
 
     def _cells(self, lenses: Lenses, members: Members) -> Array:
         return self.selection.cell(members.source.astype(np.intp), lenses["DS"])

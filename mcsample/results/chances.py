@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from mcsample.base.constants import JUPITER_MASS
 from mcsample.results.distribution import Distribution
 
@@ -11,7 +13,8 @@ PLANETARY, PLANETARY_MASS = "planetary_mass", 13 * JUPITER_MASS
 
 def planetary_chance(draws: Distribution) -> float:
     """That the lens is too light to burn deuterium, whatever its class: a model's brown dwarfs can be as light."""
-    return float((draws.weights * (draws["M"] < PLANETARY_MASS)).sum() / draws.weights.sum())
+    heaviest = np.maximum(draws["M1"], draws["M2"]) if "M2" in draws else draws["M"]
+    return float((draws.weights * (heaviest < PLANETARY_MASS)).sum() / draws.weights.sum())
 
 
 def chances(draws: Distribution) -> dict[str, float]:

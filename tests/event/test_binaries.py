@@ -1,5 +1,7 @@
 """A binary's mass function, class, chance of hosting and snow line are those of its heavier body."""
 
+import re
+
 import numpy as np
 import pytest
 from support import gauss, sample
@@ -88,6 +90,7 @@ def test_it_does_not_matter_which_body_is_listed_first(galaxy):
     first, second = (infer(galaxy, **keys, companion={"s": 1.2, "q": q}) for q in (1e-3, 1e3))
     assert second["M2"] == pytest.approx(first["M1"])
     assert second["r_perp_over_snow"] == pytest.approx(second["r_perp"] / (2.7 * second["M2"]))
+    assert re.search(r"M2 +host mass", repr(second))
     assert second["a_over_snow"] == pytest.approx(first["a_over_snow"])
 
 

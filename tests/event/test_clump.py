@@ -181,9 +181,22 @@ def test_what_is_doubtful_is_warned_of(keys, warning):
     assert any(warning in text for text in event(**keys).warnings)
 
 
-def test_a_source_in_front_of_the_dust_is_warned_of():
-    found = run(source=DEREDDENED | {"distance": gauss(2.5, 0.2), "I0": 16.1})
-    assert any("lies in front of" in text for text in found.warnings)
+@pytest.mark.parametrize(("I0", "colour"), [(17.0, 0.7), (18.5, 0.8)])
+def test_a_source_in_front_of_the_bulge_has_the_size_that_its_observed_light_gives(I0, colour):
+    keys = {"dust": {"I": gauss(2, 0.05), "V-I": gauss(1.64, 0.03)}}
+    near, far = (
+        run(**keys, source={"distance": DS, "I0": gauss(I0, 0.03), "V-I0": gauss(colour, 0.03)}) for DS in (3, 8)
+    )
+    observed = run(**keys, source={"distance": 3, "I": gauss(I0 + 2, 0.03), "V-I": gauss(colour + 1.64, 0.03)})
+    assert median(near, "theta_star") == pytest.approx(median(observed, "theta_star"), rel=0.03)
+    assert median(near, "theta_star") > 1.08 * median(far, "theta_star")
+    assert not near.warnings
+
+
+def test_away_from_the_bulge_dereddened_light_is_the_stars_own():
+    source = DEREDDENED | {"distance": 2.5, "I0": 16.1}
+    thin, thick = (run(l=60, b=-1, source=source, dust={"I": A_I, "distance": 8}) for A_I in (0, 3))
+    assert median(thick, "theta_star") == pytest.approx(median(thin, "theta_star"), rel=0.005)
 
 
 @pytest.mark.parametrize(

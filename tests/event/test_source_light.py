@@ -60,7 +60,7 @@ def test_the_selection_is_that_of_single_stars_with_drawn_errors(source):
     """The package gathers stars into cells, and integrates over the errors."""
     solution = mcsample.Event(**PLACE, source=source, dust={"I": about(1.2, 0.15)}).solutions[0]
     dust, rng, (rows, share), n = solution.dust.dust, np.random.default_rng(1), bulge_stars(), 150_000
-    selection = select(mcsample.Galaxy.load(MODEL), solution.source_readings, dust, 16.0)
+    selection = select(mcsample.Galaxy.load(MODEL), solution.sky, solution.source_readings, dust, 16.0)
     picked = rng.integers(len(share), size=n)
     stars = rows[picked] + rng.multivariate_normal(np.zeros(len(SOURCE_ERROR)), SOURCE_ERROR, n)
     if {"V", "V-I"} & set(source):  # each star's radius then follows its own colour
