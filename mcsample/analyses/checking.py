@@ -28,7 +28,7 @@ _TABLE_ERROR = 5e-4  # relative, of the samplers' interpolated tables
 
 def quadrature_of(event: Observation, galaxy: Galaxy, settings: Settings) -> Result | None:
     """A sampled event by quadrature, if a closed form applies and converges."""
-    if settings.method == "quadrature" or _obstacle(event, galaxy):
+    if settings.method == "quadrature" or _obstacle(event, galaxy, settings):
         return None
     result = _again(event, galaxy, settings, "quadrature")
     return result if result.trusted else None
@@ -36,12 +36,13 @@ def quadrature_of(event: Observation, galaxy: Galaxy, settings: Settings) -> Res
 
 def check(result: Result, event: Observation, galaxy: Galaxy, quadrature: Result | None) -> Check:
     """Against ``quadrature``, which ``quadrature_of`` gives; where there is none, against a sampler."""
-    method, note, reference = result.run.settings.method, "", quadrature
+    settings, note, reference = result.run.settings, "", quadrature
+    method = settings.method
     if reference is None:
-        reference = _again(event, galaxy, result.run.settings, "emcee" if method == "importance" else "importance")
+        reference = _again(event, galaxy, settings, "emcee" if method == "importance" else "importance")
         if method != "quadrature":
             note = (
-                f"there is no closed form for {_obstacle(event, galaxy) or 'so extreme an event'}. The two samplers "
+                f"there is no closed form for {_obstacle(event, galaxy, settings) or 'so extreme an event'}. The two samplers "
                 "share one density, so this tests the sampling and not the density"
             )
     reference = reference.solutions.get(result.run.solution, reference)  # one solution is checked against the same one
@@ -59,8 +60,8 @@ def check(result: Result, event: Observation, galaxy: Galaxy, quadrature: Result
     )
 
 
-def _obstacle(event: Observation, galaxy: Galaxy) -> str | None:
-    return next(filter(None, (obstacle(pose(solution, galaxy)) for solution in event.solutions)), None)
+def _obstacle(event: Observation, galaxy: Galaxy, settings: Settings) -> str | None:
+    return next(filter(None, (obstacle(pose(each, galaxy), settings.uncertainty) for each in event.solutions)), None)
 
 
 def _again(event: Observation, galaxy: Galaxy, settings: Settings, method: str) -> Result:

@@ -1,1 +1,1 @@
-"""The closed forms of Dominik (2006), integrated without the samplers' tables or coordinates."""
+"""The integrals of Dominik (2006), for any model, without the samplers' tables or coordinates."""

@@ -1,134 +1,211 @@
 """Integrating what the δ-functions leave, on Sobol nodes that are stretched to where the integrand lies.
 
-Unlike a tensor grid, these nodes reach six dimensions and give smooth densities of any quantity. The rule is applied in
+The rate is a sum of *parts*: one class of lens in one population, in front of one population of sources. A node's first
+coordinate chooses its part, which has its own stretching, and two more choose among that part's ages and velocity terms.
+
+Unlike a tensor grid, these nodes reach ten dimensions and give smooth densities of any quantity. The rule is applied in
 ``REPLICATES`` differently scrambled copies, whose scatter is its error. Nothing in it depends on the run's seed.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 from scipy.stats import qmc
 
-from mcsample.base.constants import Array, Numeric
+from mcsample.base.constants import AU_PER_YEAR, Array, Numeric
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import Lenses
 from mcsample.event.problem import Problem
-from mcsample.likelihoods.averaging import averaged_names
+from mcsample.likelihoods.joint import SOURCE_PRIORS
 from mcsample.priors.galaxy.model import Members
 from mcsample.quadrature.elimination import Elimination
-from mcsample.quadrature.integrand import Channel, Integrand
+from mcsample.quadrature.integrand import Integrand, Pairs
 from mcsample.quadrature.scope import obstacle
+from mcsample.quadrature.stretching import CENTRES, Stretching
 from mcsample.results.diagnostics import REPLICATES, kish_ess, replicate_error
 from mcsample.results.draws import Draws
 from mcsample.results.records import Diagnostics
 
-_NODES = 2**14  # in each replicate
-_BINS = 1024  # of an axis, for measuring where the integrand lies
-_CELLS = 8192  # of the stretched axis: so many that none spans more than a few of those bins
+_ROUNDS, _ROUND = 5, 2**14  # of stretching, and the nodes in each
+_NODES = (2**13, 2**14, 2**15)  # in each replicate: the first of these that promises the ESS below
+_WANTED_ESS, _LEAST_ESS = 60_000, 1000  # by Kish's formula, which takes no credit for the nodes' evenness
 _SPARE = 5  # s, q, the projection factor and two magnitudes
-_LEAST_ESS = 1000
+_BLOCKS = (64, 128, 256, 512)  # nodes that share their observables, by the number of other variables
+_LEAST_BLOCK_ESS = 20  # a block's normalisation biases it by up to 1 / this, in units of the spread
 
 
 def integrate(problem: Problem, uncertainty: str) -> Draws:
-    if reason := obstacle(problem):
+    if reason := obstacle(problem, uncertainty):
         raise InputError(f"the quadrature has no closed form for {reason}; use --method importance or emcee")
-    rule = _Rule(problem, averaged_names(problem.solution.likelihood) if uncertainty == "mixture" else [])
-    for step in range(6):
+    rule = _Rule(problem, uncertainty)
+    size = _ROUND * (2 if rule.many_parts else 1)
+    for step in range(_ROUNDS):
         # A small first round can see only a lesser mode, which the stretching would then never leave.
-        nodes = rule.evaluate(REPLICATES + step, _NODES * (1 if step else 8))
-        if not nodes.weights.any() and not (nodes := rule.evaluate(REPLICATES + step, 32 * _NODES)).weights.any():
+        nodes = rule.evaluate(REPLICATES + step, size * (1 if step else 2))
+        if not nodes.weights.any() and not (nodes := rule.evaluate(REPLICATES + step, 32 * _ROUND)).weights.any():
             raise problem.no_lens()
-        rule.stretch(nodes)
-    return _gather(rule, [rule.evaluate(seed, _NODES * (2 if rule.outer else 1)) for seed in range(REPLICATES)])
+        rule.stretching.follow(nodes.part, nodes.cube, nodes.weights)
+    needed = _WANTED_ESS / REPLICATES * size / kish_ess(nodes.weights / nodes.weights.max())
+    size = max(next((n for n in _NODES if n >= needed), _NODES[-1]), 64 * rule.block)
+    return _gather(rule, [rule.evaluate(seed, size) for seed in range(REPLICATES)])
 
 
 @dataclass
 class _Nodes:
+    """Those at which the integrand is not zero. ``weights`` are their shares of the integral."""
+
+    part: Array
     cube: Array
     spare: Array
-    lenses: Lenses
-    channels: list[Channel]
-    weights: Array  # (channels, n), each node's part of the integral
+    logs: dict[str, Numeric]
+    heading: Array
+    members: Members
+    weights: Array
+    block_ess: float
+
+
+class _Groups:
+    """Indices, grouped by their labels."""
+
+    def __init__(self, labels: Iterable[Hashable]) -> None:
+        found: dict[Hashable, list[int]] = {}
+        for index, label in enumerate(labels):
+            found.setdefault(label, []).append(index)
+        self.members = [np.array(indices) for indices in found.values()]
+        self._all, self._sizes = np.concatenate(self.members), np.array([len(each) for each in self.members])
+
+    def choose(self, group: Array, along: Array) -> tuple[Array, Array]:
+        """A member of each group, by a number in (0, 1), and the group's size."""
+        size, first = self._sizes.take(group), (self._sizes.cumsum() - self._sizes).take(group)
+        return self._all.take(first + np.minimum((along * size).astype(np.intp), size - 1)), size
 
 
 class _Rule:
-    def __init__(self, problem: Problem, averaged: list[str]) -> None:
+    """The cube's axes are the elimination's ``variables``, then the choice of the lens and that of the source."""
+
+    def __init__(self, problem: Problem, uncertainty: str) -> None:
         self.problem, self.integrand = problem, Integrand(problem)
-        self.elimination = Elimination(problem.solution, problem.galaxy)
-        self.outer = [axis for axis, name in enumerate(self.elimination.variables) if name in averaged]
-        # Along each axis, the edges of equally likely cells.
-        self.edges = np.tile(np.linspace(0, 1, _CELLS + 1), (len(self.elimination.variables), 1))
+        self.elimination, galaxy = Elimination(problem, uncertainty), problem.galaxy
+        kinds = [galaxy.kinds[kind] for kind in self.integrand.lens_kind]
+        self.lenses = _Groups((galaxy.population_of[kind.entry], kind.family.lens_class) for kind in kinds)
+        self.sources = _Groups(galaxy.population_of[self.integrand.source_entry])
+        self.ln_masses = np.array([self.integrand.mass_range(group) for group in self.lenses.members]).T
+        variables = self.elimination.variables
+        self.outer = [axis for axis, name in enumerate(variables) if name in self.elimination.averaged]
+        of_lens, of_source = np.indices((len(self.lenses.members), len(self.sources.members))).reshape(2, -1)
+        kin = [*(of_source if name in SOURCE_PRIORS else of_lens for name in variables), of_lens, of_source]
+        self.stretching, self.many_parts = Stretching(self._guess(), np.array(kin), self.outer), len(of_lens) > 8
+        inner = len(set(variables) - {*self.elimination.averaged, "direction"})
+        self.block = _BLOCKS[min(inner, len(_BLOCKS) - 1)] * (2 if self.many_parts else 1) if self.outer else 1
+
+    def _guess(self) -> Array:
+        """(axes, parts, bins). A source lies where its population does, which for the nuclear disk is a thin sheet."""
+        variables, integrand = self.elimination.variables, self.integrand
+        guess = np.ones((len(variables) + 2, len(self.lenses.members), len(self.sources.members), len(CENTRES)))
+        for own, name in zip(guess, variables, strict=False):
+            own *= self.elimination.guess(name, CENTRES)
+            if name == "DS":
+                DS = np.interp(CENTRES, [0, 1], [self.problem.sources.nearest, self.elimination.reach])
+                numbers = [integrand.source_number[group].sum(axis=0) for group in self.sources.members]
+                own *= DS * np.sqrt([np.interp(DS, integrand.distance, number) for number in numbers])
+        return guess.reshape(len(guess), -1, len(CENTRES))
 
     def evaluate(self, seed: int, n: int) -> _Nodes:
-        d = len(self.edges)
-        uniforms = qmc.Sobol(d + _SPARE, seed=seed).random(n).T.copy() + 2.0**-31
+        d = len(self.elimination.variables) + 2
+        uniforms = qmc.Sobol(1 + d + _SPARE, seed=seed).random(n).T + 2.0**-31
+        pick, uniforms, spare = uniforms[0], uniforms[1 : 1 + d], uniforms[1 + d :]
         # Under the paper's reading, a block of nodes shares its observables and is normalised on its own.
-        block = (1, 64, 256, 512)[min(d - len(self.outer), 3)]
         if self.outer:
-            shared = qmc.Sobol(len(self.outer), seed=seed + 100).random(n // block).T + 2.0**-31
-            uniforms[self.outer] = np.repeat(shared, block, axis=1)
-        cube, stretch = np.empty((d, n)), np.empty((d, n))
-        for axis, edges in enumerate(self.edges):
-            position = uniforms[axis] * _CELLS
-            cell = position.astype(np.intp)
-            width = np.diff(edges).take(cell)
-            cube[axis], stretch[axis] = edges.take(cell) + width * (position - cell), width * _CELLS
-        lenses, volume, psi_volume = self.elimination(cube)
-        found = list(self.integrand.channels(lenses["M"], lenses["x"], lenses["v"], lenses["DS"]))
-        log_psi = self.problem.solution.likelihood.log_density(lenses)
-        factors = [np.exp(log_psi + self.problem.log_factors(lenses, c.repeated(n))) for c in found]
-        weights = np.array([c.rate * factor for c, factor in zip(found, factors, strict=True)])
-        weights *= volume * stretch.prod(axis=0) / n
-        if self.outer:
-            gamma = np.repeat(weights.reshape(len(found), -1, block).sum(axis=(0, 2)), block)
-            weights = np.divide(weights, gamma, out=np.zeros_like(weights), where=gamma > 0)
-            weights *= psi_volume * stretch[self.outer].prod(axis=0)
-        return _Nodes(cube, uniforms[d:], lenses, found, weights)
+            shared = qmc.Sobol(len(self.outer), seed=seed + 100).random(n // self.block).T + 2.0**-31
+            uniforms[self.outer] = np.repeat(shared, self.block, axis=1)
+        part, cube, stretch = self.stretching(pick, uniforms)
+        along = dict(zip(self.elimination.variables, cube, strict=False))
+        lens_group, source_group = np.divmod(part, len(self.sources.members))
+        lens, lens_choices = self.lenses.choose(lens_group, cube[-2])
+        source, source_choices = self.sources.choose(source_group, cube[-1])
 
-    def stretch(self, nodes: _Nodes) -> None:
-        """Make each axis's node density follow the integrand's marginal, with wide skirts."""
-        weights = nodes.weights.sum(axis=0) / nodes.weights.sum()
-        if kish_ess(weights) < 100:
-            weights = weights**0.25 / (weights**0.25).sum()
-        for axis, along in enumerate(nodes.cube):
-            histogram = np.histogram(along, _BINS, (0, 1), weights=weights)[0] * _BINS
-            width = max(_BINS * math.sqrt(weights @ (along - weights @ along) ** 2), 2.0)
-            near, far = (gaussian_filter1d(histogram, scale * width) for scale in (0.25, 1.5))
-            cumulative = np.concatenate([[0], np.cumsum(0.78 * near + 0.2 * far + 0.02)])
-            levels = np.linspace(0, cumulative[-1], _CELLS + 1)
-            self.edges[axis] = np.interp(levels, cumulative, np.linspace(0, 1, _BINS + 1))
+        # At the cube's far corners the arithmetic overflows. The integrand there is zero.
+        with np.errstate(all="ignore"):
+            M, x, v, DS, theta_star, heading, volume, psi = self.elimination(along, self.ln_masses[:, lens_group])
+            pairs = self.integrand.pairs(lens, source, x, np.asarray(DS))
+            if heading is None:
+                heading, angle = _aimed(along["direction"], v, pairs)
+                volume = volume * angle
+            weights = self.integrand.rate(pairs, M, x, v, np.asarray(DS), heading)
+            weights *= volume * stretch * lens_choices * source_choices / n
+            base = {"M": M, "pi_rel": (1 - x) / (x * DS), "mu_rel": v / (AU_PER_YEAR * x * DS), "DS": DS}
+            logs = {name: np.log(value) for name, value in {**base, "theta_star": theta_star}.items()}
+            given = {"M": M, "x": x, "v": v, "DS": DS, "along_l": heading[0], "along_b": heading[1]}
+            lenses = Lenses(self.problem.solution.sky, logs, given)
+            weights *= np.exp(self.problem.solution.likelihood.log_density(lenses))
+            if self.problem.factors and (live := np.flatnonzero(weights > 0)).size:  # some factors are costly
+                some = Lenses(lenses.sky, _taken(logs, live), _taken(given, live))
+                weights[live] *= np.exp(self.problem.log_factors(some, pairs.members.take(live)))
+        weights[~np.isfinite(weights)] = 0.0
+        block_ess = math.inf
+        if self.outer and weights.any():
+            blocks = weights.reshape(-1, self.block)
+            blocks /= blocks.sum(axis=1, keepdims=True) + 1e-300
+            block_ess = 1 / np.average((blocks**2).sum(axis=1), weights=psi[:: self.block])
+            weights *= psi / len(blocks)
+        kept = np.flatnonzero(weights)
+        return _Nodes(
+            part[kept],
+            cube.take(kept, axis=1),
+            spare.take(kept, axis=1),
+            _taken(logs, kept),
+            heading.take(kept, axis=1),
+            pairs.members.take(kept),
+            weights[kept],
+            block_ess,
+        )
+
+
+def _aimed(along: Array, v: Array, pairs: Pairs) -> tuple[Array, Array]:
+    """Directions (2, n) that crowd about the mean velocity's as a wrapped Cauchy distribution does, and dφ / d along."""
+    (l, b), (ll, lb, bb) = pairs.mean, pairs.covariance
+    l = l + 1e-12  # a mean of exactly zero needs a direction too
+    drift = np.sqrt(l * l + b * b)
+    l, b = l / drift, b / drift
+    width = 1 / np.sqrt(1 + 2 * v * drift / (ll * b * b - 2 * lb * l * b + bb * l * l))
+    tangent = width * np.tan(math.pi * (along - 0.5))  # of half the angle from the mean
+    closeness = 2 / (1 + tangent * tangent)
+    cos, sin = closeness - 1, closeness * tangent
+    return np.array([cos * l - sin * b, sin * l + cos * b]), math.pi * closeness * (width + tangent * tangent / width)
+
+
+def _taken(columns: dict[str, Numeric], index: Array) -> dict[str, Numeric]:
+    return {name: np.take(column, index) if np.ndim(column) else column for name, column in columns.items()}
 
 
 def _gather(rule: _Rule, replicates: list[_Nodes]) -> Draws:
-    found = replicates[0].channels
     totals = np.array([nodes.weights.sum() for nodes in replicates])
-    # Nodes too light to matter are dropped, but each channel keeps enough of its own to give a small probability.
-    faint = 1e-7 * np.mean([nodes.weights.mean(axis=1) for nodes in replicates], axis=0)[:, None]
-    picks = [np.nonzero(nodes.weights > faint) for nodes in replicates]
+    if not totals.any():
+        raise rule.problem.no_lens()
+    weights = np.concatenate([nodes.weights for nodes in replicates]) / totals.sum()
+    # Nodes too light to matter are dropped, but each part keeps enough of its own to give a small probability.
+    part = np.concatenate([nodes.part for nodes in replicates])
+    kept = np.flatnonzero(weights > 1e-7 / len(weights) * np.bincount(part, weights).take(part))
 
-    def joined(columns: list[Array]) -> Array:
-        return np.concatenate(
-            [column.take(node, axis=-1) for column, (_, node) in zip(columns, picks, strict=True)], axis=-1
-        )
+    def joined(columns: Iterable[Numeric]) -> Array:
+        return np.concatenate(list(columns), axis=-1).take(kept, axis=-1)
 
     logs = {
-        name: joined([nodes.lenses.logs[name] for nodes in replicates]) if np.ndim(first) else first
-        for name in ("M", "pi_rel", "mu_rel", "theta_star", "DS")
-        for first in [replicates[0].lenses.logs[name]]
+        name: joined(nodes.logs[name] for nodes in replicates) if np.ndim(first) else first
+        for name, first in replicates[0].logs.items()
     }
-    channel = np.concatenate([channel for channel, _ in picks])
-    weights = np.concatenate([nodes.weights[pick] for nodes, pick in zip(replicates, picks, strict=True)])
-    weights /= weights.sum()
-    members = Members(*np.array([channel.members for channel in found], np.int16).T[:, channel])
-    replicate = np.repeat(np.arange(REPLICATES, dtype=np.int8), [len(node) for _, node in picks])
+    along_l, along_b = joined(nodes.heading for nodes in replicates)
+    members = Members(*joined(np.array(nodes.members[:2], np.int16) for nodes in replicates))
+    replicate = joined(np.full(len(nodes.weights), index, np.int8) for index, nodes in enumerate(replicates))
+    weights = weights[kept] / weights[kept].sum()
     ess = _equivalent_draws(logs.values(), weights, replicate)
-    coarse = ess < _LEAST_ESS or (rule.elimination.variables and kish_ess(weights) < _LEAST_ESS)
+    block_ess = 1 / np.mean([1 / nodes.block_ess + 1e-300 for nodes in replicates])
+    coarse = min(ess, kish_ess(weights)) < _LEAST_ESS or block_ess < _LEAST_BLOCK_ESS
     return Draws(
         logs,
-        dict(rule.elimination.exact),
+        {**rule.elimination.exact, "along_l": along_l, "along_b": along_b},
         members,
         weights,
         log_rate=math.log(totals.mean()),
@@ -136,7 +213,7 @@ def _gather(rule: _Rule, replicates: list[_Nodes]) -> Draws:
         diagnostics=Diagnostics(ess, draws=len(weights)),
         problems=("the quadrature cannot resolve so narrow a posterior; use --method importance",) if coarse else (),
         replicate=replicate,
-        spare=joined([nodes.spare for nodes in replicates]),
+        spare=joined(nodes.spare for nodes in replicates),
     )
 
 

@@ -1,20 +1,28 @@
-"""Integrating out the δ-functions of the paper's Appendix A: each observable with a value fixes one of M, x and v."""
+"""Integrating out the δ-functions of the paper's Appendix A: each observable with a value fixes one of M, x and v.
+
+A measured vector, of parallax or of heliocentric motion, fixes the direction of motion as well.
+"""
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from mcsample.base.constants import AU, DAY, GM_SUN, KPC, LIGHT_SPEED, MAS, R_SUN, YEAR, Array, Numeric
-from mcsample.base.lenses import POWERS, Lenses, independent
-from mcsample.event.solution import Solution
+from mcsample.base.constants import AU, AU_PER_YEAR, DAY, GM_SUN, KAPPA, KPC, LIGHT_SPEED, MAS, R_SUN, YEAR, Array, Numeric
+from mcsample.base.lenses import MOTION, POWERS, independent
+from mcsample.event.problem import Problem
+from mcsample.likelihoods.averaging import averaged_names
 from mcsample.likelihoods.joint import SOURCE_PRIORS
-from mcsample.likelihoods.measurements import Exact, Limits, LogGaussian
-from mcsample.priors.galaxy.model import Galaxy
+from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, LogGaussian
 
 _SIGMAS = 12.0
-_LOGIT_X = 18.0
+_LOGIT_X, _USUAL_LOGIT_X = 18.0, 3.0
 _LN_SPEEDS = (math.log(1e-2), math.log(5e3))
+_LN_SIZES = 5.0  # on either side of the model's mean ln θ★
+_LOOSE = 0.15  # a relative error as wide as the neutron stars' masses
+_LARGEST_PARALLAX = 1e4
+_WIDE_PARALLAX, _WIDE_SHARE = 0.03, 0.25  # errors beyond both this and this share of πE are wider than the prior
 
 # What follows from what, each with a unit Jacobian in the logarithms. θ★ is in µas.
 _RULES: list[tuple[str, tuple[str, str], Callable[[Numeric, Numeric], Numeric]]] = [
@@ -34,49 +42,132 @@ def einstein_radius(M: Numeric, x: Array, DS: Numeric) -> Array:
     return np.sqrt(4 * GM_SUN / LIGHT_SPEED**2 * M * DS * KPC * x * (1 - x))
 
 
-class Elimination:
-    """Maps the unit cube to lenses. ``variables`` names its axes: uncertain values, then what is left of x, M, v."""
+class Placed(NamedTuple):
+    """Lenses, in M☉, km/s, kpc and µas.
 
-    def __init__(self, solution: Solution, galaxy: Galaxy) -> None:
-        self.solution, psi = solution, solution.likelihood
-        self.reach = solution.sources.reach(galaxy)
-        families = [family for population in galaxy.populations for family in population.families]
-        self.ln_masses = min(family.ln_min for family in families), max(family.ln_max for family in families)
+    Attributes:
+        heading: (2, n) along l and b, or None where what is measured leaves the direction of motion to the model.
+        volume: in (ln M, ln v, x, DS, ln θ★), and in φ if there is a ``heading``, per unit volume of the cube. It holds
+            the 1/f that each exact observable leaves.
+        psi: under the paper's reading, the weight of the ``averaged`` values.
+    """
+
+    M: Array
+    x: Array
+    v: Array
+    DS: Numeric
+    theta_star: Numeric
+    heading: Array | None
+    volume: Array
+    psi: Array
+
+
+class Elimination:
+    """Maps the unit cube to lenses.
+
+    Attributes:
+        variables: the cube's axes: uncertain values, what is left of x, M and v, and any ``direction``.
+        averaged: those that the paper's reading of an uncertainty averages over. Their axes are their quantiles.
+        unplaced: what needs to be exact or an axis, and cannot be.
+    """
+
+    def __init__(self, problem: Problem, uncertainty: str) -> None:
+        self.problem, self.psi = problem, problem.solution.likelihood
+        psi, self.reach = self.psi, problem.sources.reach(problem.galaxy)
         self.exact = {name: known.value for name, known in psi.having(Exact).items()}
+        self.averaged = averaged_names(psi) if uncertainty == "mixture" else []
         ranges = [name for name, known in psi.having(Limits).items() if known.min > 0 and known.max < math.inf]
+        wanted = [*self.exact, "DS", *(name for name in psi.valued if name in SOURCE_PRIORS), *self.averaged]
+        vectors = self._vectors()
         chosen: list[str] = []
-        for name in [*self.exact, "DS", *(name for name in psi.valued if name in SOURCE_PRIORS), *psi.valued, *ranges]:
-            if name in POWERS and independent([*chosen, name]):
+        fixed: list[str] = []
+        self.vector: tuple[str, ...] = ()
+        for name in [*wanted, *psi.valued, *ranges, *(["theta_star"] if problem.source_size else [])]:
+            if name not in wanted and self._yields_to_mass(name, chosen, fixed):
+                continue
+            if name in POWERS and independent([*fixed, name]):
                 chosen.append(name)
-        self.solvable = "DS" in chosen
+                fixed.append(name)
+            elif name in vectors and not self.vector:
+                # A heliocentric motion gives μ_rel only once π_rel is known, so that has to stay free.
+                products = ["piE"] if name in psi.parallax else ["mu_rel", "pi_rel"]
+                if independent([*fixed, *products]):
+                    self.vector = vectors[name]
+                    chosen += [name, *(other for other in self.vector if other != name)]
+                    fixed += products
+        self.unplaced = [name for name in wanted if name not in chosen]
         self.uncertain = [name for name in chosen if name not in self.exact]
-        known = set(_closure(dict.fromkeys(chosen, 1.0)))
+        known = set(_closure(dict.fromkeys(fixed, 1.0)))
+        # Of M and x, M is left free, since a class of remnants spans so little of it. But μ_hel needs x to give θE.
+        imaged = "pi_rel" in fixed and "piE" not in known
+        scales = len({"thetaE", "piE"} & known)
         free = {
-            "x": not {"thetaE", "piE"} <= known,
-            "M": not {"thetaE", "piE"} & known,
+            "x": not scales or imaged,
+            "M": not scales or (scales == 1 and not imaged),
             "v": not {"mu_rel", "tE"} & known,
+            "direction": len(self.vector) < 2,
         }
         self.variables = [*self.uncertain, *(name for name, is_free in free.items() if is_free)]
+        self._directed = bool(self.vector) or any(name in psi.measurements for name in (*psi.parallax, *MOTION))
 
-    def __call__(self, cube: Array) -> tuple[Lenses, Array, Array]:
-        """The lenses; the volume in (ln M, ln v, x, DS, ln θ★) per unit volume of the cube, times the 1/f that each
-        exact observable leaves; and the part of that volume which comes from the uncertain observables and size."""
-        along = dict(zip(self.variables, cube, strict=True))
-        values, volume, outer = self._measured(along, cube.shape[1])
+    def _yields_to_mass(self, name: str, chosen: list[str], fixed: list[str]) -> bool:
+        """Whether this value would fix M, and so loosely that M is the better axis. It then counts through Ψ alone."""
+        product = "piE" if name in self.psi.parallax else name
+        if product not in POWERS or independent([*fixed, product, "M"]):
+            return False
+        known = self.psi.measurements.get(name)
+        if isinstance(known, Gaussian):
+            given = {other: self.psi.typical(other) for other in [*chosen, *self.psi.parallax] if other in self.psi.valued}
+            return self.psi.conditional(name, given).sigma > _LOOSE * self.psi.size(name)
+        return isinstance(known, Limits) and math.log(known.max / known.min) > 4 * _LOOSE
+
+    def _vectors(self) -> dict[str, tuple[str, ...]]:
+        """The values that can serve as parts of a vector, each with all that vector's parts."""
+        psi, gaussians = self.psi, self.psi.having(Gaussian)
+        parts = [name for name in psi.parallax if name in psi.valued]
+        errors = [psi.conditional(name, dict.fromkeys(parts, 0.0)).sigma if name in gaussians else 0 for name in parts]
+        wide = parts and min(errors) > max(_WIDE_PARALLAX, _WIDE_SHARE * psi.size(parts[0])) and not self.averaged
+        imaged = [vector for vector in (MOTION, ("mu_hel",)) if set(vector) <= set(gaussians)]
+        return dict.fromkeys([] if wide else parts, psi.parallax) | {name: each for each in imaged for name in each}
+
+    def __call__(self, along: dict[str, Array], ln_masses: Array) -> Placed:
+        """From each of ``variables``, in (0, 1). Where M is free, it spans ``ln_masses`` (2, n)."""
+        n, sky = ln_masses.shape[1], self.problem.solution.sky
+        values, volume, psi = self._measured(along, n)
+        DS, heading = values["DS"], None
+        if "direction" in along and self._directed:
+            angle = 2 * math.pi * along["direction"]
+            heading, volume = np.array([np.cos(angle), np.sin(angle)]), volume * 2 * math.pi
+        if self.vector == self.psi.parallax:  # d ln πE dφ = dπ₁ dπ₂ / πE²
+            values["piE"], heading = _polar(sky.to_parallax_axes.T @ self._components(values, n))
+            volume = volume / values["piE"] ** 2
         known = _closure(values)
-        DS = known["DS"]
-
-        if "x" in along:
-            x = 1 / (1 + np.exp(_LOGIT_X * (1 - 2 * along["x"])))
-            volume = volume * x * (1 - x) * 2 * _LOGIT_X
-        else:
-            x = np.broadcast_to(1 / (1 + known["thetaE"] * known["piE"] * DS), cube.shape[1])
-            volume = volume * x * (1 - x)
-        DL = x * DS * KPC
 
         if "M" in along:
-            M, span = _logarithmic(along["M"], *self.ln_masses)
-            rE, volume = einstein_radius(M, x, DS), volume * span
+            M, span = _logarithmic(along["M"], *ln_masses)
+            volume = volume * span
+        if "x" in along:
+            x = 1 / (1 + np.exp(_LOGIT_X * (1 - 2 * along["x"])))
+            volume = volume * 2 * _LOGIT_X
+        else:
+            if "M" in along:  # each of θE² and πE² is ∝ π_rel at a given mass
+                pi_rel = known["thetaE"] ** 2 / (KAPPA * M) if "thetaE" in known else KAPPA * M * known["piE"] ** 2
+                volume = volume * 2
+            else:
+                pi_rel = known["thetaE"] * known["piE"]
+            x = np.broadcast_to(1 / (1 + pi_rel * DS), n)
+        DL, volume = x * DS * KPC, volume * x * (1 - x)
+
+        if self.vector and self.vector != self.psi.parallax:  # d ln μ dφ = d²μ_hel / μ²
+            if heading is None:
+                motion = sky.to_north_east.T @ self._components(values, n)
+            else:
+                motion, volume = values["mu_hel"] * heading, volume * values["mu_hel"] ** 2
+            values["mu_rel"], heading = _polar(motion - sky.earth_velocity[:, None] / AU_PER_YEAR * (1 - x) / (x * DS))
+            known, volume = _closure(values), volume / values["mu_rel"] ** 2
+
+        if "M" in along:
+            rE = einstein_radius(M, x, DS)
         else:
             rE = known["thetaE"] * MAS * DL if "thetaE" in known else AU * (1 - x) / known["piE"]
             M, volume = (rE / einstein_radius(1.0, x, DS)) ** 2, volume * 2
@@ -86,33 +177,61 @@ class Elimination:
             volume = volume * span
         else:
             v = known["mu_rel"] * MAS * DL / (YEAR * DAY) if "mu_rel" in known else rE / (known["tE"] * DAY)
+        return Placed(M, x, v, DS, known.get("theta_star", 1.0), heading, volume, psi)
 
-        base = {"M": M, "pi_rel": (1 - x) / (x * DS), "mu_rel": v * YEAR * DAY / (DL * MAS), "DS": DS}
-        logs = {name: np.log(value) for name, value in {**base, "theta_star": known.get("theta_star", 1.0)}.items()}
-        return Lenses(self.solution.sky, logs, {"M": M, "x": x, "v": v, "DS": DS}), volume, outer
+    def guess(self, name: str, along: Array) -> Array:
+        """Roughly where on one of ``variables`` the integrand lies, erring on the wide side."""
+        if name == "x":
+            return 1 / np.cosh(_LOGIT_X * (1 - 2 * along) / _USUAL_LOGIT_X) ** 2
+        known = self.psi.measurements.get(name)
+        if name in self.averaged or not isinstance(known, Gaussian):
+            return np.ones(len(along))
+        return np.exp(known.log_density(self._uncertain(name, along, {})[0]) / 2)
+
+    def _components(self, values: dict[str, Numeric], n: int) -> Array:
+        return np.array([np.broadcast_to(values[name], n) for name in self.vector])
 
     def _measured(self, along: dict[str, Array], n: int) -> tuple[dict[str, Numeric], Array, Array]:
-        psi, sources = self.solution.likelihood, self.solution.sources
         values: dict[str, Numeric] = dict(self.exact)
-        outer = np.ones(n)
-        volume = outer / math.prod(value for name, value in self.exact.items() if name not in SOURCE_PRIORS)
+        psi = np.ones(n)
+        volume = psi / math.prod(f for name, f in self.exact.items() if name not in (*SOURCE_PRIORS, *self.vector))
         for name in self.uncertain:
-            known = psi.measurements.get(name)
-            if name == "DS":
-                values[name] = sources.nearest + (self.reach - sources.nearest) * along[name]
-                # A Gaussian on the source comes from Ψ as a density in the logarithm.
-                volume = volume * (self.reach - sources.nearest) / (values[name] if sources.density else 1)
-            elif isinstance(known, Limits):
-                values[name], span = _logarithmic(along[name], math.log(known.min), math.log(known.max))
-                volume = volume * span
+            if name in self.averaged:
+                gaussian = self.psi.conditional(name, values)
+                values[name], psi = gaussian.quantile(along[name]), psi * gaussian.area()
             else:
-                gaussian = psi.conditional(name, values)
-                low, high = gaussian.span(_SIGMAS)
-                if not isinstance(gaussian, LogGaussian):  # which alone keeps clear of zero
-                    low, high = np.maximum(low, 1e-5 * gaussian.sigma), np.maximum(high, _SIGMAS * gaussian.plus)
-                values[name], span = _logarithmic(along[name], np.log(low), np.log(high))
-                volume, outer = volume * span, outer * span * values[name] * np.exp(gaussian.log_density(values[name]))
-        return values, volume, outer
+                values[name], span = self._uncertain(name, along[name], values)
+                volume = volume * span
+        return values, volume, psi
+
+    def _uncertain(self, name: str, along: Array, earlier: dict[str, Numeric]) -> tuple[Array, Numeric]:
+        """The values, and the length per unit of the axis: in the logarithm, except for DS and a component."""
+        known, sources = self.psi.measurements.get(name), self.problem.sources
+        if name == "DS":
+            DS = sources.nearest + (self.reach - sources.nearest) * along
+            # A Gaussian on the source comes from Ψ as a density in the logarithm.
+            return DS, (self.reach - sources.nearest) / (DS if sources.density else 1)
+        if isinstance(known, Gaussian):
+            gaussian = self.psi.conditional(name, earlier)
+            low, high = gaussian.span(_SIGMAS)
+            if gaussian.signed:
+                return low + (high - low) * along, high - low
+            if not isinstance(gaussian, LogGaussian):  # which alone keeps clear of zero
+                low, high = np.maximum(low, 1e-5 * gaussian.sigma), np.maximum(high, _SIGMAS * gaussian.plus)
+            return _logarithmic(along, np.log(low), np.log(high))
+        if name in self.vector:  # the component with no value: even near zero, and logarithmic far from it
+            scale = self.psi.size(self.psi.lone_component or name) / 4
+            end = math.asinh(_LARGEST_PARALLAX / scale)
+            return scale * np.sinh(end * (2 * along - 1)), 2 * end * scale * np.cosh(end * (2 * along - 1))
+        if isinstance(known, Limits):
+            return _logarithmic(along, math.log(known.min), math.log(known.max))
+        assert self.problem.source_size
+        return _logarithmic(along, self.problem.source_size[0] - _LN_SIZES, self.problem.source_size[0] + _LN_SIZES)
+
+
+def _polar(vector: Array) -> tuple[Array, Array]:
+    size = np.sqrt(vector[0] ** 2 + vector[1] ** 2)
+    return size, vector / size
 
 
 def _logarithmic(share: Array, ln_low: Numeric, ln_high: Numeric) -> tuple[Array, Numeric]:

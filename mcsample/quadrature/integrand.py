@@ -1,96 +1,134 @@
-"""The paper's event rate in its own variables: mass M, fractional distance x and transverse speed v.
+"""The paper's event rate in its own variables: mass M, fractional distance x, and transverse velocity v⃗ = (v, φ).
 
-    dΓ = 2 n(x) ξ(M) · v Φ_v(v, x) · rE(M, x) · DS  dM dv dx,    Φ_v = (v/σ²) exp(−(v² + v₀²)/2σ²) I₀(v v₀/σ²)
+    dΓ = 2 S(DS) n(x) ξ(M) · v Φ(v⃗; x, DS) · rE(M, x) · DS  dM v dv dφ dx dDS
+
+It is a sum over the kinds of lens, the populations of sources, and the Gaussian terms of both their velocities. For one
+pair of terms Φ is the Gaussian of v⃗ = v⃗_lens − x v⃗_source − (1 − x) v⃗_observer, which the paper takes as isotropic.
 
 It shares no table with the samplers, and works in km and s.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import i0e
 
-from mcsample.base.constants import DAY, KPC, YEAR, Array
+from mcsample.base.constants import AU_PER_YEAR, DAY, KPC, YEAR, Array
 from mcsample.event.problem import Problem
-from mcsample.priors.galaxy.kinematics import VelocityTerm
 from mcsample.priors.galaxy.model import Members
 from mcsample.quadrature.elimination import einstein_radius
 
-_VELOCITY_NODES = 8193  # about 1 pc apart
+_STEP, _LEAST_NODES = 0.004, 1025  # kpc between the tables' nodes, at most: the nuclear disk's scale is twenty of them
 
 
-@dataclass
-class Channel:
-    """Lenses of one family of one population, in front of sources of one population."""
+class Pairs(NamedTuple):
+    """Lenses in front of sources, each with one term of its velocities.
 
-    members: tuple[int, int]  # the lens's kind, and the source's entry among the populations
-    rate: Array  # dΓ / (d ln M d ln v dx dDS) per year; with a given distance, S sums to 1 instead of being per kpc
+    Attributes:
+        number: S n, in lenses per pc³. With a given distance, S sums to 1 instead of being per kpc.
+        mean, covariance: of v⃗, in km/s: (2, n) along l and b, and (3, n) as (ll, lb, bb).
+    """
 
-    def repeated(self, n: int) -> Members:
-        return Members(np.full(n, self.members[0]), np.full(n, self.members[1]))
+    members: Members
+    number: Array
+    mean: Array
+    covariance: Array
 
 
 class Integrand:
-    """The rate of one problem. Densities are read at each node; velocities, which are smooth, from a fine table."""
+    """The rate of one problem. A *lens* is a kind with one term of its velocities; a *source* is a population with one.
+
+    Attributes:
+        lens_kind: each lens's index into ``galaxy.kinds``.
+        source_entry: each source's index into ``galaxy.populations``.
+        source_number: (sources, nodes): S at each of ``distance``.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.galaxy, self.sky = problem, problem.galaxy, problem.solution.sky
-        self.reach = problem.sources.reach(self.galaxy)
-        position = self.galaxy.sun.position(self.sky, np.linspace(0, self.reach, _VELOCITY_NODES))
-        self.motions = [
-            [self._motion(term) for term in population.kinematics.terms(*position)]
-            for population in self.galaxy.populations
+        galaxy, sources, sky = problem.galaxy, problem.sources, problem.solution.sky
+        self._reach, self._observer = sources.reach(galaxy), sky.earth_velocity[:, None]
+        self.distance = np.linspace(0, self._reach, _LEAST_NODES + int(self._reach / _STEP))
+        position = galaxy.sun.position(sky, self.distance)
+        terms = [
+            (entry, np.vstack([term.share, *galaxy.sun.across(sky, term)]))
+            for entry, population in enumerate(galaxy.populations)
+            for term in population.kinematics.terms(*position)
         ]
-        self.all_sources = 1.0
-        if problem.sources.gamma is not None:
-            grid, step = problem.sources.nodes(self.reach, 4096)
-            self.all_sources = problem.sources.weights(self.galaxy, self.sky, grid).sum(axis=0) @ step
+        # (6, terms, nodes): the term's share, its mean relative to the Sun, and its covariance.
+        entries, table = np.array([entry for entry, _ in terms]), np.stack([own for _, own in terms], axis=1)
 
-    def _motion(self, term: VelocityTerm) -> Array:
-        """(4, nodes): the term's share, its mean along l and b relative to the Sun, and its variance along one axis."""
-        mean, covariance = self.galaxy.sun.across(self.sky, term)
-        return np.vstack([term.share, mean, covariance[0]])
+        weights = sources.weights(galaxy, sky, self.distance)
+        if sources.gamma is not None:
+            grid, step = sources.nodes(self._reach, 4096)
+            weights /= sources.weights(galaxy, sky, grid).sum(axis=0) @ step
+        shining = np.flatnonzero(weights.any(axis=1)[entries])
+        self.source_entry, self._sources = entries[shining], table.take(shining, axis=1)
+        self._sources[0] *= weights[self.source_entry]
+        if sources.motion:
+            self._sources = _given_motion(self._sources, AU_PER_YEAR * self.distance, *sources.motion)
+        self.source_number = self._sources[0]
 
-    def channels(self, M: Array, x: Array, v: Array, DS: Array) -> Iterator[Channel]:
-        DS = np.atleast_1d(DS)
-        weights = self.problem.sources.weights(self.galaxy, self.sky, DS) / self.all_sources
-        at_source, at_lens = (_Between(D / self.reach, _VELOCITY_NODES) for D in (DS, x * DS))
-        behind = [
-            (source, [at_source(term) for term in self.motions[source]], weight)
-            for source, weight in enumerate(weights)
-            if weight.any()
-        ]
+        table[0] *= np.array([population.number(*position) for population in galaxy.populations])[entries]
+        self._lenses = table
+        self.lens_kind, self._lens_term = np.array(
+            [(kind, term) for kind in problem.kinds for term in np.flatnonzero(entries == galaxy.kinds[kind].entry)]
+        ).T
+        families = [kind.family for kind in galaxy.kinds]
+        self._masses = np.array([[family.number for family in families]])
+        self._ln_min, self._ln_max, self._kick = np.array([(f.ln_min, f.ln_max, f.kick) for f in families]).T
+
+    def mass_range(self, lenses: Array) -> tuple[float, float]:
+        """The least and the greatest ln M at which ``mass_function`` is not zero for any of these lenses."""
+        kinds = self.lens_kind[lenses]
+        return self._ln_min[kinds].min(), self._ln_max[kinds].max()
+
+    def mass_function(self, kind: Array, M: Array) -> Array:
+        """M ξ(M): the number per ln M, for each object of the population."""
+        along = (np.log(M) - self._ln_min.take(kind)) / (self._ln_max - self._ln_min).take(kind)
+        return _interpolate(self._masses, kind, along)[0] * ((along >= 0) & (along <= 1))
+
+    def pairs(self, lens: Array, source: Array, x: Array, DS: Array) -> Pairs:
+        kind = self.lens_kind.take(lens)
+        near = _interpolate(self._lenses, self._lens_term.take(lens), x * DS / self._reach)
+        far = _interpolate(self._sources, source, DS / self._reach)
+        covariance = near[3:] + x * x * far[3:]
+        covariance[::2] += self._kick.take(kind) ** 2
+        mean = near[1:3] - x * far[1:3] - (1 - x) * self._observer
+        return Pairs(Members(kind, self.source_entry.take(source)), near[0] * far[0], mean, covariance)
+
+    def rate(self, pairs: Pairs, M: Array, x: Array, v: Array, DS: Array, heading: Array) -> Array:
+        """dΓ / (d ln M d ln v dφ dx dDS) per year. ``heading`` (2, n) is the direction of v⃗, along l and b."""
         sweep = 2 * v * YEAR * DAY * einstein_radius(M, x, DS) * DS * KPC * 1e9 / KPC**3
-        observer, ln_mass = (1 - x) * self.sky.earth_velocity[:, None], np.log(M)
-        position = self.galaxy.sun.position(self.sky, x * DS)
-        for entry, lens in enumerate(self.galaxy.populations):
-            number, own = lens.number(*position), [at_lens(term) for term in self.motions[entry]]
-            for kind in (kind for kind in self.problem.kinds if self.galaxy.kinds[kind].entry == entry):
-                family = self.galaxy.kinds[kind].family
-                along = (ln_mass - family.ln_min) / (family.ln_max - family.ln_min)
-                masses = _Between(along, len(family.number))(family.number) * ((along >= 0) & (along <= 1))
-                for source, theirs, weight in behind:
-                    speed_density = sum(
-                        a[0] * b[0] * _rice(v, a[1:3] - x * b[1:3] - observer, a[3] + family.kick**2 + x * x * b[3])
-                        for a in own
-                        for b in theirs
-                    )
-                    yield Channel((kind, source), weight * number * masses * sweep * v * speed_density)
+        velocities = v * v * _gaussian(v * heading - pairs.mean, pairs.covariance)
+        return pairs.number * self.mass_function(pairs.members.lens, M) * sweep * velocities
 
 
-class _Between:
-    """Linear interpolation along a table's last axis, whose nodes lie evenly from 0 to 1. It needs no search."""
-
-    def __init__(self, along: Array, nodes: int) -> None:
-        position = np.clip(along, 0, 1) * (nodes - 1)
-        self.below = np.minimum(position.astype(np.intp), nodes - 2)
-        self.fraction = position - self.below
-
-    def __call__(self, table: Array) -> Array:
-        return table.take(self.below, axis=-1) + np.diff(table).take(self.below, axis=-1) * self.fraction
+def _interpolate(table: Array, row: Array, along: Array) -> Array:
+    """(k, n), linearly from a table (k, rows, nodes) whose nodes lie evenly from 0 to 1. It needs no search."""
+    nodes, flat = table.shape[-1], table.reshape(len(table), -1)
+    position = np.clip(along, 0, 1) * (nodes - 1)
+    below = np.minimum(position.astype(np.intp), nodes - 2)
+    index = row * nodes + below
+    lower = flat.take(index, axis=1)
+    return lower + (flat.take(index + 1, axis=1) - lower) * (position - below)
 
 
-def _rice(v: Array, mean: Array, variance: Array) -> Array:
-    drift = np.sqrt(mean[0] ** 2 + mean[1] ** 2)
-    return v / variance * np.exp(-((v - drift) ** 2) / (2 * variance)) * i0e(v * drift / variance)
+def _gaussian(offset: Array, covariance: Array) -> Array:
+    (l, b), (ll, lb, bb) = offset, covariance
+    area = ll * bb - lb * lb
+    return np.exp(-0.5 * (bb * l * l - 2 * lb * l * b + ll * b * b) / area) / (2 * math.pi * np.sqrt(area))
+
+
+def _given_motion(table: Array, speed: Array, measured: Array, error: Array) -> Array:
+    """The sources' table after a measurement of their proper motion, whose density per (mas/yr)² joins their number.
+
+    ``speed`` (nodes,) is the km/s that 1 mas/yr amounts to.
+    """
+    upper, square = ([0, 0, 1], [0, 1, 1]), np.array([[0, 1], [1, 2]])
+    mean, prior = table[1:3], table[3:]
+    offset, noise = measured[:, None, None] * speed - mean, error[upper][:, None, None] * speed**2
+    ll, lb, bb = total = prior + noise
+    gain = np.einsum("ij...,jk...->ik...", prior[square], np.array([[bb, -lb], [-lb, ll]]) / (ll * bb - lb * lb))
+    number = table[:1] * _gaussian(offset, total) * speed**2
+    narrowed = np.einsum("ij...,jk...->ik...", gain, noise[square])[upper]
+    return np.concatenate([number, mean + np.einsum("ij...,j...->i...", gain, offset), narrowed])
