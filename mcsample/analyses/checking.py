@@ -9,10 +9,13 @@ import numpy as np
 from mcsample.analyses.inference import infer
 from mcsample.analyses.settings import checked_settings
 from mcsample.base.constants import Array
+from mcsample.base.errors import InputError
+from mcsample.base.lenses import SIGNED
 from mcsample.event.observation import Observation
 from mcsample.event.problem import pose
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.quadrature.scope import obstacle
+from mcsample.results.diagnostics import kish_ess
 from mcsample.results.quantiles import quantiles
 from mcsample.results.records import Check, Comparison, Settings
 from mcsample.results.result import Result
@@ -21,17 +24,24 @@ from mcsample.samplers.preparation import mixture_size
 # With up to 50 comparisons, Gaussian errors would fail a correct run 3 times in 10,000. That leaves room for errors
 # that are themselves estimated.
 THRESHOLD = 4.5
-_QUANTITIES = ("M", "DL", "DS", "v", "tE", "thetaE", "piE", "a", "P", "beta")
+_QUANTITIES = ("M", "DL", "DS", "v", "tE", "thetaE", "piE", "a", "P", "beta", "mu_hel_l", "mu_hel_b")
 _SHAPED = ("M", "DL", "v")
 _TABLE_ERROR = 5e-4  # relative, of the samplers' interpolated tables
+_LEAST_SIZE = 10_000  # emcee's own ESS: a coarser quadrature would be the weaker check
+# A quadrature's error comes from 16 replicates, so it follows Student's t, which at the threshold is this much wider.
+_STUDENT = 1.5
+_RARE = 5e-4  # a probability: a kind of lens this rare has too few of the quadrature's nodes to give its own error
 
 
 def quadrature_of(event: Observation, galaxy: Galaxy, settings: Settings) -> Result | None:
-    """A sampled event by quadrature, if a closed form applies and converges."""
+    """A sampled event by quadrature, if that applies and is no coarser than a sampler would be."""
     if settings.method == "quadrature" or _obstacle(event, galaxy, settings):
         return None
-    result = _again(event, galaxy, settings, "quadrature")
-    return result if result.trusted else None
+    try:
+        result = _again(event, galaxy, settings, "quadrature")
+    except InputError:  # its nodes missed the lenses that the sampler found
+        return None
+    return result if result.trusted and min(map(_size, result.solutions.values() or [result])) >= _LEAST_SIZE else None
 
 
 def check(result: Result, event: Observation, galaxy: Galaxy, quadrature: Result | None) -> Check:
@@ -41,15 +51,14 @@ def check(result: Result, event: Observation, galaxy: Galaxy, quadrature: Result
     if reference is None:
         reference = _again(event, galaxy, settings, "emcee" if method == "importance" else "importance")
         if method != "quadrature":
-            note = (
-                f"there is no closed form for {_obstacle(event, galaxy, settings) or 'so extreme an event'}. The two samplers "
-                "share one density, so this tests the sampling and not the density"
-            )
+            reason = _obstacle(event, galaxy, settings)
+            why = f"has no closed form for {reason}" if reason else "does not converge for this event"
+            note = f"the quadrature {why}. The two samplers share one density, so this tests only the sampling"
     reference = reference.solutions.get(result.run.solution, reference)  # one solution is checked against the same one
     compared = list(comparisons(result, reference))
     for name, part in result.solutions.items():
         compared += [replace(c, what=f"{name}: {c.what}") for c in comparisons(part, reference.solutions[name])]
-    worst = max(compared, key=lambda comparison: abs(comparison.z))
+    worst = max(compared, key=lambda comparison: np.nan_to_num(abs(comparison.z), nan=np.inf))
     return Check(
         against=reference.run.settings.method,
         passed=abs(worst.z) <= THRESHOLD,
@@ -58,6 +67,12 @@ def check(result: Result, event: Observation, galaxy: Galaxy, quadrature: Result
         note=note,
         compared=tuple(compared),
     )
+
+
+def _size(result: Result) -> float:
+    """How many independent draws a result is worth. Even nodes are no guard against a few heavy weights."""
+    ess = result.run.diagnostics.ess
+    return min(ess, kish_ess(result.draws.weights)) if result.run.settings.method == "quadrature" else ess
 
 
 def _obstacle(event: Observation, galaxy: Galaxy, settings: Settings) -> str | None:
@@ -71,10 +86,14 @@ def _again(event: Observation, galaxy: Galaxy, settings: Settings, method: str) 
 
 
 def comparisons(ours: Result, theirs: Result) -> Iterator[Comparison]:
-    """Means of logarithms, shares in each tail, label probabilities and the event rate density."""
+    """Means, of logarithms where they exist; shares in each tail, label probabilities and the event rate density."""
     pair = ours, theirs
     for name in (name for name in _QUANTITIES if name in ours.draws and name in theirs.draws):
-        values = [np.log10(result.draws[name]) for result in pair]
+        values = [result.draws[name] for result in pair]
+        if name in SIGNED or min(column.min() for column in values) <= 0:  # beta is 0 if the orbit is seen at rest
+            yield _compare(f"mean {name}", pair, values)
+            continue
+        values = [np.log10(column) for column in values]
         yield _compare(f"mean lg {name}", pair, values)
         if name in _SHAPED and np.ptp(values[1]) > 1e-12:
             step = len(values[1]) // 20_000 | 1  # any edge near these serves, and sorting all would be slow
@@ -87,7 +106,7 @@ def comparisons(ours: Result, theirs: Result) -> Iterator[Comparison]:
             if any(flag.any() for flag in flags) and not all(flag.all() for flag in flags):
                 yield _compare(f"P({label} = {name})", pair, flags)
     if ours.run.log_rate is not None and theirs.run.log_rate is not None:
-        error = math.hypot(ours.run.log_rate_error, theirs.run.log_rate_error, 4 * _TABLE_ERROR)
+        error = math.hypot(*(_widening(each) * each.run.log_rate_error for each in pair), 4 * _TABLE_ERROR)
         yield _comparison("ln of the event rate density", [ours.run.log_rate, theirs.run.log_rate], error)
 
 
@@ -98,14 +117,20 @@ def _compare(what: str, pair: tuple[Result, Result], values: list[Array]) -> Com
     for result, column in zip(pair, values, strict=True):
         settings, ess = result.run.settings, result.run.diagnostics.ess
         numbers = column.astype(float, copy=False)
-        error = result.error(numbers) if np.ptp(numbers) > 1e-12 else 0.0
-        if settings.method != "quadrature":
+        error = _widening(result) * result.error(numbers) if np.ptp(numbers) > 1e-12 else 0.0
+        if settings.method == "quadrature":
+            error = max(error, _RARE) if column.dtype == bool else error
+        else:
             if column.dtype == bool:  # a rare label may not have been drawn at all, and then shows no scatter
                 error = max(error, math.sqrt(max(abs(p * (1 - p)) for p in means) / ess), 2 / ess)
             if settings.uncertainty == "mixture":  # Ψ is a finite set of values, each weighted by a measured γ
                 variance += (spread * 2 * mixture_size(settings.ess) ** -0.75) ** 2 + error**2 / 4
         variance += error**2
     return _comparison(what, means, math.sqrt(variance))
+
+
+def _widening(result: Result) -> float:
+    return _STUDENT if result.run.settings.method == "quadrature" else 1.0
 
 
 def _comparison(what: str, values: Sequence[float], error: float) -> Comparison:

@@ -1,7 +1,7 @@
 """Integrating what the δ-functions leave, on Sobol nodes that are stretched to where the integrand lies.
 
 The rate is a sum of *parts*: one class of lens in one population, in front of one population of sources. A node's first
-coordinate chooses its part, which has its own stretching, and two more choose among that part's ages and velocity terms.
+coordinate chooses its part, which has its own stretching, and two more choose that part's ages and velocity terms.
 
 Unlike a tensor grid, these nodes reach ten dimensions and give smooth densities of any quantity. The rule is applied in
 ``REPLICATES`` differently scrambled copies, whose scatter is its error. Nothing in it depends on the run's seed.
@@ -10,6 +10,7 @@ Unlike a tensor grid, these nodes reach ten dimensions and give smooth densities
 import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.stats import qmc
@@ -23,7 +24,7 @@ from mcsample.priors.galaxy.model import Members
 from mcsample.quadrature.elimination import Elimination
 from mcsample.quadrature.integrand import Integrand, Pairs
 from mcsample.quadrature.scope import obstacle
-from mcsample.quadrature.stretching import CENTRES, Stretching
+from mcsample.quadrature.stretching import CENTRES, Columns, Stretching
 from mcsample.results.diagnostics import REPLICATES, kish_ess, replicate_error
 from mcsample.results.draws import Draws
 from mcsample.results.records import Diagnostics
@@ -33,6 +34,7 @@ _NODES = (2**13, 2**14, 2**15)  # in each replicate: the first of these that pro
 _WANTED_ESS, _LEAST_ESS = 60_000, 1000  # by Kish's formula, which takes no credit for the nodes' evenness
 _SPARE = 5  # s, q, the projection factor and two magnitudes
 _BLOCKS = (64, 128, 256, 512)  # nodes that share their observables, by the number of other variables
+_LEAST_BLOCKS = 64  # in each replicate
 _LEAST_BLOCK_ESS = 20  # a block's normalisation biases it by up to 1 / this, in units of the spread
 
 
@@ -48,7 +50,8 @@ def integrate(problem: Problem, uncertainty: str) -> Draws:
             raise problem.no_lens()
         rule.stretching.follow(nodes.part, nodes.cube, nodes.weights)
     needed = _WANTED_ESS / REPLICATES * size / kish_ess(nodes.weights / nodes.weights.max())
-    size = max(next((n for n in _NODES if n >= needed), _NODES[-1]), 64 * rule.block)
+    size = next((n for n in _NODES if n >= needed and not rule.outer), _NODES[-1])
+    size = max(size, _LEAST_BLOCKS * rule.block)
     return _gather(rule, [rule.evaluate(seed, size) for seed in range(REPLICATES)])
 
 
@@ -89,9 +92,16 @@ class _Rule:
         self.problem, self.integrand = problem, Integrand(problem)
         self.elimination, galaxy = Elimination(problem, uncertainty), problem.galaxy
         kinds = [galaxy.kinds[kind] for kind in self.integrand.lens_kind]
-        self.lenses = _Groups((galaxy.population_of[kind.entry], kind.family.lens_class) for kind in kinds)
+        # Young stars give the lens's light at masses of their own.
+        young = np.isin(self.integrand.lens_kind, problem.young)
+        classes = [(galaxy.population_of[kind.entry], kind.family.lens_class) for kind in kinds]
+        self.lenses = _Groups(zip(classes, young, strict=True))
         self.sources = _Groups(galaxy.population_of[self.integrand.source_entry])
         self.ln_masses = np.array([self.integrand.mass_range(group) for group in self.lenses.members]).T
+        entries = [sorted({kinds[lens].entry for lens in group}) for group in self.lenses.members]
+        self.columns = Columns(
+            self.integrand.distance, np.array([self.integrand.number[e].sum(axis=0) for e in entries])
+        )
         variables = self.elimination.variables
         self.outer = [axis for axis, name in enumerate(variables) if name in self.elimination.averaged]
         of_lens, of_source = np.indices((len(self.lenses.members), len(self.sources.members))).reshape(2, -1)
@@ -128,7 +138,8 @@ class _Rule:
 
         # At the cube's far corners the arithmetic overflows. The integrand there is zero.
         with np.errstate(all="ignore"):
-            M, x, v, DS, theta_star, heading, volume, psi = self.elimination(along, self.ln_masses[:, lens_group])
+            placed = self.elimination(along, self.ln_masses[:, lens_group], partial(self.columns, lens_group))
+            M, x, v, DS, theta_star, heading, volume, psi = placed
             pairs = self.integrand.pairs(lens, source, x, np.asarray(DS))
             if heading is None:
                 heading, angle = _aimed(along["direction"], v, pairs)
@@ -142,7 +153,7 @@ class _Rule:
             weights *= np.exp(self.problem.solution.likelihood.log_density(lenses))
             if self.problem.factors and (live := np.flatnonzero(weights > 0)).size:  # some factors are costly
                 some = Lenses(lenses.sky, _taken(logs, live), _taken(given, live))
-                weights[live] *= np.exp(self.problem.log_factors(some, pairs.members.take(live)))
+                weights[live] *= np.exp(self.problem.log_factors(some, pairs.members.take(live)), dtype=float)
         weights[~np.isfinite(weights)] = 0.0
         block_ess = math.inf
         if self.outer and weights.any():
@@ -164,7 +175,7 @@ class _Rule:
 
 
 def _aimed(along: Array, v: Array, pairs: Pairs) -> tuple[Array, Array]:
-    """Directions (2, n) that crowd about the mean velocity's as a wrapped Cauchy distribution does, and dφ / d along."""
+    """Directions (2, n) that crowd about the mean velocity's, in a wrapped Cauchy distribution; and dφ / d along."""
     (l, b), (ll, lb, bb) = pairs.mean, pairs.covariance
     l = l + 1e-12  # a mean of exactly zero needs a direction too
     drift = np.sqrt(l * l + b * b)

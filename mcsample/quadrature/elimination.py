@@ -9,7 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsample.base.constants import AU, AU_PER_YEAR, DAY, GM_SUN, KAPPA, KPC, LIGHT_SPEED, MAS, R_SUN, YEAR, Array, Numeric
+from mcsample.base.constants import (
+    AU,
+    AU_PER_YEAR,
+    DAY,
+    GM_SUN,
+    KAPPA,
+    KPC,
+    LIGHT_SPEED,
+    MAS,
+    R_SUN,
+    YEAR,
+    Array,
+    Numeric,
+)
 from mcsample.base.lenses import MOTION, POWERS, independent
 from mcsample.event.problem import Problem
 from mcsample.likelihoods.averaging import averaged_names
@@ -21,8 +34,12 @@ _LOGIT_X, _USUAL_LOGIT_X = 18.0, 3.0
 _LN_SPEEDS = (math.log(1e-2), math.log(5e3))
 _LN_SIZES = 5.0  # on either side of the model's mean ln θ★
 _LOOSE = 0.15  # a relative error as wide as the neutron stars' masses
+_USUAL = {"tE": 20.0, "thetaE": 0.3, "piE": 0.1, "mu_rel": 6.0}
+_LN_BEYOND = 18.0  # how far a lone limit is followed, on the side that it allows
 _LARGEST_PARALLAX = 1e4
 _WIDE_PARALLAX, _WIDE_SHARE = 0.03, 0.25  # errors beyond both this and this share of πE are wider than the prior
+
+Depth = Callable[[Array, Numeric], tuple[Array, Array]]  # from a number in (0, 1) and DS: x, and its slope
 
 # What follows from what, each with a unit Jacobian in the logarithms. θ★ is in µas.
 _RULES: list[tuple[str, tuple[str, str], Callable[[Numeric, Numeric], Numeric]]] = [
@@ -76,13 +93,13 @@ class Elimination:
         psi, self.reach = self.psi, problem.sources.reach(problem.galaxy)
         self.exact = {name: known.value for name, known in psi.having(Exact).items()}
         self.averaged = averaged_names(psi) if uncertainty == "mixture" else []
-        ranges = [name for name, known in psi.having(Limits).items() if known.min > 0 and known.max < math.inf]
+        self._ranges = {name: ends for name, known in psi.having(Limits).items() if (ends := _range(name, known))}
         wanted = [*self.exact, "DS", *(name for name in psi.valued if name in SOURCE_PRIORS), *self.averaged]
         vectors = self._vectors()
         chosen: list[str] = []
         fixed: list[str] = []
         self.vector: tuple[str, ...] = ()
-        for name in [*wanted, *psi.valued, *ranges, *(["theta_star"] if problem.source_size else [])]:
+        for name in [*wanted, *psi.valued, *self._ranges, *(["theta_star"] if problem.source_size else [])]:
             if name not in wanted and self._yields_to_mass(name, chosen, fixed):
                 continue
             if name in POWERS and independent([*fixed, name]):
@@ -117,9 +134,11 @@ class Elimination:
             return False
         known = self.psi.measurements.get(name)
         if isinstance(known, Gaussian):
-            given = {other: self.psi.typical(other) for other in [*chosen, *self.psi.parallax] if other in self.psi.valued}
+            given = {
+                other: self.psi.typical(other) for other in [*chosen, *self.psi.parallax] if other in self.psi.valued
+            }
             return self.psi.conditional(name, given).sigma > _LOOSE * self.psi.size(name)
-        return isinstance(known, Limits) and math.log(known.max / known.min) > 4 * _LOOSE
+        return name in self._ranges and self._ranges[name][1] - self._ranges[name][0] > 4 * _LOOSE
 
     def _vectors(self) -> dict[str, tuple[str, ...]]:
         """The values that can serve as parts of a vector, each with all that vector's parts."""
@@ -130,8 +149,8 @@ class Elimination:
         imaged = [vector for vector in (MOTION, ("mu_hel",)) if set(vector) <= set(gaussians)]
         return dict.fromkeys([] if wide else parts, psi.parallax) | {name: each for each in imaged for name in each}
 
-    def __call__(self, along: dict[str, Array], ln_masses: Array) -> Placed:
-        """From each of ``variables``, in (0, 1). Where M is free, it spans ``ln_masses`` (2, n)."""
+    def __call__(self, along: dict[str, Array], ln_masses: Array, depth: Depth) -> Placed:
+        """From each of ``variables``, in (0, 1). A free M spans ``ln_masses`` (2, n); a free x follows ``depth``."""
         n, sky = ln_masses.shape[1], self.problem.solution.sky
         values, volume, psi = self._measured(along, n)
         DS, heading = values["DS"], None
@@ -147,8 +166,9 @@ class Elimination:
             M, span = _logarithmic(along["M"], *ln_masses)
             volume = volume * span
         if "x" in along:
-            x = 1 / (1 + np.exp(_LOGIT_X * (1 - 2 * along["x"])))
-            volume = volume * 2 * _LOGIT_X
+            share = 1 / (1 + np.exp(_LOGIT_X * (1 - 2 * along["x"])))
+            x, slope = depth(share, DS)
+            volume = volume * slope * share * (1 - share) * 2 * _LOGIT_X
         else:
             if "M" in along:  # each of θE² and πE² is ∝ π_rel at a given mass
                 pi_rel = known["thetaE"] ** 2 / (KAPPA * M) if "thetaE" in known else KAPPA * M * known["piE"] ** 2
@@ -156,7 +176,8 @@ class Elimination:
             else:
                 pi_rel = known["thetaE"] * known["piE"]
             x = np.broadcast_to(1 / (1 + pi_rel * DS), n)
-        DL, volume = x * DS * KPC, volume * x * (1 - x)
+            volume = volume * x * (1 - x)
+        DL = x * DS * KPC
 
         if self.vector and self.vector != self.psi.parallax:  # d ln μ dφ = d²μ_hel / μ²
             if heading is None:
@@ -216,17 +237,32 @@ class Elimination:
             low, high = gaussian.span(_SIGMAS)
             if gaussian.signed:
                 return low + (high - low) * along, high - low
-            if not isinstance(gaussian, LogGaussian):  # which alone keeps clear of zero
-                low, high = np.maximum(low, 1e-5 * gaussian.sigma), np.maximum(high, _SIGMAS * gaussian.plus)
-            return _logarithmic(along, np.log(low), np.log(high))
+            if isinstance(gaussian, LogGaussian):
+                return _logarithmic(along, np.log(low), np.log(high))
+            # Even in the value, which keeps the peak in one place; but logarithmic towards zero, where a mode can hide.
+            scale = gaussian.minus / 2
+            even = low - np.minimum(gaussian.value, 0) + (high - low) * along
+            values = scale * np.logaddexp(0, even / scale)
+            return values, -(high - low) * np.expm1(-values / scale) / values
         if name in self.vector:  # the component with no value: even near zero, and logarithmic far from it
             scale = self.psi.size(self.psi.lone_component or name) / 4
             end = math.asinh(_LARGEST_PARALLAX / scale)
             return scale * np.sinh(end * (2 * along - 1)), 2 * end * scale * np.cosh(end * (2 * along - 1))
-        if isinstance(known, Limits):
-            return _logarithmic(along, math.log(known.min), math.log(known.max))
+        if name in self._ranges:
+            return _logarithmic(along, *self._ranges[name])
         assert self.problem.source_size
         return _logarithmic(along, self.problem.source_size[0] - _LN_SIZES, self.problem.source_size[0] + _LN_SIZES)
+
+
+def _range(name: str, limits: Limits) -> tuple[float, float] | None:
+    """In the logarithm, if the limits deserve an axis: they have two ends, or leave only a corner of the prior."""
+    if limits.min > 0 and limits.max < math.inf:
+        return math.log(limits.min), math.log(limits.max)
+    if name in _USUAL and limits.min > _USUAL[name]:
+        return math.log(limits.min), math.log(limits.min) + _LN_BEYOND
+    if name in _USUAL and limits.max < _USUAL[name]:
+        return math.log(limits.max) - _LN_BEYOND, math.log(limits.max)
+    return None
 
 
 def _polar(vector: Array) -> tuple[Array, Array]:

@@ -41,7 +41,7 @@ class Integrand:
     Attributes:
         lens_kind: each lens's index into ``galaxy.kinds``.
         source_entry: each source's index into ``galaxy.populations``.
-        source_number: (sources, nodes): S at each of ``distance``.
+        number, source_number: n (populations, nodes) and S (sources, nodes), at each of ``distance``.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -61,14 +61,15 @@ class Integrand:
         if sources.gamma is not None:
             grid, step = sources.nodes(self._reach, 4096)
             weights /= sources.weights(galaxy, sky, grid).sum(axis=0) @ step
-        shining = np.flatnonzero(weights.any(axis=1)[entries])
+        shining = np.flatnonzero(weights[entries].any(axis=1))
         self.source_entry, self._sources = entries[shining], table.take(shining, axis=1)
         self._sources[0] *= weights[self.source_entry]
         if sources.motion:
             self._sources = _given_motion(self._sources, AU_PER_YEAR * self.distance, *sources.motion)
         self.source_number = self._sources[0]
 
-        table[0] *= np.array([population.number(*position) for population in galaxy.populations])[entries]
+        self.number = np.array([population.number(*position) for population in galaxy.populations])
+        table[0] *= self.number[entries]
         self._lenses = table
         self.lens_kind, self._lens_term = np.array(
             [(kind, term) for kind in problem.kinds for term in np.flatnonzero(entries == galaxy.kinds[kind].entry)]

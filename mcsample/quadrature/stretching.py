@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.fft import dct, idct
 
-from mcsample.base.constants import Array
+from mcsample.base.constants import Array, Numeric
 
 BINS = 512
 CENTRES = (np.arange(BINS) + 0.5) / BINS
@@ -11,6 +11,38 @@ _MEMORY = 20.0  # nodes that a density counts as, against new ones: a few cannot
 _FEW = 100.0  # effective nodes. With fewer, the weights are flattened, so that the nodes close in by steps
 _SKIRTS = ((0.85, 0.25), (0.15, 1.5))  # shares of the nodes, and their blur in the integrand's standard deviations
 _EVEN, _EVEN_PARTS = 0.02, 0.08  # of the nodes lie evenly along each axis, and among the parts
+_EVEN_DEPTH = 0.1  # of a column is spread evenly along the line of sight
+
+
+class Columns:
+    """Places a lens by the share of its population's column that lies in front of it, out to the source.
+
+    A thin population, such as the nuclear disk, then has one place on that axis wherever the source is.
+
+    Args:
+        number: (populations, nodes), at each of the evenly spaced ``distance``.
+    """
+
+    def __init__(self, distance: Array, number: Array) -> None:
+        cells = number[:, 1:] + number[:, :-1] + 1e-300
+        self._step, self._cells = distance[1], cells.shape[1]
+        self._shares = ((1 - _EVEN_DEPTH) * cells / cells.sum(axis=1)[:, None] + _EVEN_DEPTH / self._cells).ravel()
+        self._below = self._shares.cumsum() - self._shares
+
+    def __call__(self, population: Array, share: Array, DS: Numeric) -> tuple[Array, Array]:
+        """x, and dx / d share."""
+        first, position = population * self._cells, np.divide(DS, self._step)
+        last = np.minimum(position.astype(np.intp), self._cells - 1)
+        start = self._below.take(first)
+        column = self._below.take(first + last) - start + (position - last) * self._shares.take(first + last)
+        cell, within = _invert(self._below, self._shares, start + share * column)
+        return (cell - first + within) / position, column / (position * self._shares.take(cell))
+
+
+def _invert(below: Array, shares: Array, level: Array) -> tuple[Array, Array]:
+    """The cell in which a cumulative share is reached, and how far through it. One search serves many rows of cells."""
+    cell = np.searchsorted(below, level) - 1
+    return cell, (level - below.take(cell)) / shares.take(cell)
 
 
 class Stretching:
@@ -30,19 +62,16 @@ class Stretching:
 
     def _tabulate(self) -> None:
         shares = ((1 - _EVEN) * self._density + _EVEN).reshape(len(self._density), -1) / BINS
-        # Part k's cumulative share runs from k to k + 1, so that one search serves all parts.
-        self._shares, self._below = shares, shares.cumsum(axis=1) - shares
+        self._shares, self._below = shares, shares.cumsum(axis=1) - shares  # part k's runs from k to k + 1
 
     def __call__(self, pick: Array, uniforms: Array) -> tuple[Array, Array, Array]:
         """From even numbers (n,) and (axes, n): each node's part, its place in the cube, and 1 / the nodes' density."""
         part = np.searchsorted(self._chances.cumsum()[:-1], pick)
         cube, volume = uniforms.copy(), 1 / self._chances.take(part)
         for axis in (axis for axis in range(len(cube)) if axis not in self._shared):
-            level = part + uniforms[axis]
-            cell = np.searchsorted(self._below[axis], level) - 1
-            share = self._shares[axis].take(cell)
-            cube[axis] = (cell - part * BINS + (level - self._below[axis].take(cell)) / share) / BINS
-            volume /= share * BINS
+            cell, within = _invert(self._below[axis], self._shares[axis], part + uniforms[axis])
+            cube[axis] = (cell - part * BINS + within) / BINS
+            volume /= self._shares[axis].take(cell) * BINS
         return part, cube, volume
 
     def follow(self, part: Array, cube: Array, weights: Array) -> None:
