@@ -115,7 +115,7 @@ def test_shares_of_the_surface_density(sky, DS, population, share):
 
 @pytest.fixture(scope="module")
 def events():
-    return mcsample.ensemble(**BAADE, source=BULGE_SOURCE, seed=1)
+    return mcsample.ensemble(**BAADE, source=BULGE_SOURCE, galaxy="dominik2006", seed=1)
 
 
 class TestAllEvents:
