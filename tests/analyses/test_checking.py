@@ -81,10 +81,9 @@ def test_without_a_closed_form_the_samplers_are_compared_and_it_says_so(method, 
         integrate(subject)
 
 
-def test_a_quadrature_that_does_not_converge_leaves_the_check_to_a_sampler():
-    """With θE known, the nuclear disk's planets lie on a thin sheet that none of the quadrature's axes follows."""
-    subject = mcsample.Event(l=-0.056, b=-0.046, observed={"tE": gauss(0.1, 0.002), "thetaE": gauss(0.002, 1e-4)})
-    check = sample(subject, "koshimoto2021-extended", method="emcee", ess=2000).check()
+def test_a_coarse_quadrature_leaves_the_check_to_a_sampler(monkeypatch):
+    monkeypatch.setattr("mcsample.quadrature.cubature._NODES", (256,))
+    check = sample(event(tE=gauss(20, 1)), method="emcee", ess=2000).check()
     assert (check["against"], check["passed"]) == ("importance", True)
     assert "does not converge" in check["note"]
 
