@@ -64,8 +64,6 @@ def solve(event: Observation, problem: Problem, settings: Settings, rng: np.rand
         lenses = distribution(draws, problem, chain, rng)
         moments = variant_moments(problem, draws)
         warnings = (*mistaken_units(problem), *found.warnings)
-    if problem.solution.years and "separation" not in lenses:
-        warnings += ("with t0_par, lens.separation_at needs the direction of motion, which the quadrature lacks",)
     run = Run(
         name=event.name,
         galaxy=problem.galaxy.name,

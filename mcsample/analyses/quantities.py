@@ -24,17 +24,13 @@ _PROJECTED = ("v_proj_hel", "v_proj_hel_N", "v_proj_hel_E")
 def distribution(draws: Draws, problem: Problem, chain: Chain | None, rng: np.random.Generator) -> Distribution:
     """The draws with their quantities and labels, most of which are computed when asked for and not kept."""
     solution, galaxy = problem.solution, problem.galaxy
-    n, given, names = len(draws.weights), dict(draws.given), list(_ALWAYS)
+    n, given, names = len(draws.weights), dict(draws.given), [*_ALWAYS, *_DIRECTED, *_PROJECTED]
     uniforms = _uniforms(draws, rng)
 
     def lenses() -> Lenses:
         return Lenses(solution.sky, draws.logs, given)
 
-    if "along_l" in given:
-        names += [*_DIRECTED, *_PROJECTED]
-    elif solution.sky.date is None:
-        given["mu_hel"] = lenses()["mu_rel"]
-    if solution.years and {"along_l", "mu_hel"} & set(given):
+    if solution.years:
         given["years"] = solution.years
         names.append("separation")
     if solution.has_source_size or problem.source_size:

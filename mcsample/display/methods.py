@@ -223,7 +223,7 @@ def _dereddening(event: Observation, cite: _Citations) -> Iterator[str]:
             f"{cite('citet', bibliography.CLUMP_DISTANCE)}."
         )
     if any(reading.dereddened for reading in solution.source_readings):
-        yield "The source was taken to lie behind the same dust as the red clump."
+        yield "A source in the bulge was taken to lie behind the same dust as the red clump."
     if (
         solution.dust
         and (solution.lens.readings or solution.blend)

@@ -161,4 +161,4 @@ def _source_note(readings: Sequence[Reading]) -> list[str]:
         if each.shared_errors and not isinstance(each.measurement, Limits)
     ]
     values = f" Against the clump, it has {', '.join(derived)}." if derived else ""
-    return [f"The source is taken to lie behind the same dust as the red clump, as papers assume.{values}"]
+    return [f"A source in the bulge is taken to lie behind the same dust as the red clump, as papers assume.{values}"]

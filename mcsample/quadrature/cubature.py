@@ -63,7 +63,7 @@ class _Nodes:
     cube: Array
     spare: Array
     logs: dict[str, Numeric]
-    heading: Array
+    given: dict[str, Numeric]
     members: Members
     weights: Array
     block_ess: float
@@ -123,9 +123,9 @@ class _Rule:
         return guess.reshape(len(guess), -1, len(CENTRES))
 
     def evaluate(self, seed: int, n: int) -> _Nodes:
-        d = len(self.elimination.variables) + 2
-        uniforms = qmc.Sobol(1 + d + _SPARE, seed=seed).random(n).T + 2.0**-31
-        pick, uniforms, spare = uniforms[0], uniforms[1 : 1 + d], uniforms[1 + d :]
+        solution, d = self.problem.solution, len(self.elimination.variables) + 2
+        uniforms = qmc.Sobol(2 + d + _SPARE, seed=seed).random(n).T + 2.0**-31
+        pick, uniforms, of_q, spare = uniforms[0], uniforms[1 : 1 + d], uniforms[1 + d], uniforms[2 + d :]
         # Under the paper's reading, a block of nodes shares its observables and is normalised on its own.
         if self.outer:
             shared = qmc.Sobol(len(self.outer), seed=seed + 100).random(n // self.block).T + 2.0**-31
@@ -144,13 +144,14 @@ class _Rule:
             if heading is None:
                 heading, angle = _aimed(along["direction"], v, pairs)
                 volume = volume * angle
-            weights = self.integrand.rate(pairs, M, x, v, np.asarray(DS), heading)
-            weights *= volume * stretch * lens_choices * source_choices / n
             base = {"M": M, "pi_rel": (1 - x) / (x * DS), "mu_rel": v / (AU_PER_YEAR * x * DS), "DS": DS}
             logs = {name: np.log(value) for name, value in {**base, "theta_star": theta_star}.items()}
             given = {"M": M, "x": x, "v": v, "DS": DS, "along_l": heading[0], "along_b": heading[1]}
-            lenses = Lenses(self.problem.solution.sky, logs, given)
-            weights *= np.exp(self.problem.solution.likelihood.log_density(lenses))
+            if solution.orbits:
+                given["q"] = solution.mass_ratio.for_rate(Lenses(solution.sky, logs, given), of_q)
+            lenses = Lenses(solution.sky, logs, given)
+            weights = self.integrand.rate(pairs, lenses) * volume * stretch * lens_choices * source_choices / n
+            weights *= np.exp(solution.likelihood.log_density(lenses))
             if self.problem.factors and (live := np.flatnonzero(weights > 0)).size:  # some factors are costly
                 some = Lenses(lenses.sky, _taken(logs, live), _taken(given, live))
                 weights[live] *= np.exp(self.problem.log_factors(some, pairs.members.take(live)), dtype=float)
@@ -167,7 +168,7 @@ class _Rule:
             cube.take(kept, axis=1),
             spare.take(kept, axis=1),
             _taken(logs, kept),
-            heading.take(kept, axis=1),
+            _taken({name: given[name] for name in ("along_l", "along_b", "q") if name in given}, kept),
             pairs.members.take(kept),
             weights[kept],
             block_ess,
@@ -203,11 +204,10 @@ def _gather(rule: _Rule, replicates: list[_Nodes]) -> Draws:
     def joined(columns: Iterable[Numeric]) -> Array:
         return np.concatenate(list(columns), axis=-1).take(kept, axis=-1)
 
-    logs = {
-        name: joined(nodes.logs[name] for nodes in replicates) if np.ndim(first) else first
-        for name, first in replicates[0].logs.items()
-    }
-    along_l, along_b = joined(nodes.heading for nodes in replicates)
+    def by_name(tables: list[dict[str, Numeric]]) -> dict[str, Numeric]:
+        return {name: joined(each[name] for each in tables) if np.ndim(one) else one for name, one in tables[0].items()}
+
+    logs, given = by_name([nodes.logs for nodes in replicates]), by_name([nodes.given for nodes in replicates])
     members = Members(*joined(np.array(nodes.members[:2], np.int16) for nodes in replicates))
     replicate = joined(np.full(len(nodes.weights), index, np.int8) for index, nodes in enumerate(replicates))
     weights = weights[kept] / weights[kept].sum()
@@ -216,7 +216,7 @@ def _gather(rule: _Rule, replicates: list[_Nodes]) -> Draws:
     coarse = min(ess, kish_ess(weights)) < _LEAST_ESS or block_ess < _LEAST_BLOCK_ESS
     return Draws(
         logs,
-        {**rule.elimination.exact, "along_l": along_l, "along_b": along_b},
+        {**rule.elimination.exact, **given},
         members,
         weights,
         log_rate=math.log(totals.mean()),

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsample.base.constants import AU_PER_YEAR, DAY, KPC, YEAR, Array
+from mcsample.base.lenses import Lenses
 from mcsample.event.problem import Problem
 from mcsample.priors.galaxy.model import Members
 from mcsample.quadrature.elimination import einstein_radius
@@ -46,6 +47,7 @@ class Integrand:
 
     def __init__(self, problem: Problem) -> None:
         galaxy, sources, sky = problem.galaxy, problem.sources, problem.solution.sky
+        self._ln_mass = galaxy.ln_mass
         self._reach, self._observer = sources.reach(galaxy), sky.earth_velocity[:, None]
         self.distance = np.linspace(0, self._reach, _LEAST_NODES + int(self._reach / _STEP))
         position = galaxy.sun.position(sky, self.distance)
@@ -77,15 +79,17 @@ class Integrand:
         families = [kind.family for kind in galaxy.kinds]
         self._masses = np.array([[family.number for family in families]])
         self._ln_min, self._ln_max, self._kick = np.array([(f.ln_min, f.ln_max, f.kick) for f in families]).T
+        q = problem.solution.mass_ratio
+        self._ln_heavier = [galaxy.ln_total_over_mass(ratio) for ratio in ((0, 1) if q.varies else [q.typical] * 2)]
 
     def mass_range(self, lenses: Array) -> tuple[float, float]:
-        """The least and the greatest ln M at which ``mass_function`` is not zero for any of these lenses."""
+        """The least and the greatest ln M of any of these lenses, with its companion."""
         kinds = self.lens_kind[lenses]
-        return self._ln_min[kinds].min(), self._ln_max[kinds].max()
+        return self._ln_min[kinds].min() + self._ln_heavier[0], self._ln_max[kinds].max() + self._ln_heavier[1]
 
-    def mass_function(self, kind: Array, M: Array) -> Array:
+    def mass_function(self, kind: Array, ln_mass: Array) -> Array:
         """M ξ(M): the number per ln M, for each object of the population."""
-        along = (np.log(M) - self._ln_min.take(kind)) / (self._ln_max - self._ln_min).take(kind)
+        along = (ln_mass - self._ln_min.take(kind)) / (self._ln_max - self._ln_min).take(kind)
         return _interpolate(self._masses, kind, along)[0] * ((along >= 0) & (along <= 1))
 
     def pairs(self, lens: Array, source: Array, x: Array, DS: Array) -> Pairs:
@@ -97,11 +101,13 @@ class Integrand:
         mean = near[1:3] - x * far[1:3] - (1 - x) * self._observer
         return Pairs(Members(kind, self.source_entry.take(source)), near[0] * far[0], mean, covariance)
 
-    def rate(self, pairs: Pairs, M: Array, x: Array, v: Array, DS: Array, heading: Array) -> Array:
-        """dΓ / (d ln M d ln v dφ dx dDS) per year. ``heading`` (2, n) is the direction of v⃗, along l and b."""
+    def rate(self, pairs: Pairs, lenses: Lenses) -> Array:
+        """dΓ / (d ln M d ln v dφ dx dDS) per year."""
+        M, x, v, DS = (lenses[name] for name in ("M", "x", "v", "DS"))
+        heading = np.array([lenses["along_l"], lenses["along_b"]])
         sweep = 2 * v * YEAR * DAY * einstein_radius(M, x, DS) * DS * KPC * 1e9 / KPC**3
         velocities = v * v * _gaussian(v * heading - pairs.mean, pairs.covariance)
-        return pairs.number * self.mass_function(pairs.members.lens, M) * sweep * velocities
+        return pairs.number * self.mass_function(pairs.members.lens, self._ln_mass(lenses)) * sweep * velocities
 
 
 def _interpolate(table: Array, row: Array, along: Array) -> Array:

@@ -18,6 +18,7 @@ from mcsample.samplers.target import Target
 # A chain's draws are measured in groups, from coarse to fine, so that no estimate rests on a handful of points.
 _MIXTURE_GROUPS = (16, 128, 1024)  # and then twice one by one, since γ is part of the answer
 _POINTS_PER_GROUP = 64  # which gives each group's γ to about a sixth
+_MOST_GAIN = 20.0  # in a round. A γ that was measured far too low would otherwise give its value all the weight
 _CHAIN_GROUPS = (32, 512)  # a fit's chain needs less: its groups only decide how often each draw is visited
 _CHAIN_ESS = 5000  # the proposals for that are fitted as for a short run
 _LEAST_VISITS = 0.1  # of a draw's even share, however little the model seems to favour it
@@ -34,7 +35,8 @@ def prepare(
         if averaged:
             for groups in (*_MIXTURE_GROUPS, len(weights), len(weights)):
                 masses = _masses(target, rng, ess, max(_POINTS_PER_GROUP * min(groups, len(weights)), BLOCK))
-                axis.reweigh(weights, axis.log_tilt - np.log(_by_group(masses, weights, groups, empty=1.0)))
+                excess = _by_group(masses, weights, groups, empty=1.0)
+                axis.reweigh(weights, axis.log_tilt - np.log(np.maximum(excess, np.median(excess) / _MOST_GAIN)))
         else:
             for groups in _CHAIN_GROUPS:
                 gain = _by_group(_masses(target, rng, _CHAIN_ESS, 2 * BLOCK), weights, groups, empty=0.0)

@@ -25,9 +25,13 @@ def test_tabulated_rate_equals_the_papers_integrand(keys):
         rng.uniform(0.05, 0.99, 200),
         *rng.uniform([[30], [5]], [[250], [11]], (2, 200)),
     )
-    plain = (
-        sum(channel.rate for channel in Integrand(pose(solution, galaxy)).channels(M, x, v, DS)) * x * (1 - x)
-    )  # per ln π_rel
+    integrand, heading = Integrand(pose(solution, galaxy)), np.array([np.cos(angle), np.sin(angle)])
+    pairs = [integrand.pairs(np.full(200, lens), np.full(200, source), x, DS) for lens in (0, 1) for source in (0, 1)]
+    given = [
+        {"M": M, "x": x, "v": v, "DS": DS, "along_l": np.array([l]), "along_b": np.array([b])} for l, b in heading.T
+    ]
+    rates = [integrand.rate(pair, Lenses(solution.sky, {"M": np.log(M)}, each)) for pair in pairs for each in given]
+    plain = 2 * np.pi / len(angle) * sum(rates) * x * (1 - x)  # per ln π_rel
 
     base = {"M": M, "pi_rel": (1 / x - 1) / DS, "mu_rel": v / (AU_PER_YEAR * x * DS), "DS": DS, "theta_star": 1 + 0 * M}
     logs = {name: np.repeat(np.log(values), len(angle)) for name, values in base.items()}

@@ -109,3 +109,10 @@ def test_the_proposal_draws_from_the_density_that_it_states(d, apart):
     np.testing.assert_allclose(np.exp(log_density), plain, rtol=1e-3)
     np.testing.assert_allclose(np.exp(proposal.log_density(points, picks)), plain, rtol=1e-3)
     assert np.abs(points.mean(axis=1) - [0.3, 0.7] @ means).max() < 4 * points.std(axis=1).max() / np.sqrt(50_000)
+
+
+def test_a_mixture_keeps_its_observables_where_the_model_hardly_makes_them():
+    """The rate at a parallax near zero is so low that a poor estimate of it could give one value all the weight."""
+    measured = event(tE=gauss(20, 2), piE=gauss(0.05, 0.1))
+    found = sample(measured, uncertainty="mixture", ess=5000)
+    assert found.statistics("piE")["q50"] == pytest.approx(0.0897, abs=0.008)  # the median of Ψ, cut off at zero

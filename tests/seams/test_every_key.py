@@ -50,7 +50,7 @@ def test_a_key_is_never_lost(name, key, tmp_path, capsys):
         _BEFORE[known] = outcome(command, context)
     before, after = _BEFORE[known], outcome(command, context | example.partners | {key: example.value})
     if isinstance(after, Exception):
-        of_its_value = {"galaxy": "koshimoto2021", "fit": "piEN"}.get(key, key)  # which the quadrature cannot take
+        of_its_value = {"fit": "a chain"}.get(key, key)  # which the quadrature cannot take
         assert isinstance(before, Exception) or names(key, str(after)) or of_its_value in str(after), after
         return
     assert not isinstance(before, Exception), before
