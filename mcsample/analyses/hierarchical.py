@@ -51,8 +51,13 @@ def prior_text(prior: Prior) -> str:
     return f"{prior.value:g} {errors}"
 
 
-def prior_doubts(priors: Mapping[str, Prior], points: Array, asked: Collection[str] | None = None) -> list[str]:
-    """Warnings of each parameter whose posterior is shaped by its prior; or of those alone that were ``asked`` for."""
+def prior_doubts(
+    priors: Mapping[str, Prior], points: Array, asked: Collection[str] | None = None, rates: Collection[str] = ()
+) -> list[str]:
+    """Warnings of each parameter whose posterior is shaped by its prior; or of those alone that were ``asked`` for.
+
+    ``rates`` end at zero by their nature, and not by a choice of prior.
+    """
     found = []
     for (name, prior), z in zip(priors.items(), points, strict=True):
         if asked is not None and name not in asked:
@@ -63,6 +68,8 @@ def prior_doubts(priors: Mapping[str, Prior], points: Array, asked: Collection[s
             found.append(f"the data hardly constrain {name}: its posterior is {min(width, 1):.0%} as wide as its prior")
         if isinstance(prior, Flat) and (width <= _UNCONSTRAINED or abs(middle) > 0.1):
             for side, limit, gap in [("lower", prior.min, share), ("upper", prior.max, 1 - share)]:
+                if limit == 0 and name in rates:
+                    continue
                 if np.mean(gap < _NEAR_LIMIT * share.std()) > _AT_LIMIT and gap.mean() < 0.5:
                     found.append(
                         f"the posterior of {name} lies against its {side} limit, {limit:g}, which so shapes the "

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 from dataclasses import asdict
+from itertools import pairwise, product
 
 from mcsample.base.constants import Json
 from mcsample.base.escaping import csv_text, latex_text
@@ -11,6 +12,8 @@ from mcsample.display.exports import tabular
 from mcsample.display.intervals import Interval
 from mcsample.display.report import aligned
 from mcsample.results.fits import REJECTED, Fit, Occurrence
+
+_VARIABLES = {"s": "$s$", "q": "$q$", "a": "$a$ (AU)", "r_perp": r"$r_\perp$ (AU)", "M2": r"$M_2$ ($M_\odot$)"}
 
 
 def summary(fit: Fit) -> Json:
@@ -32,7 +35,8 @@ def summary(fit: Fit) -> Json:
 
 
 def _of_planets(events: int, found: Occurrence) -> Json:
-    counts = {"events": events or None, "planets": found.counted}
+    counts: Json = {"events": events or None, "planets": found.counted}
+    counts |= {} if found.within is None else {"planets_within": found.within}
     return counts | {"variables": dict(found.variables), "upper_limit": found.upper_limit}
 
 
@@ -50,6 +54,8 @@ def describe(fit: Fit) -> str:
     facts = [f"model {run.galaxy}"] if run.galaxy else []
     facts += [f"{run.events:,} events{fields}" if run.events else "a summed map"]
     facts += [f"{planets.counted:,} planets"] if planets else []
+    if planets and planets.within is not None and round(planets.within, 1) != planets.counted:
+        facts[-1] += f" ({planets.within:,.1f} within the range)"
     lines = [run.name, ", ".join([*facts, f"seed {run.settings.seed}"]), ""]
     rows = [["", "", "median", "68% interval", "" if planets else "before", "prior"]]
     for name, about in run.parameters.items():
@@ -60,7 +66,10 @@ def describe(fit: Fit) -> str:
     if len(rows) > 1:
         lines += aligned(rows, right={2})
     if planets and planets.upper_limit is not None:
-        lines += ["", f"  No planet was found: planets_per_star is below {planets.upper_limit:.3g}, at 95%."]
+        lines += [
+            "",
+            f"  No planet was found in the range: planets_per_star is below {planets.upper_limit:.3g}, at 95%.",
+        ]
     if not fit.draws:
         lines.append(f"  Nothing is free, so this tests the model {'at these values' if fit.held else 'as it stands'}.")
     if (p := run.goodness.p_value) is not None:
@@ -78,28 +87,46 @@ def symbol(fit: Fit, name: str) -> str | None:
     return f"${given}$" if (given := fit.about(name).symbol) else None
 
 
+def _bin_edges(fit: Fit) -> tuple[list[str], dict[str, tuple[tuple[float, float], ...]]]:
+    """The names of the variables, and by its rate's name each bin's edges in them. Both are empty without bins."""
+    if not (fit.run.occurrence and (rates := [name for name in fit.draws if name.startswith("rate_")])):
+        return [], {}
+    variables = fit.run.occurrence.variables
+    return list(variables), dict(zip(rates, product(*map(pairwise, variables.values())), strict=True))
+
+
+def _latex_number(value: float) -> str:
+    digits, _, power = f"{value:.4g}".partition("e")
+    return rf"{digits} \times 10^{{{int(power)}}}" if power else digits
+
+
 def as_latex(fit: Fit) -> str:
     """A ``tabular`` that needs no package."""
-    run, rows = fit.run, []
+    run, rows, (variables, edges) = fit.run, [], _bin_edges(fit)
     for name, about in run.parameters.items():
         value, prior = interval(fit, name), about.prior.replace("+-", r"$\pm$").replace("-", "$-$")
         rows.append(
             [symbol(fit, name) or latex_text(name), f"${value.median}^{{+{value.plus}}}_{{-{value.minus}}}$", prior]
         )
+        rows[-1] += [" to ".join(f"${_latex_number(end)}$" for end in ends) for ends in edges.get(name, ())]
     rows += [[symbol(fit, name) or latex_text(name), f"${value:.4g}$", "held"] for name, value in fit.held.items()]
     rows += [["events", f"{run.events}", ""]] if run.events else []
     rows += [["planets", f"{run.occurrence.counted}", ""]] if run.occurrence else []
     if run.goodness.p_value is not None:
         rows.append(["predictive $p$", f"{run.goodness.p_value:.2g}", ""])
-    return tabular([f"Model: {latex_text(run.galaxy)}" if run.galaxy else "", latex_text(run.name), "prior"], rows)
+    header = [f"Model: {latex_text(run.galaxy)}" if run.galaxy else "", latex_text(run.name), "prior"]
+    header += [_VARIABLES[name] for name in variables]
+    return tabular(header, [row + [""] * (len(header) - len(row)) for row in rows])
 
 
 def as_csv(fit: Fit) -> str:
-    keys = ("mean", "sd", "q025", "q16", "q50", "q84", "q975")
+    keys, (variables, edges) = ("mean", "sd", "q025", "q16", "q50", "q84", "q975"), _bin_edges(fit)
     writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-    writer.writerow(["name", "galaxy", "parameter", *keys])
+    ends = [f"{name}_{end}" for name in variables for end in ("min", "max")]
+    writer.writerow(["name", "galaxy", "parameter", *keys, *ends])
     rows = {name: fit.statistics(name) for name in fit.draws}
     rows |= {name: dict.fromkeys(keys, value) | {"sd": 0.0} for name, value in fit.held.items()}
     for name, found in rows.items():
-        writer.writerow([*map(csv_text, (fit.run.name, fit.run.galaxy, name)), *map(found.get, keys)])
+        own = [end for pair in edges[name] for end in pair] if name in edges else [""] * len(ends)
+        writer.writerow([*map(csv_text, (fit.run.name, fit.run.galaxy, name)), *map(found.get, keys), *own])
     return text.getvalue()

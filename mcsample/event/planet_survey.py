@@ -12,7 +12,7 @@ from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError, unknown
 from mcsample.base.lenses import UNITS
 from mcsample.event.observed import measurement_of
-from mcsample.event.parameters import HOST_EXPONENT, Flat, Prior
+from mcsample.event.parameters import HOST_EXPONENT, Flat, Prior, frees_shape
 from mcsample.event.survey import READING, SHARED, Sample, Tables
 from mcsample.event.units import plain
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, Measurement
@@ -20,12 +20,13 @@ from mcsample.priors.stars.orbits import Orbits
 
 FILES = ("events", "sensitivity", "planets")
 _OF_EVENTS = ("galaxy", *(key for key in READING if key != "exclude"), "l", "b", *SHARED)
-PLANET_SURVEY_KEYS = ("name", "reference", *FILES, "exclude", *_OF_EVENTS, "orbits", "range", "free", "bins")
+_OF_LAW = ("orbits", "range", "free", "bins", "planets_beyond", "sloped_bins")
+PLANET_SURVEY_KEYS = ("name", "reference", *FILES, "exclude", *_OF_EVENTS, *_OF_LAW)
 SEPARATIONS, MASSES = ("a", "r_perp", "s"), ("M2", "q")
 LAW = ("number", "separation_slope", "mass_slope", "mass_break", "mass_slope_below", HOST_EXPONENT)
 _ENDS = {"a": (1e-4, 1e5), "r_perp": (1e-4, 1e5), "s": (1e-4, 1e4), "M2": (1e-12, 1.0), "q": (1e-12, 1.0)}
 _MOST_BINS = 64
-_RATE = Flat(0.0, 100.0, root=True)  # planets per lens and dex²: Jeffreys's prior for a Poisson rate
+RATE = Flat(0.0, 100.0, root=True)  # planets per lens and dex²: Jeffreys's prior for a Poisson rate
 
 
 @dataclass(frozen=True)
@@ -65,14 +66,18 @@ class PlanetSample(Sample):
         variables: the separation and the mass.
         free: each parameter's prior, or the value at which it is held. With ``binned``, each bin's rate is one.
         orbits: the law of eccentricities, if the separation is the semi-major axis.
+        planets_beyond: whether planets exist beyond the range.
+        sloped_bins: whether there are bins, within which the rate slopes.
     """
 
     def __init__(self, spec: Spec, tables: Tables, origin: str | None = None) -> None:
         super().__init__(spec, tables, origin)
-        if self.frees_shape:
+        if frees_shape(spec.get("free", {})):
             raise InputError("free.shape is for a population fit; give that fit as the galaxy of this survey")
         self.variables, self.binned = _variables(spec), "bins" in spec
         self.free = _with_bins(self.free, self.variables) if self.binned else _checked_law(self.free, self.variables[1])
+        self.planets_beyond = validation.flag(spec.get("planets_beyond", True), "planets_beyond")
+        self.sloped_bins = validation.flag(spec.get("sloped_bins", True), "sloped_bins") and self.binned
         orbits = Orbits.from_spec(spec.get("orbits", "circular"))
         self.orbits = orbits if self.variables[0].name == "a" else None
         if tables.summed_map and self.needs_lenses:
@@ -92,6 +97,8 @@ class PlanetSample(Sample):
         found = []
         if "orbits" in self.spec and not self.orbits:
             found.append("orbits changes nothing, since the separation is not the semi-major axis, a")
+        if "sloped_bins" in self.spec and not self.binned:
+            found.append("sloped_bins changes nothing, since there are no bins")
         if self.binned and "range" in self.spec:
             for stated, binned in zip(_ranges(self.spec["range"]), self.variables, strict=True):
                 if stated.edges != (binned.edges[0], binned.edges[-1]):
@@ -196,4 +203,4 @@ def _with_bins(
         )
     if len(names := bin_names(variables)) > _MOST_BINS:
         raise InputError(f"bins: there are {len(names)} cells, and the limit is {_MOST_BINS}; join some")
-    return {**dict.fromkeys(names, _RATE), **stated}
+    return {**dict.fromkeys(names, RATE), **stated}

@@ -107,6 +107,7 @@ class Occurrence:
         sensitivity: the efficiency summed over the events, in the cells between ``edges``.
         held: the law's parameters that did not vary, each with its value as ``model``.
         upper_limit: on the planets per star, at 95%, if none was found.
+        within: the sum of the planets' chances of lying within the range, if the fit holds it.
     """
 
     variables: Mapping[str, list[float]]
@@ -115,6 +116,7 @@ class Occurrence:
     planets: list[FoundPlanet]
     held: Mapping[str, Described]
     upper_limit: float | None
+    within: float | None = None
 
     @property
     def counted(self) -> int:

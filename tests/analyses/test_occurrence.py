@@ -1,11 +1,12 @@
 """Planets' occurrence, against closed forms, a published fit, and sums over draws of each lens."""
 
+import csv
 import json
 
 import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 from scipy.stats import gamma
 from support import ROOT, gauss, sample
 
@@ -13,6 +14,7 @@ import mcsample
 from mcsample.analyses.occurrence import fitting
 from mcsample.analyses.occurrence.searching import Search
 from mcsample.cli import main
+from mcsample.display.population import as_csv, as_latex
 from mcsample.event.planet_survey import LAW, PLANET_SURVEY_KEYS
 from mcsample.event.survey import READING, SHARED
 
@@ -50,6 +52,12 @@ def survey(tmp_path, monkeypatch):
         return mcsample.PlanetSurvey(**{key: value for key, value in keys.items() if value is not None})
 
     return make
+
+
+@pytest.fixture
+def few_draws(monkeypatch):
+    """For each planet, since a survey of many averages their noise."""
+    monkeypatch.setattr(fitting, "_HOST_LENSES", (0, 32, 32))
 
 
 def fit(survey, ess=2000):
@@ -122,6 +130,28 @@ def test_each_bin_has_its_own_poisson_posterior(survey, tmp_path):
     for name, count in [("rate_2_4", 2), ("rate_1_3", 1), ("rate_1_4", 0)]:
         assert_gamma(found[name], count + 0.5, 20)
     assert any("no sensitivity in rate_1_1, rate_2_1 " in text for text in found.warnings)
+    assert not any("lower limit" in text for text in found.warnings)
+    row = next(row for row in csv.DictReader(as_csv(found.result).splitlines()) if row["parameter"] == "rate_2_3")
+    assert [float(row[key]) for key in ("s_min", "s_max", "q_min", "q_max")] == [1, 10, 1e-4, 1e-3]
+    assert r"$1$ to $10$ & $1 \times 10^{-5}$ to $0.0001$ \\" in as_latex(found.result)
+
+
+@pytest.mark.parametrize(("axis", "slope", "edges"), [("q", -0.73, [-5, -4, -3, -2]), ("s", 1.2, [-1, -0.5, 1])])
+def test_a_wide_bin_has_the_mean_of_a_sloping_law(survey, tmp_path, few_draws, axis, slope, edges):
+    """The planets lie at the law's quantiles, and are commonest where the survey is least sensitive."""
+    x, across, tilt = np.linspace(edges[0], edges[-1], 3001), {"q": (0, 1), "s": (-4, -3)}[axis], -0.8 * slope
+    law, stars = 10 ** (slope * (x - np.mean(edges))), lambda x: 60 * 10 ** (tilt * (x - np.mean(edges)))
+    below = np.cumsum(law * stars(x)) * (x[1] - x[0])
+    along = np.interp(np.arange(round(below[-1])) + 0.5, below, x)
+    other = {"q": "s", "s": "q"}[axis]
+    rows = "".join(f"e{i},{each},{across[0] + (0.3 + 0.618 * i) % 1}\n" for i, each in enumerate(along))
+    efficiency = stars(np.log10(Q))[None] if axis == "q" else stars(np.log10(S))[:, None]
+    write_map(tmp_path / "sum.csv", np.broadcast_to(efficiency, PEAKED.shape))
+    bins = {axis: [10.0**each for each in edges], other: [10.0**each for each in across]}
+    keys = {"planets": f"name,log10_{axis},log10_{other}\n{rows}", "bins": bins, "free": None, "range": None}
+    right = np.trapezoid(law, x)
+    assert fit(survey(**keys), 500)["planets_per_star"].mean() == pytest.approx(right, rel=0.05)
+    assert fit(survey(**keys, sloped_bins=False), 200)["planets_per_star"].mean() < 0.88 * right
 
 
 def test_a_broken_law_is_continuous_at_its_break(survey):
@@ -131,6 +161,46 @@ def test_a_broken_law_is_continuous_at_its_break(survey):
     integral = 10 * (0.9 + 0.99) * (10**0.5 - 10**-0.5) / 0.5 / np.log(10) ** 2
     assert found["planets_per_star"] == pytest.approx(integral * found["number"], rel=0.005)
     assert found.summary()["held"] == held
+
+
+@pytest.mark.parametrize("pivot", [1e-5, 1e-3])
+def test_number_is_the_rate_at_the_pivot_on_either_side_of_the_break(survey, pivot):
+    held = {"mass_slope": -1.0, "mass_break": 1e-4, "mass_slope_below": 0.5}
+    found = fit(survey(free=NUMBER | held, range=IN_S_AND_Q | {"q": IN_S_AND_Q["q"] | {"pivot": pivot}}), 200)
+    at_break = found["number"] * {1e-5: 10**0.5, 1e-3: 10}[pivot]
+    integral = 2 * ((1 - 10**-0.5) / 0.5 + 0.99) / np.log(10)
+    assert found["planets_per_star"] == pytest.approx(integral * at_break, rel=0.005)
+
+
+WIDE = {"s": {"min": 2, "max": 10}, "q": {"min": 1e-4, "max": 1e-2}}
+
+
+@pytest.mark.parametrize("close", [0.25, 0.05], ids=["on the map", "off it"])
+def test_a_solution_across_the_edge_fades_smoothly(survey, monkeypatch, close):
+    """A level law's likelihood is e^(−number × exposure) (number + c), and c goes as exp(Δχ²/2)."""
+    exposure, odds = 20 * 2 * np.log10(5), []
+    for delta_chi2 in (5, 9, 30):
+        rows = f"name,planet,s,q,delta_chi2\na,b,4,1e-3,{delta_chi2}\na,b,{close},1e-3,0\n"
+        ln_L = likelihood_of(survey(rows, range=WIDE), monkeypatch)
+        odds.append(np.expm1(ln_L(number=1 / exposure) + 1 - ln_L(number=1e-9)))  # of lying inside
+    assert odds[0] < 0.25  # its solution is 0.08 times as likely
+    assert odds[0] / odds[1] == pytest.approx(np.exp(2), rel=0.15)
+    assert odds[2] == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize("ends", [(-6, -1), (-4, -1), (-4, -3)], ids=["both sides", "one side", "neither"])
+def test_planets_that_scatter_into_the_range_do_not_raise_the_rate(survey, tmp_path, few_draws, ends):
+    """The law is 1 between these ends. q has an error of 0.3 dex, and the survey selects on its measured value."""
+    lg_q, stars = np.linspace(-6, -1, 2001), 100
+    measured = ndtr((lg_q - ends[0]) / 0.3) - ndtr((lg_q - ends[1]) / 0.3)
+    below = np.cumsum(stars * measured * (np.abs(lg_q + 3.5) < 1.5)) * (lg_q[1] - lg_q[0])
+    rows = "".join(f"e{i},1,{x},0.3\n" for i, x in enumerate(np.interp(np.arange(below[-1] - 0.5) + 0.5, below, lg_q)))
+    efficiency = stars * (ndtr((np.log10(Q) + 5) / 0.3) - ndtr((np.log10(Q) + 2) / 0.3))
+    write_map(tmp_path / "sum.csv", np.outer(np.abs(np.log10(S)) < 0.45, efficiency) / 0.9)
+    within = {"s": {"min": 0.1, "max": 10}, "q": {"min": 1e-4, "max": 1e-3}}
+    found = fit(survey("name,s,log10_q,log10_q_err\n" + rows, range=within), 500)["number"]
+    assert found.mean() == pytest.approx(1, abs=0.06)
+    assert found.std() > 0.09  # that of counting 100 planets
 
 
 def test_solutions_count_once_by_their_chi2(survey, monkeypatch):
@@ -152,7 +222,8 @@ def test_the_likelihood_is_the_mean_over_each_events_lenses(survey, monkeypatch,
     free = {"number": (0, 5), "separation_slope": (-2, 2), "mass_slope": (-2, 1), "host_exponent": (-2, 2)}
     planets = {"b": [(1.2, 1e-3)], "c": [(0.7, 2e-4), (2.0, 3e-3)]}
     rows = "name,s,q\n" + "".join(f"{name},{s},{q}\n" for name in planets for s, q in planets[name])
-    keys = {"range": {separation: PHYSICAL["a"], "M2": PHYSICAL["M2"]}, "orbits": orbits}
+    keys = {"range": {separation: PHYSICAL["a"], "M2": PHYSICAL["M2"]}, "orbits": orbits, "planets_beyond": False}
+    keys["galaxy"] = "dominik2006"
     priors = {name: {"min": low, "max": high} for name, (low, high) in free.items()}
     ln_L = likelihood_of(survey(rows, EVENTS, free=priors, **keys), monkeypatch)
 
@@ -200,6 +271,34 @@ def test_a_map_is_averaged_over_the_events_own_rho(survey, tmp_path):
     assert mcsample.EfficiencyMap.from_file(tmp_path / "sized.csv", column="efficiency").plot(lenses).axes
 
 
+@pytest.mark.parametrize(
+    ("columns", "cells"),
+    [
+        ("rho", "0.00316228"),
+        ("log10_rho,log10_rho_err", "-2.5,0.1"),
+        ("tstar", "0.0632456"),
+        ("rho,thetaE", "0.00316228,0.5"),
+        ("theta_star,thetaE", "1.58114,0.5"),
+        ("rho,theta_star,thetaE", "0.00316228,1.58114,0.5"),
+    ],
+)
+def test_any_column_that_gives_the_sources_size_serves_the_map(survey, tmp_path, monkeypatch, columns, cells):
+    write_map(tmp_path / "sized.csv", np.ones((len(S), len(Q), 1)) * [1.0, 0.0], [1e-3, 1e-1])
+    events = f"name,l,b,tE,{columns},map\na,1,-3.9,20,{cells},sized.csv\n"
+    ln_L = likelihood_of(survey("name,s,q\n", events, range=IN_S_AND_Q), monkeypatch)
+    assert ln_L(number=0.01) == pytest.approx(-0.01 * 0.75 * 6, rel=0.01)
+
+
+def test_a_free_floating_planet_hosts_none(survey, monkeypatch):
+    """An event this short is mostly of one, and so says little of the stars' planets."""
+    keys = {"planets": "name,s,q\n", "events": "name,l,b,tE,map\na,1,-3.9,0.5,map.csv\n", "range": IN_S_AND_Q}
+    every, hosts = (
+        likelihood_of(survey(**keys, free=NUMBER | {"host_exponent": h}), monkeypatch)(number=0.01) for h in (0, 1e-6)
+    )
+    lenses = sample(mcsample.Event(l=1, b=-3.9, observed={"tE": 0.5}), "koshimoto2021-extended", ess=5000)
+    assert hosts / every == pytest.approx(1 - lenses.summary()["lens_classes"]["planet"], abs=0.04)
+
+
 def test_planets_unlike_the_law_reject_it(survey):
     alike = "name,s,q\n" + "".join(f"e{i},{1 + i / 100},3e-4\n" for i in range(25))
     assert any("rejects the law" in text for text in fit(survey(alike), 500).warnings)
@@ -211,16 +310,13 @@ def test_planets_unlike_the_law_reject_it(survey):
 @pytest.mark.parametrize(
     ("keys", "planets", "message"),
     [
-        ({"planets": "name,s,s_err,q\na,1,0.1,1e-3\nb,9.9,0.5,1e-3\n"}, 2, "line 3: 58% is within"),
-        ({"planets": "name,s,s_err,q\na,1,0.1,1e-3\nb,10.1,0.5,1e-3\n"}, 1, "left out:\n  planets.csv: line 3"),
         ({"planets": "name,s,q\na,0.8,1e-3\na,1.25,1.1e-3\n"}, 2, "much like another planet of a"),
         ({"planets": "name,s,q,tE\na,0.8,1e-3,20\n"}, 1, "and not tE"),
         ({"range": IN_S_AND_Q | {"s": {"min": 0.1, "max": 100}}}, 1, "do not cover 33% of the range"),
-        # These two are further apart in mass than the range is wide.
-        ({"events": EVENTS, "planets": "name,s,q\na,1,3e-5\na,1.3,5e-2\n"}, 1, "lie outside the range"),
+        ({"sloped_bins": False}, 1, "sloped_bins changes nothing"),
+        ({"events": "name,l,b,tE,rho,map\na,1,-3.9,10,0.001,map.csv\n"}, 1, "weigh no lens here: observed.rho"),
         ({"orbits": "elliptic"}, 1, "orbits changes nothing"),
         ({"events": EVENTS, "range": IN_S_AND_Q, "galaxy": "koshimoto2021"}, 1, "needs no lens: galaxy"),
-        ({"events": EVENTS, "galaxy": "koshimoto2021"}, 1, "remnants count as hosts"),
         ({"events": EVENTS, "exclude": ["a"]}, 0, "only an upper limit"),
         ({"events": EVENTS, "dust": {"I": 1.5}}, 1, "no effect on a fit of occurrence"),
     ],
@@ -264,12 +360,14 @@ _CHANGES = {
     "source": {"distance": {"min": 1, "max": 2}},
     "exclude": ["c"],
     "range": PHYSICAL,
+    "planets_beyond": True,
 }
 
 
 def test_every_key_of_a_planet_survey_is_tried():
     """The events' own keys are read as a population's are, whose tests try them."""
-    elsewhere = {"name", "reference", "events", "sensitivity", "planets", "free", "bins", "l", "b", *READING, *SHARED}
+    elsewhere = {"name", "reference", "events", "sensitivity", "planets", "free", "bins", "sloped_bins", "l", "b"}
+    elsewhere |= {*READING, *SHARED}
     assert set(_CHANGES) | elsewhere == set(PLANET_SURVEY_KEYS)
 
 
@@ -277,12 +375,10 @@ def test_every_key_of_a_planet_survey_is_tried():
 def test_a_key_of_a_planet_survey_is_never_lost(survey, monkeypatch, key):
     free = NUMBER | {"mass_slope": -0.5, "mass_break": 1e-3, "mass_slope_below": -1.0}
     narrow = PHYSICAL | {"a": {"min": 1.8, "max": 4, "pivot": 1}}
+    usual = {"galaxy": "dominik2006", "free": free, "range": narrow, "planets_beyond": False}
     change = {key: _CHANGES[key]} if key in _CHANGES else {"free": free | {key: 1e-4 if key == "mass_break" else 1.5}}
-    before, after = (
-        likelihood_of(survey(events=EVENTS, **{"free": free, "range": narrow} | keys), monkeypatch)
-        for keys in ({}, change)
-    )
-    assert abs(after(number=4) - before(number=4)) > 0.2
+    before, after = (likelihood_of(survey(events=EVENTS, **usual | keys), monkeypatch) for keys in ({}, change))
+    assert max(abs(after(number=number) - before(number=number)) for number in (0.1, 4)) > 0.2
 
 
 def test_a_fit_is_the_same_on_workers_and_resumes(survey, tmp_path, monkeypatch, capsys):

@@ -4,23 +4,19 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mcsample.analyses.occurrence.cells import Cells
 from mcsample.analyses.occurrence.law import TOTAL, Law
 from mcsample.analyses.occurrence.searching import Remarks
 from mcsample.base.constants import Array
 from mcsample.event.planet_survey import PlanetSample, bin_names
 from mcsample.event.survey import SHARED, listed
-from mcsample.priors.galaxy.model import Galaxy
-from mcsample.priors.stars.masses import REMNANT_CLASSES
 from mcsample.results.fits import REJECTED, FoundPlanet, Goodness
 
 _BLIND = 1.0  # events' worth of efficiency, below which the survey has no sensitivity
 _UNCOVERED = 0.02  # of the range
-_CLEARLY = 0.025  # of a planet's posterior, on the other side of the range's edge
-_MANY_OUTSIDE = 0.05  # of the planets
+_CLEARLY = 0.025  # a planet's chance of lying on the other side of the range's edge
 
 
-def of_events(survey: PlanetSample, galaxy: Galaxy, said: Remarks) -> Iterator[str]:
+def of_events(survey: PlanetSample, said: Remarks) -> Iterator[str]:
     if said.rare:
         yield f"these events lie far out in the model's tails; check their units:\n  {listed(said.rare)}"
     if said.unsettled:
@@ -32,37 +28,26 @@ def of_events(survey: PlanetSample, galaxy: Galaxy, said: Remarks) -> Iterator[s
             f"the maps do not cover {uncovered:.0%} of the range. The efficiency counts as 0 there, which makes the "
             "rate too high if planets could be found there; narrow the range, or widen the maps"
         )
-    if not any(said.has_lens):
-        if idle := [key for key in ("galaxy", *SHARED) if key in survey.spec]:
-            yield f"no effect on a law in s and q, which needs no lens: {', '.join(idle)}"
-    elif any(kind.family.lens_class in REMNANT_CLASSES for kind in galaxy.kinds):
-        stated = [survey.shared, *(event.keys for event in survey.tables.events)]
-        if not any("remnants" in keys.get("lens", {}) for keys in stated):
-            yield (
-                "stellar remnants count as hosts just as stars do. Most papers leave them out: set remnants = false "
-                "under [lens], or remnants = true to keep them"
-            )
+    if not any(said.has_lens) and (idle := [key for key in ("galaxy", *SHARED) if key in survey.spec]):
+        yield f"no effect on a law in s and q, which needs no lens: {', '.join(idle)}"
 
 
-def of_planets(found: Sequence[FoundPlanet], cells: Cells) -> Iterator[str]:
-    if left_out := [f"{each.place}: {each.inside:.0%} of its posterior is within" for each in found if not each.counts]:
-        yield f"these planets lie outside the range, and are left out:\n  {listed(left_out)}"
-    counted = sorted((each for each in found if each.counts), key=lambda each: each.inside)
-    edge = [f"{each.place}: {each.inside:.0%} is within" for each in counted if each.inside < 1 - _CLEARLY]
-    outside = sum(1 - each.inside for each in counted)
-    if edge and (outside > _MANY_OUTSIDE * len(counted) or not any(each.is_physical for each in cells.variables)):
-        yield (
-            f"planets on the edge of the range count as lying within it. If there are planets beyond it, about "
-            f"{outside:.1f} of the {len(counted):,} are such, and the rate is too high by that share:\n  {listed(edge)}"
-        )
+def notes(survey: PlanetSample, found: Sequence[FoundPlanet]) -> Iterator[str]:
+    if survey.orbits and "orbits" not in survey.spec:
+        yield 'Orbits are taken as circular; or give orbits = "elliptic".'
+    if outside := [each.event for each in found if not each.counts]:
+        yield f"The planets of these events lie outside the range:\n  {listed(outside)}"
+    edge = sorted((each for each in found if each.counts and each.inside < 1 - _CLEARLY), key=lambda each: each.inside)
+    if edge:
+        chances = listed([f"{each.event}: {each.inside:.0%}" for each in edge])
+        yield f"The planets of these events count by their chance of lying within the range:\n  {chances}"
 
 
 def of_sensitivity(law: Law, sensitivity: Array, ln_rates: Array) -> Iterator[str]:
     """``sensitivity`` is on the cells, and ``ln_rates`` is the law there at some of the posterior's draws."""
     cells = law.cells
     if law.binned:
-        index = (cells.bins[0][:, None] * (cells.bins[1][-1] + 1) + cells.bins[1]).ravel()
-        mean = np.bincount(index, sensitivity.ravel()) / np.bincount(index, cells.areas.ravel())
+        mean = cells.by_bin(sensitivity) / cells.by_bin(cells.areas)
         if blind := [name for name, each in zip(bin_names(law.variables), mean, strict=True) if each < _BLIND]:
             yield (
                 f"the survey has no sensitivity in {', '.join(blind)} (less than one event's worth), so the prior sets "

@@ -1,6 +1,7 @@
 """The grid on which the law is summed, and a map's integral over each of its cells, for lenses of given M and rE."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
@@ -21,27 +22,36 @@ LN_HOSTS = HOST_STEP * np.arange(-140, 50)  # ln of the mass over the typical on
 _BLOCK, _LEAST_BLOCKS = 0.4, 4  # dex, and along each axis
 _STEP = 0.01  # dex, of a map's running integrals
 _PROJECTIONS = 2000
+# Outer cells: their ends in dex from the range, narrow where its planets scatter; and their greatest length along it.
+_OUTWARD, _ALONG = np.array([0.2, 0.45, 0.7, 1.0, 1.5, 2.2, 3.5, 30.0]), 0.6
 
 
 @dataclass(frozen=True, eq=False)
 class LensSample:
-    """Equally likely lenses of one event: M☉, AU, and (sizes, n) the share of each of its map's layers."""
+    """Equally likely lenses of one event.
+
+    Attributes:
+        M, rE: M☉ and AU.
+        hosting: how many planets each has, for each that a star of its mass would have.
+        layer_shares: (sizes, n): the share of each of its map's layers.
+    """
 
     M: Array
     rE: Array
+    hosting: Array
     layer_shares: Array
 
     def take(self, index: Array) -> "LensSample":
-        return LensSample(self.M[index], self.rE[index], self.layer_shares[:, index])
+        return LensSample(self.M[index], self.rE[index], self.hosting[index], self.layer_shares[:, index])
 
 
 class Cells:
     """*Cells* are narrow enough for the law to be level in each. *Blocks* of them serve where less precision will do.
 
-    No block crosses the edge of a bin.
+    No block crosses the edge of a bin. Coarse *outer* cells tile the whole plane, for the planets beyond the range.
 
     Attributes:
-        edges, block_edges: lg of the separation and of the mass.
+        edges, block_edges, outer_edges: lg of the separation and of the mass.
         bins: along each axis, the bin that each cell is in.
     """
 
@@ -53,6 +63,13 @@ class Cells:
         self.bins = [np.searchsorted(np.log10(v.edges), x) - 1 for v, x in zip(variables, self.middles, strict=True)]
         self.areas = np.outer(*map(np.diff, self.edges))
         self.shape = self.areas.shape
+        self.outer_edges = [_outer_edges(each[0], each[-1]) for each in self.edges]
+
+    def by_bin(self, values: Array) -> Array:
+        """(…, bins): sums over each, of values whose last two axes are the cells'."""
+        for axis, bins in zip((-2, -1), self.bins, strict=True):
+            values = np.add.reduceat(values, np.flatnonzero(np.diff(bins, prepend=-1)), axis=axis)
+        return values.reshape(*values.shape[:-2], -1)
 
     def by_block(self, values: Array) -> Array:
         """Sums over each block, of values whose last two axes are the cells'."""
@@ -69,22 +86,28 @@ class Cells:
         pairs = zip(self.edges, lg_values, strict=True)
         return np.all([(x > edges[0] - 1e-12) & (x < edges[-1] + 1e-12) for edges, x in pairs], axis=0)
 
-    def integrals(self, source: EfficiencyMap, lenses: LensSample, *, by_block: bool = False) -> tuple[Array, float]:
-        """(n, rows, columns): ∫ ε d lg x d lg y over each cell or block; and the share of the range on the map."""
+    def integrals(self, source: EfficiencyMap, lenses: LensSample, between: Sequence[Array]) -> tuple[Array, float]:
+        """(n, rows, columns): hosting × ∫ ε d lg x d lg y between these edges; and the dex² that the map covers."""
         along_s, along_q = (
             _running(axis.tobytes(), orbits).over(edges - shift[:, None])
             for axis, orbits, edges, shift in zip(
                 (source.s, source.q),
                 (self.orbits, None),
-                self.block_edges if by_block else self.edges,
+                between,
                 self.shifts(lenses),
                 strict=True,
             )
         )
         values = layers(source)
         own = values[..., 0] if source.rho is None else np.tensordot(lenses.layer_shares.T, values, axes=(1, 2))
-        covered = float(np.mean(along_s.sum(axis=(1, 2)) * along_q.sum(axis=(1, 2))) / self.areas.sum())
-        return np.maximum(along_s @ own @ along_q.swapaxes(1, 2), 0), covered
+        covered = float(np.mean(along_s.sum(axis=(1, 2)) * along_q.sum(axis=(1, 2))))
+        return np.maximum(along_s @ own @ along_q.swapaxes(1, 2), 0) * lenses.hosting[:, None, None], covered
+
+
+def index_between(edges: Sequence[Array], lg_x: Array, lg_y: Array) -> Array:
+    """The flat index of the cell between these edges that holds each point, or else is nearest to it."""
+    row, column = (np.searchsorted(own[1:-1], x, "right") for own, x in zip(edges, (lg_x, lg_y), strict=True))
+    return row * (len(edges[1]) - 1) + column
 
 
 def host_shares(mass: Array) -> tuple[int, Array]:
@@ -100,6 +123,11 @@ def _edges(bins: Array) -> Array:
         np.linspace(low, high, SPLIT * math.ceil((high - low) / widest - 1e-6) + 1) for low, high in pairwise(bins)
     ]
     return np.concatenate([bins[:1], *(each[1:] for each in steps)])
+
+
+def _outer_edges(low: float, high: float) -> Array:
+    along = np.linspace(low, high, math.ceil((high - low) / _ALONG) + 1)
+    return np.concatenate([low - _OUTWARD[::-1], along, high + _OUTWARD])
 
 
 class _Running:

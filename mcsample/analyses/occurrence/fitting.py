@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -13,24 +13,27 @@ from mcsample.analyses.hierarchical import GOOD_VARIANCE, diagnosed, goodness_of
 from mcsample.analyses.occurrence import cautions
 from mcsample.analyses.occurrence.goodness import judge
 from mcsample.analyses.occurrence.law import TOTAL, Law
+from mcsample.analyses.occurrence.lenses import searched_event
 from mcsample.analyses.occurrence.likelihood import SearchLikelihood
+from mcsample.analyses.occurrence.nuisances import learn
+from mcsample.analyses.occurrence.planets import LEAST_INSIDE
 from mcsample.analyses.occurrence.searching import SAMPLED, Group, Remarks, Search, Searched
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
-from mcsample.event.planet_survey import PlanetSample
+from mcsample.event.planet_survey import PlanetSample, bin_names
 from mcsample.event.solution import Solution, idle_keys, no_effect
 from mcsample.event.survey import OR_EXCLUDE, Member, Planet, Tables, listed, refuse
-from mcsample.event.survey_events import whole_event
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.priors.parameters.declared import declared
 from mcsample.priors.parameters.fitted import fitted_draws
-from mcsample.results.fits import BAND, Curve, Fit, FitInputs, FitRun, FitSettings, Occurrence
+from mcsample.results.fits import BAND, Curve, Fit, FitInputs, FitRun, FitSettings, FoundPlanet, Occurrence
 from mcsample.samplers.parameters import sample_parameters
 
 Searcher = Callable[[Galaxy, Sequence[Group], Search], list[Searched]]
 
-_SIZES = ("source.radius", "source.angular_radius")  # which a map with an axis in ρ needs
+_SIZES = ("source.radius", "source.angular_radius", "observed.rho", "observed.tstar")  # of use to a map in ρ
 _GROUPS = 256  # at most, each of which is one item of work
+_NONE = 0.5  # planets within the range, below which the fit gives an upper limit
 _ROUNDS, _GROWTH = 2, 3
 # The lenses that stand for all events' posteriors, and for all hosts'; with the least and the most for each.
 _LENSES, _HOST_LENSES = (100_000, 32, 512), (6000, 192, 2000)
@@ -53,13 +56,14 @@ def fit_planets(
         for number in range(1, _ROUNDS + 1):
             effort = _GROWTH ** (number - 1)
             sizes = effort * _each(_LENSES, len(survey.tables.events)), effort * _each(_HOST_LENSES, hosts)
-            task = Search(shared, law.cells, survey.needs_lenses, read_map, *sizes, (settings.seed, number))
+            task = Search(shared, law.cells, read_map, *sizes, (settings.seed, number))
             searched = searcher(galaxy, groups, task)
             said = _joined([each.remarks for each in searched])
             refuse(said.errors, OR_EXCLUDE)
             likelihood = SearchLikelihood(law, searched, task.lenses)
             if not likelihood.sensitivity.any():
                 raise InputError("the maps are zero in all of the range; check its variables and their units")
+            slopes = learn(likelihood, survey, rng)
             chains = sample_parameters(likelihood, len(law.free), settings.ess, rng, progress)
             tested = thinned(chains.points, rng)
             if (variances := likelihood.variances(tested))[1] <= GOOD_VARIANCE:
@@ -67,12 +71,18 @@ def fit_planets(
         tests, histograms = judge(likelihood, tested, any(said.has_lens), rng)
     shape = chains.points.shape[1:]
     flat = chains.points.reshape(len(law.free), math.prod(shape))
-    values = law.values(flat) | {TOTAL: law.planets_per_star(flat)}
+    values = law.values(flat)
+    if slopes:
+        for name, factors in zip(bin_names(law.variables), slopes.errors(flat.shape[1], rng), strict=True):
+            values[name] = values[name] * factors
+    values[TOTAL] = law.planets_per_star(values)
     draws = {name: values[name].reshape(shape) for name in ([*law.free, TOTAL] if law.free else [])}
     described, ln_rates = law.described(), likelihood.rates(tested).ln_cells
     (diagnostics, problems), verdict = diagnosed(chains, variances, number), goodness_of(tests)
-    sensitivity, counted = likelihood.sensitivity.sum(axis=0), sum(each.counts for each in said.found)
-    limit = None if counted or not draws else float(np.quantile(draws[TOTAL], 0.95))
+    sensitivity, found = likelihood.sensitivity.sum(axis=0), _weighed(said.found, survey, likelihood, tested)
+    within = sum(each.inside for each in found if each.counts)
+    limit = float(np.quantile(draws[TOTAL], 0.95)) if draws and within < _NONE else None
+    some = {name: each[:: flat.shape[1] // 2000 + 1] for name, each in values.items()}
     run = FitRun(
         name=survey.name,
         galaxy=galaxy.name if any(said.has_lens) else "",
@@ -88,23 +98,23 @@ def fit_planets(
             *survey.idle,
             *(of_rows if any(said.has_lens) else ()),
             *no_effect([key for key in idle if not (key in _SIZES and any(said.has_sizes))], "a fit of occurrence"),
-            *cautions.of_events(survey, galaxy, said),
-            *cautions.of_planets(said.found, law.cells),
+            *cautions.of_events(survey, said),
             *cautions.of_sensitivity(law, sensitivity, ln_rates),
             *([] if limit is None else [f"no planet lies within the range, so {TOTAL} has only an upper limit"]),
-            *prior_doubts(law.free, chains.points),
+            *prior_doubts(law.free, chains.points, rates=["number", *bin_names(law.variables)]),
             *cautions.of_goodness(verdict),
         ),
-        notes=(*survey.tables.notes, *_assumed(survey)),
+        notes=(*survey.tables.notes, *cautions.notes(survey, found)),
         histograms=tuple(histograms),
-        curves=(_mass_function(law, likelihood.rates(flat[:, :: flat.shape[1] // 2000 + 1]).ln_cells),),
+        curves=(_mass_function(law, law.log_rate(some)),),
         occurrence=Occurrence(
             variables={each.name: list(each.edges) for each in law.variables},
             edges=[(10**each).tolist() for each in law.cells.edges],
             sensitivity=(sensitivity / law.cells.areas).tolist(),
-            planets=said.found,
+            planets=found,
             held={name: described[name] for name in law.held},
             upper_limit=limit,
+            within=within,
         ),
     )
     return Fit(run, draws, FitInputs(survey.spec, survey.tables, galaxy.spec, galaxy.spec))
@@ -128,28 +138,35 @@ def _groups(tables: Tables) -> list[Group]:
 
 def _checked_rows(survey: PlanetSample) -> tuple[list[str], list[str]]:
     """Refuse any row that is no event, before the long work. Gives their warnings, and the keys that weigh no lens."""
-    faults, doubts = list[str](), list[str]()
+    faults, doubts, for_maps = list[str](), list[str](), dict[str, None]()
 
     def events() -> Iterator[Solution]:  # one at a time, since there may be very many
         for row in survey.tables.events:
             try:
-                yield (event := whole_event(survey, row))
+                event, sizes = searched_event(survey, row)
+                yield event
+                for_maps.update(dict.fromkeys(f"observed.{name}" for name in sizes))
                 doubts.extend(f"{row.place}: {text}" for text in event.warnings)
             except InputError as error:
                 faults.append(f"{row.place}: {error}")
 
     idle = idle_keys(events())
     refuse(faults, OR_EXCLUDE)
-    return [listed(doubts)] if doubts else [], idle
+    return [listed(doubts)] if doubts else [], [*idle, *for_maps]
 
 
 def _joined(parts: Sequence[Remarks]) -> Remarks:
     return Remarks(**{f.name: [entry for part in parts for entry in getattr(part, f.name)] for f in fields(Remarks)})
 
 
-def _assumed(survey: PlanetSample) -> list[str]:
-    unsaid = survey.orbits and "orbits" not in survey.spec
-    return ['Orbits are taken as circular; or give orbits = "elliptic".'] if unsaid else []
+def _weighed(
+    found: Sequence[FoundPlanet], survey: PlanetSample, likelihood: SearchLikelihood, points: Array
+) -> list[FoundPlanet]:
+    """With each one's chance of lying within the range under the fit."""
+    if not (survey.planets_beyond and found):
+        return [replace(each, inside=float(each.counts)) for each in found]
+    chances = zip(found, likelihood.chances_inside(points).tolist(), strict=True)
+    return [replace(each, inside=chance, counts=chance >= LEAST_INSIDE) for each, chance in chances]
 
 
 def _mass_function(law: Law, ln_rates: Array) -> Curve:

@@ -25,11 +25,12 @@ def judge(
     if hosts := likelihood.hosts:  # each planet is where a draw of its own posterior puts it
         weights = likelihood.host_weights(points)
         picked = (weights.cumsum(axis=-1)[..., :-1] < rng.random((*weights.shape[:2], 1))).sum(axis=-1)
-        owner = np.repeat(np.arange(len(hosts.planets)), hosts.planets)
+        owner = hosts.owner
         drawn_at = np.moveaxis(hosts.points[np.arange(len(owner)), :, picked[:, owner]], -1, 0)
+        inside = hosts.inside[np.arange(len(owner)), picked[:, owner]]
         row, column = (np.searchsorted(edges[1:-1], x) for edges, x in zip(cells.block_edges, drawn_at, strict=True))
         host = np.searchsorted(host_edges, hosts.ln_host[owner, picked[:, owner]])
-        np.add.at(observed, (np.arange(len(picked))[:, None], host, row, column), 1)
+        np.add.at(observed, (np.arange(len(picked))[:, None], host, row, column), inside)
 
     x, y = (each.name for each in cells.variables)
     views = [(x, (1, 3), 10 ** cells.block_edges[0]), (y, (1, 2), 10 ** cells.block_edges[1])]

@@ -1,13 +1,15 @@
 """The planets per lens and per dex², at any values of the parameters."""
 
+import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import pairwise, product
 
 import numpy as np
+from scipy.special import exprel
 
 from mcsample.analyses.hierarchical import prior_text, values_at
-from mcsample.analyses.occurrence.cells import TYPICAL_HOST, Cells
+from mcsample.analyses.occurrence.cells import TYPICAL_HOST, Cells, index_between
 from mcsample.base.constants import Array
 from mcsample.event.parameters import HOST_EXPONENT, Prior
 from mcsample.event.planet_survey import PlanetSample, bin_names
@@ -20,7 +22,8 @@ TOTAL = "planets_per_star"
 class Law:
     """number · (x/pivot)^separation_slope · (y/pivot)^mass_slope, or each bin's rate; times (M/0.5 M☉)^host_exponent.
 
-    Below any ``mass_break`` the slope in mass is ``mass_slope_below``, and the law is continuous there.
+    Below any ``mass_break`` the slope in mass is ``mass_slope_below``, and the law is continuous there. ``number`` is
+    the rate at the pivots, on whichever side of the break they lie. A bin's rate is the mean over it.
     """
 
     def __init__(self, survey: PlanetSample) -> None:
@@ -28,6 +31,24 @@ class Law:
         self.cells = Cells(survey.variables, survey.orbits)
         self.free: dict[str, Prior] = {name: p for name, p in survey.free.items() if not isinstance(p, Exact)}
         self.held = {name: prior.value for name, prior in survey.free.items() if isinstance(prior, Exact)}
+        self._bin_edges = [np.log10(each.edges) for each in self.variables]
+        self.slopes = np.zeros((2, len(bin_names(self.variables))))
+
+    def with_slopes(self, slopes: Array) -> "Law":
+        """The same, with a power law within each bin. ``slopes`` is (axes, bins)."""
+        law = copy.copy(self)
+        law.slopes = slopes
+        return law
+
+    def within_bins(self, lg_x: Array, lg_y: Array, axis: int | None = None) -> Array:
+        """ln of the rate at these points over its bin's mean; perhaps from the slope along one ``axis`` alone."""
+        index, total = index_between(self._bin_edges, lg_x, lg_y), 0.0
+        lows, highs = (np.meshgrid(*(e[part] for e in self._bin_edges), indexing="ij") for part in np.s_[:-1, 1:])
+        for at in (0, 1) if axis is None else (axis,):
+            slope, low, high = math.log(10) * self.slopes[at], lows[at].ravel(), highs[at].ravel()
+            start = slope * low + np.log(exprel(slope * (high - low)))
+            total = total + slope[index] * (lg_x, lg_y)[at] - start[index]
+        return np.asarray(total, lg_x.dtype)
 
     def values(self, points: Array) -> dict[str, Array]:
         """Of all parameters, from points (free parameters, n). A slope that is not named is zero."""
@@ -36,29 +57,38 @@ class Law:
 
     def log_rate(self, values: Mapping[str, Array]) -> Array:
         """(n, rows, columns): ln of the law in the middle of each cell, for the typical host."""
-        return self.log_rate_at(values, self.cells.middles[0][:, None], self.cells.middles[1][None])
+        return self.log_rate_at(self.cells.middles[0][:, None], self.cells.middles[1][None])(values)
 
-    def log_rate_at(self, values: Mapping[str, Array], lg_x: Array, lg_y: Array) -> Array:
-        """(n, …): the same at points within the range, given as arrays of two dimensions, and in their precision."""
+    def log_rate_at(self, lg_x: Array, lg_y: Array) -> Callable[[Mapping[str, Array]], Array]:
+        """The same at points given as arrays of two dimensions, and in their precision, as a function of the values."""
         first, second = self.variables
         if self.binned:
-            rates = np.log(np.stack([values[name] for name in bin_names(self.variables)], axis=-1) + 1e-30)
-            row, column = (
-                np.searchsorted(np.log10(v.edges[1:-1]), x, "right") for v, x in [(first, lg_x), (second, lg_y)]
-            )
-            return rates.astype(lg_x.dtype).take(row * (len(second.edges) - 1) + column, axis=1)
-        own = {name: each.astype(lg_x.dtype)[:, None, None] for name, each in values.items()}
-        x, y = (math.log(10) * lg - math.log(v.pivot) for v, lg in [(first, lg_x), (second, lg_y)])
-        by_mass = own["mass_slope"] * y + np.log(own["number"] + 1e-30)
-        if "mass_break" in own:
-            below = np.minimum(y - np.log(own["mass_break"] / second.pivot + 1e-30), 0)
-            by_mass += (own["mass_slope_below"] - own["mass_slope"]) * below
-        return own["separation_slope"] * x + by_mass
+            names, index = bin_names(self.variables), index_between(self._bin_edges, lg_x, lg_y)
+            tilt = self.within_bins(lg_x, lg_y)
 
-    def planets_per_star(self, points: Array) -> Array:
+            def in_bins(values: Mapping[str, Array]) -> Array:
+                rates = np.log(np.stack([values[name] for name in names], axis=-1) + 1e-30)
+                return rates.astype(lg_x.dtype).take(index, axis=1) + tilt
+
+            return in_bins
+        x, y = (math.log(10) * lg - math.log(v.pivot) for v, lg in [(first, lg_x), (second, lg_y)])
+
+        def power_law(values: Mapping[str, Array]) -> Array:
+            own = {name: each.astype(lg_x.dtype)[:, None, None] for name, each in values.items()}
+            by_mass = own["mass_slope"] * y + np.log(own["number"] + 1e-30)
+            if "mass_break" in own:
+                ln_break = np.log(own["mass_break"] / second.pivot + 1e-30)
+                below = np.minimum(y, ln_break) - np.minimum(0, ln_break)
+                by_mass += (own["mass_slope_below"] - own["mass_slope"]) * below
+            return own["separation_slope"] * x + by_mass
+
+        return power_law
+
+    def planets_per_star(self, values: Mapping[str, Array]) -> Array:
         """(n,): the integral over the range, for the typical host."""
-        blocks = np.array_split(points, points.shape[1] // 4096 + 1, axis=1)
-        return np.concatenate([np.tensordot(np.exp(self.log_rate(self.values(b))), self.cells.areas) for b in blocks])
+        starts = range(0, len(values[HOST_EXPONENT]), 4096)
+        blocks = ({name: each[start : start + 4096] for name, each in values.items()} for start in starts)
+        return np.concatenate([np.tensordot(np.exp(self.log_rate(block)), self.cells.areas) for block in blocks])
 
     def described(self) -> dict[str, Described]:
         """The free parameters, the total that follows from them, and those that are held."""

@@ -1,17 +1,21 @@
-"""ln L = Σ over events of ln ⟨e^−H Π f⟩, with the mean over its lenses and the product over its planets."""
+"""ln L = Σ over events of ln ⟨e^−H Π f⟩, with the mean over its lenses and the product over its planets.
+
+f is the law within the range, and the rate of beyond.py outside it.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from mcsample.analyses.occurrence.cells import LN_HOSTS
+from mcsample.analyses.occurrence.beyond import NEVER, Beyond
+from mcsample.analyses.occurrence.cells import LN_HOSTS, index_between
 from mcsample.analyses.occurrence.law import Law
 from mcsample.analyses.occurrence.searching import Detailed, Searched
 from mcsample.base.constants import Array
 from mcsample.event.parameters import HOST_EXPONENT
 
-_NEVER = 80.0  # e to minus this is as good as zero, and single precision still holds it
 _CHUNK = 16  # sets of values at a time
 
 
@@ -29,12 +33,19 @@ class Rates:
 
 
 class SearchLikelihood:
-    """``sensitivity`` (nodes, rows, columns) is summed over all events, on the nodes ``ln_host``."""
+    """
+    Attributes:
+        sensitivity: (nodes, rows, columns): summed over all events, on the nodes ``ln_host``.
+        outer_sensitivity: (``LN_HOSTS``, outer cells): the same.
+        law, beyond: which nuisances.py replaces as it learns. At first bins are level, and no planet lies beyond.
+    """
 
     def __init__(self, law: Law, groups: Sequence[Searched], lenses: int) -> None:
-        self.law, self._lenses = law, lenses
+        self._lenses = lenses
         sensitivity, of_hosts = np.zeros((2, len(LN_HOSTS), *law.cells.shape))
+        self.outer_sensitivity = np.zeros((len(LN_HOSTS), groups[0].outer.shape[1]))
         for group in groups:
+            self.outer_sensitivity[group.nodes] += group.outer
             sensitivity[group.nodes] += group.sensitivity
             of_hosts[group.nodes] += group.of_hosts
         used = sensitivity.any(axis=(1, 2))
@@ -42,6 +53,24 @@ class SearchLikelihood:
         self._of_others = np.maximum(sensitivity - of_hosts, 0)[used]
         self.others = Detailed.joined([group.others for group in groups if group.others])
         self.hosts = Detailed.joined([group.hosts for group in groups if group.hosts])
+        self.beyond = Beyond.empty(self.hosts) if self.hosts else None
+        self.use(law)
+
+    def use(self, law: Law) -> None:
+        """This law, which is made ready at each host's first planet, at each one's second, and so on."""
+        self.law, self._in_turn = law, []
+        if hosts := self.hosts:
+            for turn in range(hosts.planets.max()):
+                own = np.flatnonzero(hosts.planets > turn)
+                planets = hosts.first[own] + turn
+                at = law.log_rate_at(*hosts.points[planets].swapaxes(0, 1))
+                self._in_turn.append((own, at, hosts.inside[planets].astype(np.float32)))
+
+    @cached_property
+    def cell_of_draws(self) -> Array:
+        """(planets, lenses): the flat index of each one's cell."""
+        assert self.hosts
+        return index_between(self.law.cells.edges, *self.hosts.points.swapaxes(0, 1))
 
     def rates(self, points: Array) -> Rates:
         values = self.law.values(points)
@@ -61,9 +90,13 @@ class SearchLikelihood:
 
     def host_weights(self, points: Array) -> Array:
         """(n, hosts, lenses): each host's lenses, weighted by its planets."""
-        terms = np.concatenate([self._host_terms(self.rates(some)) for some in _chunks(points)])
-        terms = np.exp(terms - terms.max(axis=-1, keepdims=True))
-        return terms / terms.sum(axis=-1, keepdims=True)
+        return np.concatenate([_normalised(self._host_terms(self.rates(some)))[0] for some in _chunks(points)])
+
+    def chances_inside(self, points: Array) -> Array:
+        """(planets,): of lying within the range, averaged over these points."""
+        assert self.hosts
+        weights = self.host_weights(points).mean(axis=0, dtype=float)[self.hosts.owner]
+        return (weights * self.hosts.inside).sum(axis=1) / weights.sum(axis=1)
 
     def variances(self, points: Array) -> Array:
         """The Monte-Carlo variance of ln L, and that of ln L less its mean over these points, as for a population."""
@@ -86,22 +119,30 @@ class SearchLikelihood:
             H = _detections(self.others, rates)
             equal = np.full(H.shape[-1], 1 / H.shape[-1], np.float32)  # a product is faster than so short a mean
             mean = H @ equal
-            excess = np.clip(np.log(np.exp(-np.minimum(H, _NEVER)) @ equal) + mean, 0, mean)
+            excess = np.clip(np.log(np.exp(-np.minimum(H, NEVER)) @ equal) + mean, 0, mean)
             total *= 1 - excess @ self.others.weight / (mean @ self.others.weight + 1e-300)
-        if self.hosts:
-            total += _log_mean(self._host_terms(rates)).sum(axis=1, dtype=float)
+        if self.hosts and self.beyond:
+            weights, ln_sums = _normalised(self._host_terms(rates))
+            total += ln_sums.sum(axis=1, dtype=float)
+            if self.beyond.errors.size:
+                outside = (~self.hosts.inside).astype(np.float32)
+                total += self.beyond.correction(np.einsum("npl,pl->np", weights[:, self.hosts.owner], outside))
         return total
 
     def _host_terms(self, rates: Rates) -> Array:
-        """(n, hosts, lenses): ln(e^−H Π f)."""
-        assert self.hosts
-        hosts = self.hosts
-        first = np.cumsum(hosts.planets) - hosts.planets
-        terms = self.law.log_rate_at(rates.values, *hosts.points[first].swapaxes(0, 1))
-        for further in range(1, hosts.planets.max()):
-            own = np.flatnonzero(hosts.planets > further)
-            terms[:, own] += self.law.log_rate_at(rates.values, *hosts.points[first[own] + further].swapaxes(0, 1))
-        terms += np.multiply.outer(rates.exponent, hosts.planets[:, None] * hosts.ln_host, dtype=np.float32)
+        """(n, hosts, lenses): ln(e^−H Π f), with each lens's weight."""
+        hosts, beyond = self.hosts, self.beyond
+        assert hosts
+        assert beyond
+        (_, at, inside), *further = self._in_turn
+        terms, within = at(rates.values), inside.copy()
+        terms *= inside
+        for own, at, inside in further:
+            terms[:, own] += at(rates.values) * inside
+            within[own] += inside
+        terms += hosts.ln_weight + beyond.ln_rates
+        if rates.exponent.any():
+            terms += np.multiply.outer(rates.exponent, within * hosts.ln_host, dtype=np.float32)
         terms -= _detections(hosts, rates)
         return terms
 
@@ -119,10 +160,13 @@ def _noise(values: Array) -> Array:
     return np.mean(np.diff(values) ** 2, axis=(0, 2)) / 2
 
 
-def _log_mean(terms: Array) -> Array:
-    """ln ⟨exp⟩ over the last axis."""
+def _normalised(terms: Array) -> tuple[Array, Array]:
+    """exp(terms) over its sum along the last axis, and ln of that sum."""
     top = terms.max(axis=-1, keepdims=True)
-    return top[..., 0] + np.log(np.exp(np.maximum(terms - top, -_NEVER)).mean(axis=-1))
+    weights = np.exp(np.maximum(terms - top, -NEVER / 2))
+    sums = weights.sum(axis=-1, keepdims=True)
+    weights /= sums
+    return weights, (top + np.log(sums))[..., 0]
 
 
 def _chunks(points: Array) -> list[Array]:

@@ -1,8 +1,7 @@
 """Where an event's planets lie in the law's variables, drawn together with its lens."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,73 +15,65 @@ from mcsample.event.survey import Planet
 from mcsample.likelihoods.measurements import central, quantile_of
 from mcsample.results.fits import FoundPlanet
 
-_LEAST_INSIDE = 0.01  # of its posterior, for a planet to count as within the range
-_ON_ZERO = 0.975  # of its draws in s and q, for a planet to lie where its map is zero
+LEAST_INSIDE = 0.01  # the chance of lying within the range, below which a planet is not listed as counting
+_ON_ZERO = 0.975  # of its draws in s and q, for a solution to lie where its map is zero
 _SHOWN = (0.16, 0.5, 0.84)
-_CHECKED = 256  # draws that are looked up in the map
+_CHECKED = 64  # draws of each solution that are looked up in the map
 
 
 @dataclass(frozen=True, eq=False)
 class Placed:
-    """``points`` is (planets that count, 2, lenses): lg of the separation and of the mass."""
+    """One planet, at each of its event's lenses.
 
-    found: list[FoundPlanet]
+    Attributes:
+        found: as it is before any law has weighed it.
+        light_curve: (2, lenses): lg s and lg q.
+        points: (2, lenses): lg of the law's separation and mass.
+    """
+
+    found: FoundPlanet
+    light_curve: Array
     points: Array
 
 
-def place_planets(
-    planets: Sequence[Planet], source: EfficiencyMap, lenses: LensSample, cells: Cells, rng: np.random.Generator
-) -> Placed:
-    """In s and q the range selects on the measured values. In physical units, a planet counts if it can lie within.
+def place(planet: Planet, source: EfficiencyMap, lenses: LensSample, cells: Cells, rng: np.random.Generator) -> Placed:
+    """Each solution counts exp(−Δχ²/2)."""
+    n, solutions = len(lenses.M), [s_and_q(keys) for keys in planet.solutions]
 
-    Where no lens puts all of an event's planets within at once, those that are least likely to be there are left out.
-    """
-    n, found, points = len(lenses.M), list[FoundPlanet](), []
-    for planet in planets:
-        measured, drawn = _drawn(planet, n, rng)
-        shifts = np.array(cells.shifts(lenses))
-        if cells.orbits:
-            shifts[0] -= np.log10(cells.orbits.quantile(_even(n, rng)))
-        inside = float(np.mean(cells.contain(drawn + shifts)))
-        as_measured = np.where([[each.is_physical] for each in cells.variables], drawn, measured)
-        counts = min(inside, float(np.mean(cells.contain(as_measured + shifts)))) >= _LEAST_INSIDE
-        on_map, detectable = _on_map(source, drawn[:, rng.integers(n, size=_CHECKED)])
-        if np.mean(~detectable & (on_map | counts)) >= _ON_ZERO:
-            s, q = 10 ** np.median(measured, axis=1)
-            raise InputError(
-                f"{planet.place}: the map is zero at this planet's s = {s:.4g} and q = {q:.3g}, so it could not have "
-                "been found; check both"
-            )
-        x, y = (10 ** np.quantile(drawn + shifts, _SHOWN, axis=1)).T.tolist()
-        found.append(FoundPlanet(planet.event, planet.place, x, y, inside, counts))
-        points.append(drawn + shifts)
-    together = np.ones(n, bool)
-    for index in sorted(range(len(found)), key=lambda index: -found[index].inside):
-        both = together & cells.contain(points[index])
-        if found[index].counts and any(each.is_physical for each in cells.variables):
-            found[index], together = replace(found[index], counts=bool(both.any())), both if both.any() else together
-    counted = [own for own, each in zip(points, found, strict=True) if each.counts]
-    return Placed(found, np.reshape(counted, (-1, 2, n)))
+    def draws(index: int, size: int) -> Array:
+        return np.log10([quantile_of(known, evenly(size, rng)) for known in solutions[index]])
 
-
-def _drawn(planet: Planet, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """(2, n) twice: lg s and lg q as measured, and with their errors. Each solution counts exp(−Δχ²/2)."""
     chances = np.cumsum(np.exp((min(planet.delta_chi2) - np.array(planet.delta_chi2)) / 2))
-    solution, found = np.searchsorted(chances, _even(n, rng) * chances[-1]), np.empty((2, 2, n))
-    for index, keys in enumerate(planet.solutions):
-        own = np.flatnonzero(solution == index)
-        for axis, known in enumerate(s_and_q(keys)):
-            found[0, axis, own] = math.log10(central(known))
-            found[1, axis, own] = np.log10(quantile_of(known, _even(len(own), rng)))
-    return found[0], found[1]
+    solution, drawn = np.searchsorted(chances, evenly(n, rng) * chances[-1]), np.empty((2, n))
+    for index in range(len(solutions)):
+        drawn[:, solution == index] = draws(index, int(np.sum(solution == index)))
+    points = drawn + cells.shifts(lenses)
+    if cells.orbits:
+        points[0] -= np.log10(cells.orbits.quantile(evenly(n, rng)))
+    inside = float(np.mean(cells.contain(points)))
+    looked_up = np.array([on_map(source, draws(index, _CHECKED)) for index in range(len(solutions))])
+    covered, detectable = looked_up.swapaxes(0, 1)
+    if np.mean(~detectable & (covered | (inside >= LEAST_INSIDE)), axis=1).min() >= _ON_ZERO:
+        s, q = map(central, solutions[int(np.argmin(planet.delta_chi2))])
+        raise InputError(
+            f"{planet.place}: the map is zero at this planet's s = {s:.4g} and q = {q:.3g}, so it could not have "
+            "been found; check both"
+        )
+    x, y = (10 ** np.quantile(points, _SHOWN, axis=1)).T.tolist()
+    # Where nothing else decides, a range in s or q selects on the measured values.
+    measured = np.array([[math.log10(central(known)) for known in own] for own in solutions]).T[:, solution]
+    selected = np.mean(cells.contain(np.where([[each.is_physical] for each in cells.variables], points, measured)))
+    counts = min(inside, float(selected)) >= LEAST_INSIDE
+    return Placed(FoundPlanet(planet.event, planet.place, x, y, inside, counts), drawn, points)
 
 
-def _even(n: int, rng: np.random.Generator) -> Array:
+def evenly(n: int, rng: np.random.Generator) -> Array:
+    """Probabilities in random order."""
     return (rng.permutation(n) + 0.5) / max(n, 1)
 
 
-def _on_map(source: EfficiencyMap, lg_values: Array) -> tuple[Array, Array]:
-    """Whether each point is on the map, and whether the map is above zero there for a source of some size."""
+def on_map(source: EfficiencyMap, lg_values: Array) -> tuple[Array, Array]:
+    """Whether each point (2, n) is on the map, and whether the map is above zero there for a source of some size."""
     by_s, by_q = (
         Interpolation(np.log10(axis)).weights(x) for axis, x in zip((source.s, source.q), lg_values, strict=True)
     )

@@ -4,24 +4,27 @@ An event's lens λ expects H(λ) detections. The sum of ⟨H⟩ over events is l
 cells. −ln ⟨e^−H⟩ is a little less. Their ratio is taken on blocks, for a weighted sample of the events.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import xlogy
 
 from mcsample.analyses.efficiency.maps import EfficiencyMap, beyond_sizes, layer_shares
 from mcsample.analyses.efficiency.smearing import FEW_BEYOND
 from mcsample.analyses.hierarchical import packed, unpacked
-from mcsample.analyses.occurrence.cells import LN_HOSTS, TYPICAL_HOST, Cells, LensSample, host_shares
-from mcsample.analyses.occurrence.planets import place_planets
+from mcsample.analyses.occurrence.cells import LN_HOSTS, TYPICAL_HOST, Cells, LensSample, host_shares, index_between
+from mcsample.analyses.occurrence.lenses import hosting, searched_event, with_rho
+from mcsample.analyses.occurrence.planets import Placed, on_map, place
 from mcsample.analyses.plausibility import doubts
 from mcsample.analyses.quantities import distribution
 from mcsample.base.constants import Array, Json, Spec
 from mcsample.base.errors import InputError, located
+from mcsample.event.planet_survey import PlanetSample
 from mcsample.event.problem import pose
-from mcsample.event.survey import Member, Planet, Sample
-from mcsample.event.survey_events import whole_event
+from mcsample.event.survey import Member, Planet
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.results.diagnostics import resample
 from mcsample.results.fits import FoundPlanet
@@ -32,7 +35,7 @@ SAMPLED = 8  # events of each group, for that ratio
 _SAMPLED_LENSES = 16
 _POOL = 4  # lenses that are tried with a host's planets, for each that is kept
 _LEAST_ESS = 200
-_ANY_LENS = LensSample(np.array([TYPICAL_HOST]), np.ones(1), np.ones((1, 1)))
+_ANY_LENS = LensSample(np.array([TYPICAL_HOST]), np.ones(1), np.ones(1), np.ones((1, 1)))
 
 
 @dataclass(frozen=True)
@@ -50,16 +53,33 @@ class Detailed:
     Attributes:
         weight: (events,): how many each stands for.
         ln_host: (events, lenses): ln of the mass over the typical one.
+        ln_weight: (events, lenses): how many of the event's lenses each stands for.
         reach: (events, lenses, blocks): ∫ ε over each block.
         planets: (events,): how many each has.
         points: (all planets, 2, lenses): lg of each one's separation and mass.
+        inside, on_map: (all planets, lenses): whether it lies within the range, and where its map is above zero.
+        outer: (all planets, lenses): its outer cell.
     """
 
     weight: Array
     ln_host: Array
+    ln_weight: Array
     reach: Array
     planets: Array
     points: Array
+    inside: Array
+    on_map: Array
+    outer: Array
+
+    @property
+    def first(self) -> Array:
+        """(events,): the index of each one's first planet."""
+        return np.cumsum(self.planets) - self.planets
+
+    @property
+    def owner(self) -> Array:
+        """(all planets,): each one's event."""
+        return np.repeat(np.arange(len(self.planets)), self.planets)
 
     @classmethod
     def joined(cls, parts: Sequence["Detailed"]) -> "Detailed | None":
@@ -89,6 +109,7 @@ class Searched:
         nodes: those of ``LN_HOSTS`` that its lenses reach.
         sensitivity: (nodes, rows, columns): Σ over events of ⟨∫ ε⟩ over each cell.
         of_hosts: the part of that which ``hosts`` has lens by lens.
+        outer: (nodes, outer cells): the same sum over those.
         others, hosts: the sample of the events that have no planet, and all of those that have.
     """
 
@@ -96,13 +117,14 @@ class Searched:
     nodes: Array
     sensitivity: Array
     of_hosts: Array
+    outer: Array
     others: Detailed | None
     hosts: Detailed | None
     remarks: Remarks
 
     def as_json(self) -> Json:
         detailed = [each and packed(vars(each).values()) for each in (self.others, self.hosts)]
-        sums = packed([self.nodes, self.sensitivity, self.of_hosts])
+        sums = packed([self.nodes, self.sensitivity, self.of_hosts, self.outer])
         return {"sums": sums, "detailed": detailed, "remarks": asdict(self.remarks)}
 
 
@@ -115,27 +137,28 @@ class Search:
         lenses, host_lenses: how many stand for each event's posterior, and for a host's with its planets.
     """
 
-    survey: Sample
+    survey: PlanetSample
     cells: Cells
-    needs_lenses: bool
     read_map: Callable[..., EfficiencyMap]
     lenses: int
     host_lenses: int
     seed: tuple[int, ...]
 
     def identity(self, groups: Sequence[Group]) -> bytes:
-        return repr([self.lenses, self.host_lenses, self.seed, [len(each.events) for each in groups]]).encode()
+        sizes = [len(each.events) for each in groups]
+        return repr([self.lenses, self.host_lenses, self.seed, sizes, [f.name for f in fields(Searched)]]).encode()
 
     def restore(self, index: int, stored: Spec) -> Searched:
-        nodes, sensitivity, of_hosts = unpacked(stored["sums"])
+        nodes, sensitivity, of_hosts, outer = unpacked(stored["sums"])
         others, hosts = (each and Detailed(*unpacked(each)) for each in stored["detailed"])
         remarks = {each.name: stored["remarks"][each.name] for each in fields(Remarks)}
         remarks["found"] = [FoundPlanet(**each) for each in remarks["found"]]
-        return Searched(index, nodes, sensitivity, of_hosts, others, hosts, Remarks(**remarks))
+        return Searched(index, nodes, sensitivity, of_hosts, outer, others, hosts, Remarks(**remarks))
 
     def __call__(self, group: Group, galaxy: Galaxy) -> Searched:
         rng, cells = np.random.Generator(np.random.SFC64((*self.seed, group.index))), self.cells
         (every, of_hosts), remarks = np.zeros((2, len(LN_HOSTS), cells.areas.size)), Remarks()
+        outer = np.zeros((len(LN_HOSTS), math.prod(len(each) - 1 for each in cells.outer_edges)))
         others, hosts = list[Detailed](), list[Detailed]()
         read = lru_cache(maxsize=SAMPLED)(lambda event_map, summed: self.read_map(event_map, survey_sum=summed))
         for event, planets in group.events:
@@ -148,30 +171,32 @@ class Search:
                 remarks.errors.append(str(error))
                 continue
             lenses = _evenly(pool, self.lenses, rng)
-            reach, covered = cells.integrals(source, lenses)
+            reach, covered = cells.integrals(source, lenses, cells.edges)
             first, shares = host_shares(lenses.M)
             by_host = shares @ reach.reshape(len(reach), -1) / len(reach)
-            remarks.covered.append(covered)
+            remarks.covered.append(covered / cells.areas.sum())
             every[first : first + len(shares)] += by_host
+            reach = cells.integrals(source, lenses, cells.outer_edges)[0]
+            outer[first : first + len(shares)] += shares @ reach.reshape(len(reach), -1) / len(reach)
             if own and len(pool.M) > 1:
                 of_hosts[first : first + len(shares)] += by_host
             hosts += own
             if not own and len(pool.M) > 1:
                 others.append(self._detailed(source, _evenly(pool, _SAMPLED_LENSES, rng)))
-        nodes = np.flatnonzero(every.any(axis=1))
+        nodes = np.flatnonzero(outer.any(axis=1))
         pooled, in_hosts = (each[nodes].reshape(-1, *cells.shape).astype(np.float32) for each in (every, of_hosts))
         sampled, hosted = Detailed.joined(_sampled(others, rng)), Detailed.joined(hosts)
-        return Searched(group.index, nodes, pooled, in_hosts, sampled, hosted, remarks)
+        return Searched(group.index, nodes, pooled, in_hosts, outer[nodes].astype(np.float32), sampled, hosted, remarks)
 
     def _lenses(
         self, event: Member, hosts: bool, source: EfficiencyMap, galaxy: Galaxy, rng: np.random.Generator, said: Remarks
     ) -> LensSample:
         """Equally likely ones in order of mass; or a single one, if nothing depends on the lens."""
         said.has_sizes.append(source.rho is not None)
-        said.has_lens.append(self.needs_lenses or source.rho is not None)
+        said.has_lens.append(self.survey.needs_lenses or source.rho is not None)
         if not said.has_lens[-1]:
             return _ANY_LENS
-        solution = whole_event(self.survey, event)
+        solution, sizes = searched_event(self.survey, event)
         problem, size = pose(solution, galaxy, hosts=hosts), _POOL * self.host_lenses if hosts else self.lenses
         ess = max(size, _LEAST_ESS)
         draws = importance.sample(*prepare(problem, "likelihood", rng, ess), rng, ess, False)
@@ -180,8 +205,11 @@ class Search:
         if draws.problems:
             said.unsettled.append(f"{event.place}: {draws.problems[0]}")
         posterior = distribution(draws, problem, None, rng)
-        every = LensSample(posterior["M"], posterior["rE"], layer_shares(source, posterior))
-        if beyond_sizes(source, posterior) > FEW_BEYOND:
+        sized = with_rho(posterior, sizes, rng)
+        # A law in s and q alone is one of all lenses, whatever they are.
+        by_kind = hosting(problem) if self.survey.needs_lenses else np.ones(len(problem.galaxy.kinds))
+        every = LensSample(posterior["M"], posterior["rE"], by_kind[draws.members.lens], layer_shares(source, sized))
+        if beyond_sizes(source, sized) > FEW_BEYOND:
             said.beyond_sizes.append(event.place)
         order = np.argsort(every.M)
         return every.take(order[np.sort(resample(draws.weights[order], size, rng))])
@@ -194,33 +222,46 @@ class Search:
         rng: np.random.Generator,
         said: Remarks,
     ) -> list[Detailed]:
-        """The event with those of its planets that count. If nothing depends on the lens, each stands alone."""
-        if not planets:
-            return []
+        """The event with its planets. If nothing depends on the lens, each stands alone."""
         alone = len(pool.M) == 1
-        tried = pool.take(np.zeros(_POOL * self.host_lenses, np.intp)) if alone else pool
-        placed, found = place_planets(planets, source, tried, self.cells, rng), []
-        said.found.extend(placed.found)
-        if not len(placed.points):
-            return []
-        for points in placed.points[:, None] if alone else [placed.points]:
-            inside = np.flatnonzero(self.cells.contain(points.swapaxes(0, 1)).all(axis=0))
-            if not inside.size:
-                raise InputError(f"{planets[0].place}: no lens puts all of this event's planets within the range")
-            inside = inside[np.argsort(points[0, 1, inside])] if alone else inside
-            kept = inside[_spaced(len(inside), self.host_lenses, rng)]
-            own = self._detailed(source, tried.take(kept))
-            reach = np.zeros_like(own.reach) if alone else own.reach  # e^−H is then all in the pooled term
-            found.append(
-                replace(own, reach=reach, planets=np.array([len(points)]), points=points[..., kept].astype(np.float32))
-            )
-        return found
+        tried = pool.take(np.zeros(_POOL * self.host_lenses, np.intp)) if alone and planets else pool
+        placed = [place(planet, source, tried, self.cells, rng) for planet in planets]
+        said.found.extend(each.found for each in placed)
+        placed = [each for each in placed if each.found.counts or self.survey.planets_beyond]
+        if not alone:
+            return [self._host(placed, source, tried, rng)] if placed else []
+        found = [self._host([each], source, tried, rng) for each in placed]
+        return [replace(each, reach=np.zeros_like(each.reach)) for each in found]  # e^−H is all in the pooled term
+
+    def _host(
+        self, planets: Sequence[Placed], source: EfficiencyMap, tried: LensSample, rng: np.random.Generator
+    ) -> Detailed:
+        """Lenses that put the planets on a rare side of the range's edge are kept more often, and weigh less."""
+        points = np.array([each.points for each in planets])
+        inside = self.cells.contain(points.swapaxes(0, 1))
+        side = np.unique(2.0 ** np.arange(len(planets)) @ inside, return_inverse=True)[1]
+        order, chance = np.lexsort((*points[0], tried.M, side)), np.bincount(side)[side] ** -0.5
+        kept = order[np.sort(resample(chance[order], self.host_lenses, rng))]
+        lenses, points = tried.take(kept), points[..., kept]
+        # A host's posterior holds the chance of hosting once, and each further planet brings it again.
+        ln_weight = xlogy(len(planets) - 1, lenses.hosting) - np.log(chance[kept] / chance.mean())
+        return replace(
+            self._detailed(source, lenses),
+            ln_weight=ln_weight[None].astype(np.float32),
+            planets=np.array([len(planets)]),
+            points=points.astype(np.float32),
+            inside=inside[:, kept],
+            on_map=np.array([on_map(source, each.light_curve[:, kept])[1] for each in planets]),
+            outer=index_between(self.cells.outer_edges, *points.swapaxes(0, 1)),
+        )
 
     def _detailed(self, source: EfficiencyMap, lenses: LensSample) -> Detailed:
-        n, reach = len(lenses.M), self.cells.integrals(source, lenses, by_block=True)[0]
-        ln_host = np.log(lenses.M / TYPICAL_HOST, dtype=np.float32)
-        none = np.zeros(1, np.intp), np.zeros((0, 2, n), np.float32)
-        return Detailed(np.ones(1), ln_host[None], reach.reshape(1, n, -1).astype(np.float32), *none)
+        """With no planet."""
+        n, reach = len(lenses.M), self.cells.integrals(source, lenses, self.cells.block_edges)[0]
+        ln_host = np.log(lenses.M / TYPICAL_HOST, dtype=np.float32)[None]
+        of_lenses = ln_host, np.zeros_like(ln_host), reach.reshape(1, n, -1).astype(np.float32)
+        of_planets = np.zeros((0, 2, n), np.float32), *(np.zeros((0, n), kind) for kind in (bool, bool, np.intp))
+        return Detailed(np.ones(1), *of_lenses, np.zeros(1, np.intp), *of_planets)
 
 
 def _spaced(count: int, size: int, rng: np.random.Generator) -> Array:

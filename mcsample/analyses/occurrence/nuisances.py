@@ -1,0 +1,96 @@
+"""Before the chains run, the rate beyond the range and the slopes within bins are learnt along with a rough law.
+
+This is expectation–maximisation: the planets are placed under the rates, and the rates are fitted to those places.
+"""
+
+import numpy as np
+from scipy.special import gammaincinv, ndtr, ndtri, softmax
+
+from mcsample.analyses.hierarchical import TESTED
+from mcsample.analyses.occurrence.beyond import JEFFREYS, Zones
+from mcsample.analyses.occurrence.cells import LN_HOSTS
+from mcsample.analyses.occurrence.likelihood import SearchLikelihood
+from mcsample.analyses.occurrence.slopes import Slopes, fitted_slopes
+from mcsample.base.constants import Array
+from mcsample.event.parameters import HOST_EXPONENT
+from mcsample.event.planet_survey import RATE, PlanetSample
+from mcsample.samplers.peak import around_peak
+
+_STEPS, _STEPS_PER_CLIMB = 40, 8  # a law's peak costs far more than a step
+_PLACING = 16  # of the rough posterior's points, under which the planets are placed
+_SCORES = ndtri((np.arange(199) + 0.5) / 199)  # which are equally likely
+
+
+def learn(likelihood: SearchLikelihood, survey: PlanetSample, rng: np.random.Generator) -> Slopes | None:
+    """Set the likelihood's ``beyond``, and the slopes of its ``law``. Gives the posterior of those."""
+    hosts, law, slopes = likelihood.hosts, likelihood.law, None
+    any_beyond = survey.planets_beyond and hosts is not None and not hosts.inside.all()
+    if not (any_beyond or survey.sloped_bins):
+        return None
+    normals = rng.standard_normal((len(law.free), TESTED))
+    points, weights = (
+        normals,
+        softmax(hosts.ln_weight.astype(float), axis=1)[hosts.owner] if hosts else np.zeros((0, 0)),
+    )
+    exponent, zones = law.held.get(HOST_EXPONENT, 0.0), Zones(law.cells)
+    for step in range(_STEPS):
+        counts, ln_host = _placed(likelihood, weights)
+        exposure = np.tensordot(np.exp(exponent * likelihood.ln_host), likelihood.sensitivity, axes=1)
+        if survey.sloped_bins:
+            slopes = fitted_slopes(likelihood.law, counts, exposure)
+            likelihood.use(law.with_slopes(slopes.means))
+        if law.binned:
+            points = _about_bins(likelihood, counts, ln_host, normals)
+        elif law.free and step % _STEPS_PER_CLIMB == 1:
+            points = around_peak(likelihood, points, rng)
+        if not hosts:
+            break
+        values = law.values(points)
+        exponent = float(np.median(values[HOST_EXPONENT]))
+        if any_beyond:
+            ln_law = np.median(likelihood.law.log_rate_at(*zones.continued_at)(values), axis=0).ravel()
+            # Until a law has been fitted, it is level.
+            level = np.full(ln_law.size, np.log((JEFFREYS + counts.sum()) / exposure.sum()))
+            _learn_beyond(likelihood, zones, weights, ln_law if step else level, exponent)
+        if step:
+            weights = likelihood.host_weights(points[:, :_PLACING]).mean(axis=0, dtype=float)[hosts.owner]
+    return slopes
+
+
+def _placed(likelihood: SearchLikelihood, weights: Array) -> tuple[Array, float]:
+    """The planets in each cell of the range, and the sum of ``ln_host`` over them."""
+    hosts, cells = likelihood.hosts, likelihood.law.cells
+    if not hosts:
+        return np.zeros(cells.shape), 0.0
+    inside = weights * hosts.inside
+    counts = np.bincount(likelihood.cell_of_draws.ravel(), inside.ravel(), cells.areas.size).reshape(cells.shape)
+    return counts, float((inside * hosts.ln_host[hosts.owner]).sum())
+
+
+def _learn_beyond(likelihood: SearchLikelihood, zones: Zones, weights: Array, ln_law: Array, exponent: float) -> None:
+    """``ln_law`` is on the outer cells. If host_exponent is free, the planets beyond have their own, within about 1."""
+    hosts = likelihood.hosts
+    assert hosts
+    by_node, ln_host = zones.sums(likelihood.outer_sensitivity * np.exp(ln_law)), hosts.ln_host[hosts.owner]
+    if HOST_EXPONENT in likelihood.law.free:
+        tried, total = exponent + _SCORES, (weights * (~hosts.inside & hosts.on_map) * ln_host).sum()
+        expected, counts = np.exp(np.outer(tried, LN_HOSTS)) @ by_node, zones.shares(hosts, weights).sum(axis=0)
+        exponent = float(softmax(tried * total - np.log(JEFFREYS + expected) @ counts) @ tried)
+    expected = np.exp(exponent * LN_HOSTS) @ by_node
+    likelihood.beyond = zones.learnt(hosts, weights, expected, ln_law[hosts.outer] + exponent * ln_host)
+
+
+def _about_bins(likelihood: SearchLikelihood, counts: Array, ln_host: float, normals: Array) -> Array:
+    """Points of the posterior, were the planets' places certain: each bin's rate is then Poisson's."""
+    law, cells = likelihood.law, likelihood.law.cells
+    tilt = np.exp(law.within_bins(cells.middles[0][:, None], cells.middles[1][None]))
+    counts, by_node = cells.by_bin(counts), cells.by_bin(likelihood.sensitivity * tilt) + 1e-30
+    points = normals.copy()
+    if HOST_EXPONENT in law.free:  # which comes last
+        tried = law.free[HOST_EXPONENT].quantile(ndtr(_SCORES))
+        chances = softmax(tried * ln_host - np.log(np.exp(np.outer(tried, likelihood.ln_host)) @ by_node) @ counts)
+        points[-1] = np.interp(ndtr(normals[-1]), np.cumsum(chances) - chances / 2, _SCORES)
+    exposures = (np.exp(np.outer(law.values(points)[HOST_EXPONENT], likelihood.ln_host)) @ by_node).T
+    rates = gammaincinv(JEFFREYS + counts[:, None], ndtr(normals[: len(counts)])) / exposures
+    points[: len(counts)] = ndtri(np.sqrt(rates / RATE.max).clip(1e-9, 1 - 1e-9))
+    return points
