@@ -1,6 +1,7 @@
 """Fits of planets' occurrence: are their intervals honest, and what do they cost?
 
     python benchmarks/occurrence.py ranks [SURVEYS]
+    python benchmarks/occurrence.py edges [SURVEYS]
     python benchmarks/occurrence.py speed [EVENTS ...]
 
 Lenses are drawn by rate, and planets one by one, so that nothing is shared with the fit's tables.
@@ -69,7 +70,8 @@ def simulate(folder: Path, events: int, law: dict[str, float], depth: float, rng
             csv.writer(file).writerows(table)
     files = {"events": str(folder / "events.csv"), "planets": str(folder / "planets.csv")}
     free = {name: {"min": low, "max": high} for name, (low, high) in PRIORS.items()}
-    return {"galaxy": MODEL, **files, "orbits": "circular", "lens": keys["lens"], "range": RANGE, "free": free}
+    fitted = {"range": RANGE, "free": free, "planets_beyond": False}  # the planets were drawn within the range
+    return {"galaxy": MODEL, **files, "orbits": "circular", "lens": keys["lens"], **fitted}
 
 
 def ranks(surveys: int = 100) -> None:
@@ -89,6 +91,33 @@ def ranks(surveys: int = 100) -> None:
         print(f"| {name} | {within} | {kstest(values, 'uniform').pvalue:.2f} |")
     print(f"{surveys} surveys, with a median of {np.median(planets):.0f} planets")
     print(f"{rejected} rejected the law, and {distrusted} were not to be trusted")
+
+
+def edges(surveys: int = 30) -> None:
+    """A range of one dex in q, of a law that goes on. q has an error of 0.3 dex, and is selected as measured."""
+    lg_q, error, stars, found = np.linspace(-7, 0, 71), 0.3, 40, []
+    width = np.hypot(0.6, error)
+    mean = stars * 0.6 / width * np.exp(-0.5 * ((lg_q + 3) / width) ** 2)
+    summed = "".join(f"{s},{10**x},{value}\n" for s in (10**-0.5, 10**0.5) for x, value in zip(lg_q, mean, strict=True))
+    within = {"s": {"min": 10**-0.5, "max": 10**0.5}, "q": {"min": 1e-4, "max": 1e-3}}
+    for seed in range(surveys):
+        rng = np.random.default_rng(seed)
+        number = rng.uniform(0.3, 2)
+        true = rng.uniform(-7, 0, rng.poisson(stars * number * 7 * 10**2.45))  # at the law's highest, and then thinned
+        measured = true + error * rng.standard_normal(len(true))
+        chance = 10 ** (-0.7 * (true + 7)) * np.exp(-0.5 * ((measured + 3) / 0.6) ** 2)
+        rows = "".join(f"e{i},1,{x},{error}\n" for i, x in enumerate(measured[rng.random(len(true)) < chance]))
+        with tempfile.TemporaryDirectory() as folder:
+            (planets := Path(folder, "planets.csv")).write_text("name,s,log10_q,log10_q_err\n" + rows)
+            (sensitivity := Path(folder, "sum.csv")).write_text("s,q,efficiency\n" + summed)
+            free = {"number": {"min": 0.3, "max": 2}, "mass_slope": -0.7}
+            survey = mcsample.PlanetSurvey(planets=planets, sensitivity=sensitivity, range=within, free=free)
+            draws = mcsample.fit_occurrence(survey, seed=seed, ess=200)["number"]
+        found.append((np.mean(draws < number), draws.mean() / number))
+    shares, ratios = np.transpose(found)
+    held = ", ".join(f"{np.sum(np.abs(shares - 0.5) < share / 2)}" for share in (0.68, 0.95))
+    print(f"of {surveys} true values, the 68% and 95% intervals held {held}; mean rank {shares.mean():.2f}")
+    print(f"the median fit is {np.median(ratios):.2f} times the truth")
 
 
 def _toml(value: object) -> str:
@@ -114,6 +143,6 @@ def speed(*sizes: int) -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] not in (["ranks"], ["speed"]):
+    if sys.argv[1:2] not in (["ranks"], ["edges"], ["speed"]):
         raise SystemExit(__doc__)
-    {"ranks": ranks, "speed": speed}[sys.argv[1]](*map(int, sys.argv[2:]))
+    {"ranks": ranks, "edges": edges, "speed": speed}[sys.argv[1]](*map(int, sys.argv[2:]))

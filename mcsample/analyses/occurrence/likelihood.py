@@ -37,7 +37,7 @@ class SearchLikelihood:
     Attributes:
         sensitivity: (nodes, rows, columns): summed over all events, on the nodes ``ln_host``.
         outer_sensitivity: (``LN_HOSTS``, outer cells): the same.
-        law, beyond: which nuisances.py replaces as it learns. At first bins are level, and no planet lies beyond.
+        law, beyond: nuisances.py replaces these as it learns. At first bins are level, and no planet lies beyond.
     """
 
     def __init__(self, law: Law, groups: Sequence[Searched], lenses: int) -> None:

@@ -60,7 +60,7 @@ def place(planet: Planet, source: EfficiencyMap, lenses: LensSample, cells: Cell
             "been found; check both"
         )
     x, y = (10 ** np.quantile(points, _SHOWN, axis=1)).T.tolist()
-    # Where nothing else decides, a range in s or q selects on the measured values.
+    # For a survey with no planets beyond, a range in s or q selects on the measured values.
     measured = np.array([[math.log10(central(known)) for known in own] for own in solutions]).T[:, solution]
     selected = np.mean(cells.contain(np.where([[each.is_physical] for each in cells.variables], points, measured)))
     counts = min(inside, float(selected)) >= LEAST_INSIDE

@@ -239,8 +239,9 @@ class Search:
         """Lenses that put the planets on a rare side of the range's edge are kept more often, and weigh less."""
         points = np.array([each.points for each in planets])
         inside = self.cells.contain(points.swapaxes(0, 1))
-        side = np.unique(2.0 ** np.arange(len(planets)) @ inside, return_inverse=True)[1]
-        order, chance = np.lexsort((*points[0], tried.M, side)), np.bincount(side)[side] ** -0.5
+        within = inside.sum(axis=0)
+        chance = np.bincount(within)[within] ** -0.5 if self.survey.planets_beyond else 1.0 * (within == within.max())
+        order = np.lexsort((*points[0], tried.M, within))
         kept = order[np.sort(resample(chance[order], self.host_lenses, rng))]
         lenses, points = tried.take(kept), points[..., kept]
         # A host's posterior holds the chance of hosting once, and each further planet brings it again.
