@@ -18,7 +18,7 @@ from mock_surveys import write_survey
 COMMAND = [sys.executable, "-c", "from mcsample.cli import start; start()", "population"]
 OGLE = Path(__file__).parents[1] / "likelihoods" / "ogle4-2017"
 TRUTH = {"alpha_bd": 0.9, "alpha_ms": 1.5}
-FREE = "[free]\nalpha_bd = { min = -2, max = 2 }\nalpha_ms = { min = 0, max = 2.5 }\n"
+FREE = "[free]\nalpha_bd = { min = -2, max = 2 }\nalpha_ms = { min = 0, max = 2.5 }\nshape = false\n"
 
 
 def resident(pid: int) -> float:

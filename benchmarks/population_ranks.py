@@ -31,12 +31,12 @@ def one_survey(seed: int, events: int, shape: bool) -> tuple[dict[str, float], l
     flat = {name: limits for name, limits in PRIORS.items() if not (shape and name.startswith("host"))}
     truth = {name: rng.uniform(*limits) for name, limits in flat.items()}
     widths = {name: np.ptp(limits) / 12**0.5 for name, limits in flat.items()}
-    free = {name: {"min": low, "max": high} for name, (low, high) in flat.items()}
+    free = {name: {"min": low, "max": high} for name, (low, high) in flat.items()} | {"shape": shape}
     shares = {"thetaE": 0.06, "piE": 0.05}
     if shape:
         truth |= {name: rng.normal(*prior) for name, prior in SHAPE.items()}
         widths |= {name: sigma for name, (_, sigma) in SHAPE.items()}
-        free, shares = free | {"shape": True}, {"thetaE": 1.0, "piE": 0.0}
+        shares = {"thetaE": 1.0, "piE": 0.0}
     fields = dict([list(FIELDS.items())[seed % len(FIELDS)]])
     with tempfile.TemporaryDirectory() as folder:
         keys = write_survey(folder, "koshimoto2021", truth, events, rng, fields=fields, **shares)

@@ -150,7 +150,7 @@ class Sample:
             raise InputError(f"blend.{own[0]} is one event's own: give it in a column, and only the radius and u0 here")
         if "blend" in self.shared and not any("blend" in row.keys for row in tables.events):
             raise InputError(f"no event has a blend, so there is no use for [blend] ({', '.join(spec['blend'])})")
-        self.free, self.frees_shape = parameter_priors(spec), frees_shape(spec.get("free", {}))
+        self.free = parameter_priors(spec)
         if HOST_EXPONENT in self.free and "lens" in self.shared:
             self.shared["lens"] = {key: entry for key, entry in spec["lens"].items() if key != HOST_EXPONENT}
         limits = parse_measurement(spec["tE"], "tE") if "tE" in spec else Limits(0.0, math.inf)

@@ -15,7 +15,7 @@ from mcsample.analyses.population.rates import bin_rate
 
 FIELD = {"a": (1.0, -3.9)}
 OGLE = {name: ROOT / "likelihoods" / "ogle4-2017" / f"{name}.csv" for name in ("counts", "fields", "efficiency")}
-EXPONENT = {"host_exponent": {"min": -3, "max": 4}}
+EXPONENT = {"host_exponent": {"min": -3, "max": 4}, "shape": False}
 
 
 def simulated(folder, events, thetaE, exponent=0.5):
@@ -65,7 +65,7 @@ def test_a_catalogue_gives_the_posterior_of_the_plain_likelihood(tmp_path, given
 
 def test_ogle_gives_the_known_slope_and_rejects_the_older_model():
     slopes = {"alpha_bd": {"min": -2, "max": 2}, "alpha_ms": {"min": 0, "max": 2.5}}
-    survey = mcsample.Survey(**OGLE, tE={"min": 0.95}, free=slopes)
+    survey = mcsample.Survey(**OGLE, tE={"min": 0.95}, free=slopes | {"shape": False})
     fit = mcsample.fit_population(survey, "koshimoto2021", seed=1, ess=1000)
     assert fit["alpha_ms"].mean() == pytest.approx(1.12, abs=0.025)  # from reweighted draws of genulens
     assert fit["alpha_ms"].std() == pytest.approx(0.071, rel=0.15)
@@ -110,7 +110,7 @@ def test_a_noisy_likelihood_gets_more_draws(tmp_path, monkeypatch):
 
 
 def test_a_limit_and_an_idle_parameter_are_warned_of():
-    free = {name: {"min": 0, "max": 2} for name in ("alpha_bd", "alpha_ms", "alpha_hm")}
+    free = {name: {"min": 0, "max": 2} for name in ("alpha_bd", "alpha_ms", "alpha_hm")} | {"shape": False}
     parameters = FreeParameters(mcsample.Survey(**OGLE, free=free), mcsample.Galaxy.load("koshimoto2021"))
     normal = np.random.default_rng(1).standard_normal((3, 4000))
     shares = np.array([1 - 0.1 * abs(normal[0]), ndtr(normal[1]), 0.3 + 0.05 * normal[2]])

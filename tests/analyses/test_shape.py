@@ -103,12 +103,11 @@ def test_a_surveys_likelihood_is_the_rebuilt_models_with_or_without_a_common_lin
 
 def test_a_fit_finds_a_hot_bar_and_carries_it_into_an_event(tmp_path):
     rows = true_rows(rebuilt(bar_dispersion=1.3), 200, 2)
-    survey = survey_of(tmp_path, rows, galaxy=MODEL, free={"bar_dispersion": {"min": 0.7, "max": 1.6}})
+    survey = survey_of(tmp_path, rows, galaxy=MODEL, free={"bar_dispersion": {"min": 0.7, "max": 1.6}, "shape": False})
     fit = mcsample.fit_population(survey, seed=1, ess=500)
     assert fit.trusted
     assert fit["bar_dispersion"].std() < 0.08
     assert fit["bar_dispersion"].mean() == pytest.approx(1.3, abs=3 * fit["bar_dispersion"].std())
-    assert not any("shape is held" in note for note in fit.summary()["notes"])
     fit.save(tmp_path / "fit.h5")
     event = mcsample.Event(**PLACE, observed={"tE": gauss(20, 1)})
     under_fit = sample(event, tmp_path / "fit.h5", ess=20_000)
@@ -119,11 +118,48 @@ def test_a_fit_finds_a_hot_bar_and_carries_it_into_an_event(tmp_path):
     assert 0 < under_fit.summary()["model_share"] < 0.05
 
 
-def test_a_fit_with_the_shape_held_says_so(tmp_path):
-    survey = survey_of(tmp_path, ["20,1,,"], free={"alpha_ms": gauss(1.1, 0.1)})
-    assert "shape = true" in FreeParameters(survey, mcsample.Galaxy.load(MODEL)).notes[-1]
+SLOPE = {"alpha_ms": gauss(1.1, 0.1)}
+
+
+@pytest.mark.parametrize(
+    ("free", "shaping"),
+    [
+        (SLOPE, set(PRIORS)),
+        ({"host_exponent": gauss(0, 1)}, set(PRIORS)),
+        ({"bar_size": gauss(1, 0.05)}, set(PRIORS)),
+        (SLOPE | {"bar_size": 1.1}, set(PRIORS) - {"bar_size"}),
+        (SLOPE | {"shape": False}, set()),
+        ({"alpha_ms": 1.2}, set()),
+        ({}, set()),
+    ],
+)
+def test_a_fit_that_frees_anything_frees_the_shape(tmp_path, free, shaping):
+    parameters = FreeParameters(survey_of(tmp_path, ["20,1,,"], free=free), mcsample.Galaxy.load(MODEL))
+    assert set(parameters.shaping) == shaping
+    assert parameters.spec["free"] == free | ({"shape": True} if shaping else {})
+    assert not parameters.notes
+
+
+def test_a_model_with_no_shape_is_fitted_without_it(tmp_path):
+    model, free = mcsample.Galaxy.load("dominik2006"), {"host_exponent": gauss(0, 1)}
+    parameters = FreeParameters(survey_of(tmp_path, ["20,1,,"], free=free), model)
+    assert list(parameters.free) == ["host_exponent"]
+    assert "leave out the Galaxy's shape" in parameters.notes[0]
     with pytest.raises(mcsample.InputError, match="frees nothing in dominik2006"):
-        FreeParameters(survey_of(tmp_path, ["20,1,,"], free={"shape": True}), mcsample.Galaxy.load("dominik2006"))
+        FreeParameters(survey_of(tmp_path, ["20,1,,"], free={"shape": True}), model)
+
+
+def test_a_variant_frees_what_it_has_of_the_shape(tmp_path):
+    """It has no thick disk, which two inherited parameters move, and has its own name for the bar's angle."""
+    (tmp_path / "variant.toml").write_text(
+        f'extends = "{MODEL}"\nparameters.turn.sets = "populations.bulge.number_density.angle"\n'
+        '[[populations]]\nname = "thick_disk"\nremove = true\n'
+    )
+    model = mcsample.Galaxy.load(tmp_path / "variant.toml")
+    first = FreeParameters(survey_of(tmp_path, ["20,1,,"], free={"turn": gauss(27, 3)}), model)
+    assert list(first.free) == ["turn", "bar_dispersion", "bar_size"]
+    assert "leave out disk_dispersion, disk_density" in first.notes[0]
+    assert FreeParameters(survey_of(tmp_path, ["20,1,,"], free=first.spec["free"]), model).free == first.free
 
 
 def test_an_events_own_prior_on_the_shape_is_the_mixture_of_rebuilt_models():

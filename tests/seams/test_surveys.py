@@ -13,7 +13,7 @@ from mcsample.display.population import as_csv, as_latex
 from mcsample.event.survey import SHARED, SURVEY_KEYS
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, parse_logarithm
 
-EXPONENT = {"host_exponent": {"min": -2, "max": 2}}
+EXPONENT = {"host_exponent": {"min": -2, "max": 2}, "shape": False}
 TRUTH = 0.0
 
 

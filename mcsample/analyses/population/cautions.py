@@ -8,8 +8,6 @@ from mcsample.analyses.population.event_sample import EventSample
 from mcsample.analyses.population.free_parameters import FreeParameters
 from mcsample.base.constants import Array
 from mcsample.event.survey_events import Clue
-from mcsample.priors.parameters.declared import declared
-from mcsample.priors.stars.masses import REMNANT_CLASSES
 from mcsample.results.fits import REJECTED, Goodness
 
 
@@ -35,18 +33,6 @@ def of_model(parameters: FreeParameters, sample: EventSample) -> list[str]:
         f"|b| < {region.b:g}°{remedy}"
         for region in parameters.galaxy.blind
         if any(map(region.covers, skies))
-    ]
-
-
-def of_hosts(parameters: FreeParameters, sample: EventSample) -> list[str]:
-    galaxy = parameters.galaxy
-    stated = [each.lens.remnants_stated for each in sample.sightlines]
-    has_remnants = any(kind.family.lens_class in REMNANT_CLASSES for kind in galaxy.kinds)
-    if any(stated) or not has_remnants or not any(declared(galaxy.spec, name).hosts == "M" for name in parameters.free):
-        return []
-    return [
-        "stellar remnants count as hosts just as stars do, and that moves the exponent of the mass. Most papers leave "
-        "them out: set remnants = false under [lens], or remnants = true to keep them"
     ]
 
 

@@ -1,6 +1,7 @@
 """The parameters that a survey leaves free, in coordinates in which their prior is a standard normal."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +12,11 @@ from mcsample.analyses.population.expansion import Expansion
 from mcsample.analyses.population.rates import STEP, Fiducial
 from mcsample.base.constants import Array, Spec
 from mcsample.base.errors import InputError, located
-from mcsample.event.parameters import Flat, Prior, with_shape
+from mcsample.event.parameters import SHAPE, Flat, Prior, frees_shape, with_shape
 from mcsample.event.problem import pose
 from mcsample.event.solution import Solution
 from mcsample.event.spread import require_usable
-from mcsample.event.survey import Sample, held_values
+from mcsample.event.survey import Sample, held_values, parameter_priors
 from mcsample.likelihoods.measurements import Exact
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.priors.parameters.births import moves_the_shape
@@ -33,6 +34,7 @@ class FreeParameters:
     """Points are (free parameters, ...).
 
     Attributes:
+        spec: the survey's keys, which say what is free even where the survey left that to the default.
         galaxy: what the integrals are drawn from: the model with the parameters that the survey holds fixed, and with
             the free ones at ``centre``.
         before: the free parameters as the model has them.
@@ -45,16 +47,18 @@ class FreeParameters:
     def __init__(self, survey: Sample, model: Galaxy, centre: Mapping[str, float] | None = None) -> None:
         self._given = survey, model
         with located("free"):
-            priors = with_shape(survey.free, model.spec) if survey.frees_shape else survey.free
+            self.spec, unmoved = _with_default_shape(survey, model)
+            priors = parameter_priors(self.spec)
+            priors = with_shape(priors, model.spec) if frees_shape(self.spec.get("free", {})) else priors
         self.free: dict[str, Prior] = {name: p for name, p in priors.items() if not isinstance(p, Exact)}
-        self.fixed = fixed = held_values(survey.spec, model.spec)
+        self.fixed = fixed = held_values(self.spec, model.spec)
         kept = [name for name in fixed if name not in priors]
         self.notes = [f"{', '.join(kept)}: held at the medians of {model.name}."] if kept else []
         with located("free"):
             for name, prior in priors.items():
                 for value in _extremes(prior):
                     require_usable(model, name, value)
-            self._require_distinct(model.spec, list(priors))
+            _require_distinct(model.spec, list(priors))
             spec = with_values(
                 {key: value for key, value in model.spec.items() if key != "fit"}, {**fixed, **(centre or {})}
             )
@@ -64,11 +68,8 @@ class FreeParameters:
             self.tilts = tilts(
                 self.galaxy, (*(name for name in self.free if name not in self.shaping), *self.held), STEP
             )
-        if self.free and not self.shaping:
-            remedy = "; shape = true under [free] adds them" if usual_priors(model.spec) else ""
-            self.notes.append(
-                f"The Galaxy's shape is held, so these errors leave out those of its densities and velocities{remedy}."
-            )
+        if unmoved:
+            self.notes.append(f"The errors leave out {unmoved}, which {model.name} cannot vary.")
         self.models = model.spec, self.galaxy.spec
         self.before = {name: value_in(model.spec, name) for name in self.free}
         self.unfitted = {name: np.array([value]) for name, value in (self.before | self.held).items()}
@@ -89,16 +90,6 @@ class FreeParameters:
             number = sources.weights(galaxy, solution.sky, distance) * step
             shares.append(number / number.sum())
         return float(np.abs(shares[0] - shares[1]).sum() / 2)
-
-    @staticmethod
-    def _require_distinct(model: Spec, names: list[str]) -> None:
-        seen: dict[str, str] = {}
-        for name in names:
-            parameter = declared(model, name)
-            for key in parameter.keys:
-                other = seen.setdefault(key, name)
-                if other != name and (parameter.sets or declared(model, other).sets):  # two factors multiply
-                    raise InputError(f"{other} and {name} both set {key}; keep one")
 
     def values(self, points: Array) -> dict[str, Array]:
         found = values_at(self.free, points)
@@ -146,6 +137,43 @@ class FreeParameters:
             parameter = declared(self.galaxy.spec, name)
             found[name] = Described(parameter.symbol, parameter.meaning, self.before[name], prior_text(prior))
         return found
+
+
+def _with_default_shape(survey: Sample, model: Galaxy) -> tuple[Spec, str]:
+    """A fit that frees anything frees the shape, unless it says otherwise. Also gives what of that the model lacks.
+
+    A variant may have removed what one of its inherited parameters moves, and the survey may set that by another name.
+    """
+    free, offered = survey.spec.get("free", {}), model.spec.get("parameters", {})
+    if SHAPE in free or all(isinstance(prior, Exact) for prior in survey.free.values()):
+        return survey.spec, ""
+    usual = [name for name in offered if declared(model.spec, name).sigma]
+    if not usual:
+        return survey.spec, "the Galaxy's shape"
+    usable, lacking = dict[str, tuple[float, float]](), []
+    for name in usual:
+        try:
+            moves_the_shape(model, name)  # which raises if it moves nothing
+        except InputError:
+            lacking.append(name)
+            continue
+        with suppress(InputError):
+            _require_distinct(model.spec, [*survey.free, name])
+            usable |= usual_priors({**model.spec, "parameters": {name: offered[name]}})
+    if len(usable) == len(usual):
+        return {**survey.spec, "free": {**free, SHAPE: True}}, ""
+    stated = {name: {"value": value, "sigma": sigma} for name, (value, sigma) in usable.items() if name not in free}
+    return {**survey.spec, "free": {**free, **stated, SHAPE: False}}, ", ".join(lacking)
+
+
+def _require_distinct(model: Spec, names: list[str]) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        parameter = declared(model, name)
+        for key in parameter.keys:
+            other = seen.setdefault(key, name)
+            if other != name and (parameter.sets or declared(model, other).sets):  # two factors multiply
+                raise InputError(f"{other} and {name} both set {key}; keep one")
 
 
 def _extremes(prior: Prior | Exact) -> list[float]:
