@@ -166,7 +166,7 @@ def population(in_row, flat, folder):
     keys = {
         "events": folder / "rows.csv",
         "efficiency": folder / "efficiency.csv",
-        "free": {parameter: {"min": -2, "max": 2}},
+        "free": {parameter: {"min": -2, "max": 2}, "shape": False},
     }
     survey = mcsample.Survey(**keys | nested({key: value for key, value in flat.items() if key not in own}))
     return likelihood_of(survey)

@@ -1,4 +1,4 @@
-"""A searched event's lenses: how often each has planets, and which layer of its map each takes."""
+"""A searched event's lenses: which layer of its map each takes."""
 
 import math
 from dataclasses import replace
@@ -6,23 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from mcsample.analyses.occurrence.planets import evenly
-from mcsample.base.constants import Array
 from mcsample.event.observed import LOG, measurement_of
-from mcsample.event.problem import Problem
 from mcsample.event.solution import Solution
 from mcsample.event.source import gives_size
 from mcsample.event.survey import Member, Sample
 from mcsample.event.survey_events import whole_event
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, Measurement, quantile_of
-from mcsample.priors.stars.masses import PLANET
 from mcsample.results.distribution import Distribution
 
 _RELATIVE_SIZES = ("rho", "tstar")
-
-
-def hosting(problem: Problem) -> Array:
-    """Over ``galaxy.kinds``: how many planets each has, for each that a star of its mass would have."""
-    return np.array([kind.family.lens_class != PLANET for kind in problem.galaxy.kinds], float)
 
 
 def searched_event(survey: Sample, row: Member) -> tuple[Solution, dict[str, Measurement]]:

@@ -16,7 +16,7 @@ from mcsample.analyses.efficiency.maps import EfficiencyMap, beyond_sizes, layer
 from mcsample.analyses.efficiency.smearing import FEW_BEYOND
 from mcsample.analyses.hierarchical import packed, unpacked
 from mcsample.analyses.occurrence.cells import LN_HOSTS, TYPICAL_HOST, Cells, LensSample, host_shares, index_between
-from mcsample.analyses.occurrence.lenses import hosting, searched_event, with_rho
+from mcsample.analyses.occurrence.lenses import searched_event, with_rho
 from mcsample.analyses.occurrence.planets import Placed, on_map, place
 from mcsample.analyses.plausibility import doubts
 from mcsample.analyses.quantities import distribution
@@ -207,7 +207,7 @@ class Search:
         posterior = distribution(draws, problem, None, rng)
         sized = with_rho(posterior, sizes, rng)
         # A law in s and q alone is one of all lenses, whatever they are.
-        by_kind = hosting(problem) if self.survey.needs_lenses else np.ones(len(problem.galaxy.kinds))
+        by_kind = solution.lens.chances_of_hosting(galaxy) if self.survey.needs_lenses else np.ones(len(galaxy.kinds))
         every = LensSample(posterior["M"], posterior["rE"], by_kind[draws.members.lens], layer_shares(source, sized))
         if beyond_sizes(source, sized) > FEW_BEYOND:
             said.beyond_sizes.append(event.place)

@@ -106,7 +106,6 @@ def fit_survey(
             *([unsettled] if change >= _SAME_SOURCES else []),
             *some_only,
             *cautions.of_model(parameters, sample),
-            *cautions.of_hosts(parameters, sample),
             *prior_doubts(parameters.free, chains.points, survey.free),
             *cautions.of_goodness(verdict, parameters),
         ),
@@ -114,9 +113,8 @@ def fit_survey(
         histograms=tuple(histograms),
         curves=mass_functions.curves(parameters, thinned(chains.points, rng)),
     )
-    return Fit(
-        run, {name: draws[name] for name in parameters.free}, FitInputs(survey.spec, survey.tables, *parameters.models)
-    )
+    inputs = FitInputs(parameters.spec, survey.tables, *parameters.models)
+    return Fit(run, {name: draws[name] for name in parameters.free}, inputs)
 
 
 def _stages(sample: EventSample) -> list[_Stage]:

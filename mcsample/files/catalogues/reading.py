@@ -49,7 +49,8 @@ class Catalogue:
     """The rows of a table, made one at a time. The arguments are ``batch``'s options; ``mapping`` is --column.
 
     Without ``needs_position``, a row may leave its position wholly blank, and its keys then have none. ``sized`` says
-    that the source's size is known from elsewhere, so that a row's ρ serves without it.
+    that the source's size is known from elsewhere, so that a row's ρ serves without it. ``mapped`` says that each
+    row has a map of efficiency, which may need its ρ.
     """
 
     def __init__(
@@ -63,9 +64,10 @@ class Catalogue:
         dust_map: str | None = None,
         needs_position: bool = True,
         sized: bool = False,
+        mapped: bool = False,
         light: bool = False,
     ) -> None:
-        self._remnants, self._needs_position, self._sized = remnants, needs_position, sized
+        self._remnants, self._needs_position, self._sized, self._mapped = remnants, needs_position, sized, mapped
         self._dust_map = located_map(dust_map, Path()) if dust_map else None
         mapping = mapping or {}
         self.table = read_events(path, is_observable, max_rows=MAX_EVENTS)
@@ -166,7 +168,7 @@ class Catalogue:
             if self.origin is ARCHIVE_WITH_LIGHT:
                 blend = self._has("lens_I") and self.columns["lens_I"].index == self._headings.find(BLEND)
                 warnings += usable_light(values, blend=blend, mapped=bool(self._dust_map or reader.text("dust_map")))
-            warnings += screen(values, has_frame=has_frame, sized=self._sized)
+            warnings += screen(values, has_frame=has_frame, sized=self._sized, mapped=self._mapped)
             if not values.keys() & OBSERVABLES:
                 raise InputError("; ".join([*warnings, *unused, "this row has no tE, nor any other observable"]))
             if values.keys() & COMPONENTS and not has_frame:

@@ -30,23 +30,29 @@ _ROUNDING = 0.02  # mag, between three printed values
 _THICKEST = 10.0  # mag of dust in I, behind which no source is measured in that band
 
 
-def screen(values: dict[str, Entry], *, has_frame: bool, sized: bool) -> list[str]:
-    """Remove from ``values`` what cannot be used or repeats something else, and return the warnings."""
-    warnings = []
+def screen(values: dict[str, Entry], *, has_frame: bool, sized: bool, mapped: bool = False) -> list[str]:
+    """Remove from ``values`` what cannot be used or repeats something else, and return the warnings.
+
+    A row that is ``mapped``, having a map of efficiency, keeps whatever gives ρ.
+    """
+    warnings, unusable = [], dict[str, Entry]()
     if "theta_star" in values:
         values.pop("source_radius", None)
     elif not (sized or values.keys() & {"source_radius", *SOURCE_MAGNITUDES}):
-        sizes = {name: values.pop(name) for name in ("rho", "tstar") if name in values}
-        if not all(size.sign == "<" for size in sizes.values()) and not values.keys() & {"thetaE", "mu_rel"}:
+        unusable = {name: values.pop(name) for name in ("rho", "tstar") if name in values}
+        only_limits = all(size.sign == "<" for size in unusable.values())
+        if not (only_limits or mapped or values.keys() & {"thetaE", "mu_rel"}):
             warnings.append(
-                f"{' and '.join(sizes)} not used: the source's size is not given, so the Einstein radius is not "
+                f"{' and '.join(unusable)} not used: the source's size is not given, so the Einstein radius is not "
                 "measured. Give theta_star, or the source's magnitude and its dust"
             )
 
     timed = "tE" in values and not values["tE"].is_limit
     for group in [("thetaE", "rho", "tstar", "mu_rel")] if timed else [("thetaE", "rho"), ("mu_rel", "tstar")]:
         warnings += _keep_one([name for name in group if name in values], values, timed)
-    if not values.keys() & {"rho", "tstar"}:
+    if mapped:
+        values |= unusable
+    elif not values.keys() & {"rho", "tstar"}:
         _remove(values, "theta_star", "source_radius")
 
     if values.keys() >= {"piEN", "piEE"}:

@@ -27,8 +27,9 @@ def read_events(path: Path, spec: Spec, *, needs_position: bool, with_maps: bool
     mapping = _columns(spec.get("columns", {}))
     source = spec.get("source")
     sized = isinstance(source, Mapping) and gives_size(source)
+    tool, frame = options.get("tool"), options.get("frame")
     catalogue = Catalogue(
-        path, mapping, tool=options.get("tool"), frame=options.get("frame"), needs_position=needs_position, sized=sized
+        path, mapping, tool=tool, frame=frame, needs_position=needs_position, sized=sized, mapped=with_maps
     )
     with located(path):
         of_fields = place_of(catalogue.table, "field")
