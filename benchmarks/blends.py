@@ -1,17 +1,22 @@
-"""Blends: are the intervals and the origins honest, and what does a row cost?
+"""Blends: are the intervals and the origins honest, does a catalogue learn its crowding, and what does a row cost?
 
-    python benchmarks/blends.py [calibration] [catalogue]
+    python benchmarks/blends.py [calibration] [crowding] [catalogue]
 
-With no argument, both parts run.
+With no argument, all parts run.
 """
 
+import csv
+import subprocess
 import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
-from light import _batch, coverage, header, infer, row
-from simulated_blends import ORIGINS, ROMAN, simulate
+from light import COMMAND, MODEL, _batch, coverage, header, infer, row
+from simulated_blends import GROUND, ORIGINS, ROMAN, simulate
 
-_SUFFIXES = {"value": "", "sigma": "_err"}
+_SUFFIXES = {"value": "", "sigma": "_err", "min": "_min"}
 
 
 def readings(keys: dict, bands: tuple[str, ...], taken_as: str) -> dict:
@@ -22,10 +27,11 @@ def readings(keys: dict, bands: tuple[str, ...], taken_as: str) -> dict:
         return rest | {"blend": blend | {key: keys["blend"][key] for key in ("radius", "u0")}}
     if taken_as == "lens":
         return rest | {"lens": blend}
-    return rest | {"lens": {band: {"min": each["value"], "sigma": each["sigma"]} for band, each in blend.items()}}
+    limits = {band: {"min": each.get("value", each.get("min")), "sigma": each["sigma"]} for band, each in blend.items()}
+    return rest | {"lens": limits}
 
 
-def calibration(events: int = 1000, imaging=ROMAN) -> None:
+def calibration(events: int = 400, imaging=ROMAN) -> None:
     drawn, one, every = list(simulate(imaging, events, np.random.default_rng(1))), imaging.bands[:1], imaging.bands
     names = ("M", "DL", f"{one[0]}_lens")
     header("the light taken as", *(f"{name} in 68%, 95%" for name in names), "median error in lg M", "warned")
@@ -40,7 +46,7 @@ def calibration(events: int = 1000, imaging=ROMAN) -> None:
             ranks.append(found)
             errors.append(abs(np.log10(posterior.statistics("M")["q50"] / truth["M"])))
             warned += bool(posterior.warnings)
-            chances.append(list(posterior.shares("blend_origin").values()))
+            chances.append(list(posterior.shares("blend_origin").values()) or [np.nan] * len(ORIGINS))
         title = f"{taken_as}, in {', '.join(bands)}"
         row(title, *map(coverage, np.transpose(ranks)), f"{np.median(errors):.3f}", f"{warned / events:.1%}")
         if taken_as == "blend":
@@ -48,15 +54,12 @@ def calibration(events: int = 1000, imaging=ROMAN) -> None:
     true = np.array([[truth["origin"] == name for name in ORIGINS] for _, truth in drawn])
     header("", "P(lens)", "events", "stated", "true", "apart, in standard errors")
     for title, chances in origins.items():
-        fifth = np.minimum(5 * chances[:, 0], 4).astype(int)
+        fifth = np.floor(np.minimum(5 * chances[:, 0], 4))  # NaN for a blend that was not detected
         for index in range(5):
             stated, found = chances[fifth == index, 0], true[fifth == index, 0]
             apart = (found.sum() - stated.sum()) / np.sqrt(stated @ (1 - stated))
             span = f"{index / 5:g} to {(index + 1) / 5:g}"
             row(title, span, len(stated), f"{stated.mean():.3f}", f"{found.mean():.3f}", f"{apart:+.1f}")
-    header("share of the events", *ORIGINS)
-    for title, shares in (origins | {"true": true}).items():
-        row(title, *(f"{share:.3f}" for share in shares.mean(axis=0)))
 
 
 def _cells(keys: dict) -> dict[str, float]:
@@ -65,14 +68,50 @@ def _cells(keys: dict) -> dict[str, float]:
         for name, entry in keys.get(table, {}).items():
             column = name if table == "observed" else f"{table}_{name}"
             parts = entry if isinstance(entry, dict) else {"value": entry}
+            parts = {"min": parts["min"]} if "min" in parts else parts
             cells |= {column + _SUFFIXES[part]: value for part, value in parts.items()}
     return cells
 
 
-def catalogue(rows: int = 200) -> None:
+def _masses(events: list[dict], crowding: str) -> np.ndarray:
+    """(5, events): the quantiles that `mcsample batch` gives."""
+    rows = [_cells(keys) for keys in events]
+    with tempfile.TemporaryDirectory() as scratch:
+        with (table := Path(scratch, "events.csv")).open("w", newline="") as file:
+            writer = csv.DictWriter(file, dict.fromkeys(column for each in rows for column in each))
+            writer.writeheader()
+            writer.writerows(rows)
+        words = [str(table), "-o", scratch, "--galaxy", MODEL, "--ess", "500", "--jobs", "1", "--crowding", crowding]
+        subprocess.run([*COMMAND, *words], capture_output=True, check=True)
+        with Path(scratch, "summary.csv").open(encoding="utf-8") as file:
+            found = [[each[f"M_q{q}"] for q in ("025", "16", "50", "84", "975")] for each in csv.DictReader(file)]
+    return np.array([[float(cell or "nan") for cell in each] for each in found]).T
+
+
+def crowding(events: int = 200) -> None:
+    """Catalogues whose stated radius is right or wrong, under each ``--crowding``."""
+    header("blends", "true radius", "stated", "crowding", "M over the truth", "median error in lg M", "in 68%, 95%")
+    for title, imaging, stated in [
+        ("Roman", ROMAN, 60),
+        ("Roman", replace(ROMAN, radius=200), 60),
+        ("ground, less the sky", GROUND, 600),
+    ]:
+        drawn = list(simulate(imaging, events, np.random.default_rng(1)))
+        true, band = np.array([truth["M"] for _, truth in drawn]), imaging.bands[0]
+        rows = [keys | {"blend": {band: keys["blend"][band], "radius": stated}} for keys, _ in drawn]
+        for way in ("exact", "uncertain", "learn"):
+            found = _masses(rows, way)
+            errors = np.log10(found[2] / true)
+            covered = ", ".join(f"{np.mean((found[at] < true) & (true < found[4 - at])):.0%}" for at in (1, 0))
+            figures = f"{10 ** np.nanmedian(errors):.2f}", f"{np.nanmedian(np.abs(errors)):.3f}", covered
+            row(title, imaging.radius, stated, way, *figures)
+
+
+def catalogue(rows: int = 150) -> None:
     """`mcsample batch` on events whose blend is the lens's, so that either reading suits them."""
     rng = np.random.default_rng(7)
-    events = [keys for keys, truth in simulate(ROMAN, 3 * rows, rng) if truth["origin"] == "lens"][:rows]
+    events = [keys for keys, truth in simulate(ROMAN, 6 * rows, rng) if truth["origin"] == "lens"]
+    events = [keys for keys in events if not any("min" in keys["blend"][band] for band in ROMAN.bands)][:rows]
     events = [keys | {key: keys[key] + rng.uniform(-0.1, 0.1) for key in "lb"} for keys in events]
     header("bands", "ms with the lens's light", "with a blend", "ratio")
     for bands in (ROMAN.bands[:1], ROMAN.bands):
@@ -82,7 +121,7 @@ def catalogue(rows: int = 200) -> None:
         row(", ".join(bands), *(f"{1e3 * seconds / rows:.0f}" for seconds in (own, runs[1])), f"{runs[1] / own:.2f}")
 
 
-PARTS = {"calibration": calibration, "catalogue": catalogue}
+PARTS = {"calibration": calibration, "crowding": crowding, "catalogue": catalogue}
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(PARTS):

@@ -26,7 +26,10 @@ U0 = 0.3
 
 @dataclass(frozen=True)
 class Imaging:
-    """The first band selects the sources, and the blends that are bright enough to measure."""
+    """The first band selects the sources. A blend that is fainter than ``faintest`` in a band has a limit there.
+
+    With ``sky``, the median light of the unrelated stars is subtracted from each blend.
+    """
 
     place: dict[str, float]
     dust: dict[str, dict[str, float]]
@@ -35,9 +38,11 @@ class Imaging:
     source_range: tuple[float, float]
     faintest: float
     sigma: float = 0.05
+    sky: bool = False
 
 
 ROMAN = Imaging({"l": 0.5, "b": -1.4}, {"F146": _about(1.1, 0.08)}, ("F146", "F087", "F213"), 60, (16, 24), 26.0)
+GROUND = Imaging({"l": 1.0, "b": -3.0}, {"I": _about(1.8, 0.1)}, ("I", "V"), 600, (14, 22), 23.0, sky=True)
 
 
 class Born:
@@ -127,11 +132,23 @@ class Line:
 
 def simulate(imaging: Imaging, events: int, rng: np.random.Generator) -> Iterator[tuple[dict, Truth]]:
     """The keys of events drawn by rate, each with its truth. Every cut is on the data alone."""
+    drawn, chosen = list(_events(imaging, events, rng)), [BANDS.index(band) for band in imaging.bands]
+    sky = imaging.sky * np.median([parts[3] for *_, parts in drawn], axis=0)
+    for keys, truth, parts in drawn:
+        blend = _measured((parts.sum(axis=0) - sky)[chosen], imaging, rng)
+        limit = {"min": imaging.faintest, "sigma": imaging.sigma}
+        light = {band: each if each["value"] < imaging.faintest else limit for band, each in blend.items()}
+        yield keys | {"blend": light | {"radius": imaging.radius, "u0": U0}}, truth
+
+
+def _measured(flux: np.ndarray, imaging: Imaging, rng: np.random.Generator) -> dict[str, dict[str, float]]:
+    magnitudes = -2.5 * np.log10(np.maximum(flux, 1e-19)) + imaging.sigma * rng.normal(size=len(flux))
+    return {band: _about(value, imaging.sigma) for band, value in zip(imaging.bands, magnitudes, strict=True)}
+
+
+def _events(imaging: Imaging, events: int, rng: np.random.Generator) -> Iterator[tuple[dict, Truth, np.ndarray]]:
+    """Without their blends, but with the fluxes (origins, bands) that make those up."""
     line, chosen = Line(imaging), [BANDS.index(band) for band in imaging.bands]
-
-    def measured(flux: np.ndarray) -> np.ndarray:
-        return -2.5 * np.log10(flux[chosen] + 1e-30) + imaging.sigma * rng.normal(size=len(chosen))
-
     while events:
         keys = {**imaging.place, "source": {"gamma": 2}}
         pool = mcsample.draw_lenses(200_000, galaxy=line.galaxy, seed=int(rng.integers(2**32)), **keys)
@@ -140,17 +157,11 @@ def simulate(imaging: Imaging, events: int, rng: np.random.Generator) -> Iterato
             truth = {name: column[index] for name, column in pool.items()}
             if not events or (found := line.stars(truth, rng)) is None:
                 continue
-            source, blend = measured(found[0]), measured(found[2].sum(axis=0))
-            errors = {"tE": 0.5, "thetaE": 0.02}
+            source, errors = _measured(found[0][chosen], imaging, rng), {"tE": 0.5, "thetaE": 0.02}
             observed = {name: _about(truth[name] + s * rng.normal(), s) for name, s in errors.items()}
-            selected = imaging.source_range[0] < source[0] < imaging.source_range[1] and blend[0] < imaging.faintest
+            selected = imaging.source_range[0] < source[imaging.bands[0]]["value"] < imaging.source_range[1]
             if selected and all(entry["value"] > 0 for entry in observed.values()):
                 events -= 1
                 truth["origin"] = ORIGINS[found[2][:, chosen[0]].argmax()]
                 truth |= {f"{b}_lens": -2.5 * math.log10(found[1][BANDS.index(b)] + 1e-99) for b in imaging.bands}
-                light = {
-                    table: {band: _about(value, imaging.sigma) for band, value in zip(imaging.bands, row, strict=True)}
-                    for table, row in [("source", source), ("blend", blend)]
-                }
-                light["blend"] |= {"radius": imaging.radius, "u0": U0}
-                yield {**imaging.place, "observed": observed, "dust": imaging.dust, **light}, truth
+                yield {**imaging.place, "observed": observed, "dust": imaging.dust, "source": source}, truth, found[2]

@@ -4,11 +4,12 @@ import hashlib
 import json
 import tempfile
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mcsample.base.bands import BANDS
+from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError
 from mcsample.files.catalogues.row import Row
 from mcsample.workers.jobs import PortableModel
@@ -46,6 +47,7 @@ class Analysis:
     seed: int
     keep_posteriors: bool = False
     check_all: bool = False
+    crowding: str = "learn"  # for the rows that do not state theirs
 
     def prepare(self) -> "Galaxy":
         from mcsample.api.inputs import Galaxy
@@ -88,8 +90,17 @@ class Analysis:
         return Answer(row, "warning" if messages else "ok", messages, numbers, check, stored)
 
 
-def row_seed(keys: Mapping[str, object], seed: int) -> int:
-    """A seed that follows from the row's data and the batch's seed, and not from its name or place."""
+def with_crowding(row: Row, crowding: object) -> Row:
+    """Unless it has no blend, or states its own."""
+    if row.keys is None or "blend" not in row.keys:
+        return row
+    return replace(row, keys=row.keys | {"blend": {"crowding": crowding} | row.keys["blend"]})
+
+
+def row_seed(keys: Spec, seed: int) -> int:
+    """A seed that follows from the row's data and the batch's seed, and not from its name, place or crowding."""
+    if "blend" in keys:
+        keys = {**keys, "blend": {key: entry for key, entry in keys["blend"].items() if key != "crowding"}}
     # 48 bits, so that a spreadsheet shows it in full.
     return int.from_bytes(hashlib.sha256(json.dumps([keys, seed], sort_keys=True).encode()).digest()[:6])
 

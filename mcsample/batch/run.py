@@ -2,7 +2,7 @@
 
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -12,47 +12,79 @@ from mcsample.base.constants import Json
 from mcsample.base.errors import InputError
 from mcsample.base.escaping import file_name
 from mcsample.base.progress import progress_bar
-from mcsample.batch import resuming, summary
-from mcsample.batch.rows import Analysis, Answer
+from mcsample.batch import summary
+from mcsample.batch.rows import Analysis, Answer, with_crowding
 from mcsample.event.resolved import names_map
 from mcsample.files.catalogues.reading import Catalogue, Row
 from mcsample.files.dust_maps.reading import read_dust_map
+from mcsample.priors.galaxy.model import Galaxy
 from mcsample.workers.jobs import Workers
 from mcsample.workers.journal import JOURNAL, Journal, open_journal
 
-SUMMARY, COLUMNS, POSTERIORS = "summary.csv", "columns.txt", "posteriors"
+SUMMARY, COLUMNS, CROWDING, POSTERIORS = "summary.csv", "columns.txt", "crowding.toml", "posteriors"
 
 
-def run_batch(
-    catalogue: Catalogue, folder: Path, job: Analysis, populations: Iterable[str], workers: Workers
-) -> Counter[str]:
+def run_batch(catalogue: Catalogue, folder: Path, job: Analysis, galaxy: Galaxy, workers: Workers) -> Counter[str]:
     """Have ``workers`` answer the rows that ``folder`` lacks, write the summary, and count the rows of each status."""
     try:
         _make_folder(folder)
-        earlier = resuming.released_identity(job.model) if (folder / JOURNAL).exists() else None
-        with open_journal(folder, resuming.identity(catalogue, job), len(catalogue), earlier) as journal:
+        with open_journal(folder, _identity(catalogue, job), len(catalogue)) as journal:
             with replacing(folder / COLUMNS) as scratch:
                 scratch.write_text(catalogue.describe() + "\n", encoding="utf-8")
             for record in journal.records():
-                if resuming.is_stale(record, catalogue, job):
+                if job.check_all and record["status"] != "failed" and not record["check"]:
                     journal.forget(record["row"] - 1)
             if done := len(journal):
                 print(f"Resuming: {done:,} of {len(catalogue):,} rows are finished.", file=sys.stderr)
+            learns = job.crowding == "learn" and any(key.startswith("blend_") for key in catalogue.columns)
+            learnt = _crowding_by_row(catalogue, folder, job, journal, workers) if learns else {}
             if done < len(catalogue):
-                _answer_the_rest(catalogue, folder, job, journal, workers)
-            columns = summary.header(catalogue.columns, journal, populations, posteriors=job.keep_posteriors)
-            return summary.write_summary(folder / SUMMARY, journal, columns)
+                _answer_the_rest(catalogue, folder, job, journal, workers, learnt)
+            columns = summary.header(
+                catalogue.columns, journal, galaxy.population_names, posteriors=job.keep_posteriors
+            )
+            return summary.write_summary(folder / SUMMARY, journal, columns, galaxy.name)
     except OSError as error:
         raise InputError(
             f"{folder}: the batch could not go on ({error.strerror or error}); any finished rows are kept"
         ) from None
 
 
-def _answer_the_rest(catalogue: Catalogue, folder: Path, job: Analysis, journal: Journal, workers: Workers) -> None:
+def _identity(catalogue: Catalogue, job: Analysis) -> Json:
+    """The journal's first line."""
+    options = ("method", "uncertainty", "ess", "seed", "keep_posteriors", "crowding")
+    table = {"table or choice of columns": catalogue.digest()}
+    return job.model.identity() | {name: getattr(job, name) for name in options} | table
+
+
+def _crowding_by_row(
+    catalogue: Catalogue, folder: Path, job: Analysis, journal: Journal, workers: Workers
+) -> dict[int, Json]:
+    """What was learnt for each row that shares a crowding. The journal keeps it, so that all rows get the same."""
+    from mcsample.analyses.crowding.learning import described, doubts  # slow: scipy
+    from mcsample.batch import crowding
+
+    groups = crowding.groups_in(map(catalogue.row, range(len(catalogue))))
+    if groups and journal.shared is None:
+        records = crowding.learn_groups(groups, lambda index: _with_mapped_dust(catalogue.row(index)), job, workers)
+        journal.share({record["name"]: record for record in records})
+    if not (learnt := journal.shared):
+        return {}
+    crowding.write_crowding(folder / CROWDING, list(learnt.values()))
+    for record in learnt.values():
+        print(described(record), *(f"warning: {text}" for text in doubts(record)), sep="\n", file=sys.stderr)
+    doubted = {name: record | {"doubts": doubts(record)} for name, record in learnt.items()}
+    return {index: doubted[group.name] for group in groups if group.name in learnt for index in group.members}
+
+
+def _answer_the_rest(
+    catalogue: Catalogue, folder: Path, job: Analysis, journal: Journal, workers: Workers, learnt: dict[int, Json]
+) -> None:
     with progress_bar(len(catalogue), "events", shown=True, initial=len(journal)) as bar:
 
         def record(answer: Answer) -> None:
-            journal.add(summary.cells_of(answer) | _stored(answer, folder))
+            shared = {"crowding": learnt[answer.row.index]["name"]} if answer.row.index in learnt else {}
+            journal.add(summary.cells_of(answer) | shared | _stored(answer, folder))
             bar.update()
 
         def usable_rows() -> Iterator[Row]:
@@ -61,8 +93,10 @@ def _answer_the_rest(catalogue: Catalogue, folder: Path, job: Analysis, journal:
             ):
                 if row.keys is None:
                     record(job.failure(row))
+                elif found := learnt.get(row.index):
+                    yield replace(with_crowding(row, found["crowding"]), messages=(*row.messages, *found["doubts"]))
                 else:
-                    yield row
+                    yield row if job.crowding == "learn" else with_crowding(row, job.crowding)
 
         with closing(workers(usable_rows(), job)) as answers:
             for answer in answers:
@@ -84,7 +118,7 @@ def _make_folder(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file; give a folder with -o")
     if not (folder / JOURNAL).exists():
-        for name in (SUMMARY, COLUMNS, POSTERIORS):
+        for name in (SUMMARY, COLUMNS, CROWDING, POSTERIORS):
             if (folder / name).exists():
                 raise InputError(f"{folder / name}: a new batch would overwrite this; move it, or give another folder")
     folder.mkdir(parents=True, exist_ok=True)

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
-from mcsample._version import __version__
 from mcsample.base.atomic import replacing
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import Json
@@ -26,7 +25,6 @@ def cells_of(answer: Answer) -> Json:
         "message": "; ".join(message.rstrip(".") for message in answer.messages),
         "inputs": " ".join(row.inputs),
         "check": answer.check,
-        "version": __version__,
     }
     return cells | {key: float(f"{x:.6g}") if isinstance(x, float) else x for key, x in answer.numbers.items()}
 
@@ -42,9 +40,9 @@ def header(keys: Collection[str], journal: Journal, populations: Iterable[str], 
     magnitudes = [f"{band}_lens" for band in BANDS if band in bands]
     quantities += ["theta_star", *magnitudes] if light else []
     shares = dict.fromkeys(f"p_{name}" for name in populations)
-    uncertain = False
-    for record in journal.records():  # the lens classes that this model tells apart, and whether it is uncertain
-        uncertain |= "model_share" in record
+    optional = set[str]()
+    for record in journal.records():  # the lens classes that this model tells apart, and what only some batches have
+        optional |= record.keys() & {"model_share", "crowding"}
         shares |= dict.fromkeys(key for key in record if key.startswith("p_"))
     return [
         *("name", "status", "message"),
@@ -54,11 +52,12 @@ def header(keys: Collection[str], journal: Journal, populations: Iterable[str], 
         *("ess", "seed", "inputs", "row"),
         *(["posterior"] if posteriors else []),
         "check",
-        *(["model_share"] if uncertain else []),
+        *sorted(optional, reverse=True),
+        "galaxy",
     ]
 
 
-def write_summary(path: Path, journal: Journal, columns: list[str]) -> Counter[str]:
+def write_summary(path: Path, journal: Journal, columns: list[str], galaxy: str) -> Counter[str]:
     """Returns the number of rows of each status."""
     statuses: Counter[str] = Counter()
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
@@ -66,5 +65,6 @@ def write_summary(path: Path, journal: Journal, columns: list[str]) -> Counter[s
         writer.writerow(columns)
         for record in journal.records():
             statuses[record["status"]] += 1
-            writer.writerow(csv_text(cell) if isinstance(cell, str) else cell for cell in map(record.get, columns))
+            cells = map((record | {"galaxy": galaxy}).get, columns)
+            writer.writerow(csv_text(cell) if isinstance(cell, str) else cell for cell in cells)
     return statuses

@@ -48,6 +48,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="in the Exoplanet Archive's table, also use the source's light, the extinction and the blend",
     )
+    parser.add_argument(
+        "--crowding",
+        choices=["learn", "uncertain", "exact"],
+        default="learn",
+        help="of blends with no blend_crowding of their own: learn it from the catalogue (the default), allow for an "
+        "uncertain radius and sky in each row alone, or take the radius as exact with no sky",
+    )
     add_galaxy(parser)
     parser.add_argument(
         "--method", choices=["importance", "emcee", "quadrature"], default="importance", help="default: importance"
@@ -91,12 +98,16 @@ def run(args: argparse.Namespace) -> int:
     )
     galaxy = galaxy_from(args)
     model = PortableModel.of(galaxy, args.plugin)
-    job = Analysis(model, args.method, args.uncertainty, args.ess, args.seed, args.keep_posteriors, args.check)
+    job = Analysis(
+        model, args.method, args.uncertainty, args.ess, args.seed, args.keep_posteriors, args.check, args.crowding
+    )
     folder = Path(args.output)
     for line in catalogue.describe().split("\n"):
         print(line if len(line) < 600 else f"{line[:300]}… (in full in {folder / COLUMNS})", file=sys.stderr)
-    statuses = run_batch(catalogue, folder, job, galaxy.population_names, workers)
+    statuses = run_batch(catalogue, folder, job, galaxy, workers)
     print(f"{folder / SUMMARY}: " + ", ".join(f"{statuses[name]:,} {name}" for name in ("ok", "warning", "failed")))
+    if statuses["failed"] and statuses["failed"] == statuses.total():
+        raise InputError(f"every row failed; the column message in {folder / SUMMARY} says why")
     return 0
 
 

@@ -1,17 +1,19 @@
 """An event's ``[blend]``: all the light at the source's position but the source's own."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from mcsample.base import validation
 from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError
-from mcsample.event.lens import LensOptions
 from mcsample.event.photometry import Reading, light_keys, parse_readings
-from mcsample.likelihoods.measurements import Limits
+from mcsample.likelihoods.measurements import Limits, SoftLimits
+from mcsample.likelihoods.unrelated import Crowding, Histogram
 from mcsample.priors.dust.extinction import law
 
-BLEND_KEYS = ("radius", "u0")
+BLEND_KEYS = ("radius", "u0", "crowding")
 USUAL_U0, WIDEST_U0 = 0.3, 3.0
 _RADII = "Usual values are 60 for Roman, 50 for Keck's adaptive optics, and 600 from the ground: about half the FWHM"
 _WIDEST, _ARCSECONDS = 3000.0, 3.0  # mas. A radius below the second was more likely meant in arcseconds
@@ -25,79 +27,113 @@ class StatedBlend:
         readings: the first is a magnitude, in whose band the sum of the light is exact; then values before limits.
         radius: mas, within which another star is not resolved.
         u0: the impact parameter, which says what companions of the lens the light curve would have shown.
+        crowding: what is known of the unrelated light. None leaves it uncertain, and lets a catalogue learn it.
     """
 
     readings: tuple[Reading, ...]
     radius: float
     u0: float
+    crowding: Crowding | None = None
 
     @property
     def bands(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(band for reading in self.readings for band in reading.bands))
 
+    @property
+    def detected(self) -> bool:
+        return not all(map(_is_faint_limit, self.readings))
+
+    def in_band(self, band: str) -> "StatedBlend | None":
+        """With only its magnitude in this band, if that was measured or is a limit on its brightness."""
+        own = [each for each in self.readings if each.bands == [band]]
+        usable = tuple(each for each in own if _is_faint_limit(each) or _error(each) <= _WIDEST_RANGE)
+        return replace(self, readings=usable) if usable else None
+
 
 @dataclass(frozen=True)
 class ParsedBlend:
-    """``lens`` has any limits of a blend that was not detected, and ``blend`` is then None."""
-
     blend: StatedBlend | None
-    lens: LensOptions
     readings: tuple[Reading, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
 
-def parse_blend(spec: Spec, lens: LensOptions) -> ParsedBlend:
+def parse_blend(spec: Spec) -> ParsedBlend:
     keys = light_keys(spec, "blend", BLEND_KEYS, colours=True)
     readings = parse_readings(spec, keys, "blend")
     u0 = max(abs(validation.number(spec.get("u0", USUAL_U0), "blend.u0", -WIDEST_U0, WIDEST_U0)), _LEAST_U0)
     if keys and "radius" not in spec:
         raise InputError(f"blend.radius must be given, in mas: within it another star is not resolved. {_RADII}")
     radius = validation.number(spec.get("radius", _WIDEST), "blend.radius, in mas,", 0, _WIDEST)
+    crowding = parse_crowding(spec["crowding"]) if "crowding" in spec else None
+    if isinstance(crowding, Histogram) and not radius:
+        raise InputError("blend.crowding is in units of the light within blend.radius, which so cannot be 0")
     if not keys:
         idle = tuple(f"blend.{key} changes nothing, since the blend has no magnitude" for key in spec)
-        return ParsedBlend(None, lens, warnings=idle)
+        return ParsedBlend(None, warnings=idle)
     if 0 < radius < _ARCSECONDS:
         raise InputError(f"blend.radius: {radius:g} looks like arcseconds; give mas, {1000 * radius:g}. {_RADII}")
-    if all(_is_faint_limit(each) for each in readings):
-        return _as_limits(readings, lens)
+    if not (blend := StatedBlend(readings, radius, u0, crowding)).detected:
+        less = "" if crowding == "exact" else ", less any light that the sky's level took up"
+        return ParsedBlend(blend, readings, (f"No blend was detected, so its limits count as the lens's{less}.",))
     first = _first(readings)
-    blend = StatedBlend((first, *(each for each in readings if each is not first)), radius, u0)
     assumed = "" if "u0" in spec else ", which is assumed: give blend.u0"
-    notes = (
+    note = (
         f"The blend's origin is whatever gives the most light in {first.name}. A companion of the lens is left out "
-        f"if the light curve would have shown it at u0 = {u0:g}{assumed}.",
+        f"if the light curve would have shown it at u0 = {u0:g}{assumed}."
     )
-    return ParsedBlend(blend, lens, readings, notes)
+    ordered = (first, *(each for each in readings if each is not first))
+    return ParsedBlend(replace(blend, readings=ordered), readings, (note,))
+
+
+def parse_crowding(entry: object) -> Crowding:
+    if not isinstance(entry, Mapping):
+        return "exact" if validation.choice(entry, "blend.crowding", ["exact", "uncertain"]) == "exact" else "uncertain"
+    table = validation.table(entry, "blend.crowding", ["light", "share"], ["light", "share"])
+    if any(not isinstance(each, list | tuple) for each in table.values()):
+        raise InputError("blend.crowding: light and share must be lists of numbers, as a catalogue's crowding.toml has")
+    light = tuple(validation.number(each, "blend.crowding.light", -1e12, 1e12) for each in table["light"])
+    share = [validation.number(each, "blend.crowding.share", 0, 1) for each in table["share"]]
+    if len(light) != len(share) + 1 or any(low >= high for low, high in pairwise(light)):
+        raise InputError("blend.crowding: light must be the rising edges of the bins, and so one longer than share")
+    if abs(sum(share) - 1) > 0.01:
+        raise InputError(f"blend.crowding: share must sum to 1, and sums to {sum(share):.3g}")
+    return Histogram(light, tuple(each / sum(share) for each in share))
 
 
 def _is_faint_limit(reading: Reading) -> bool:
     return len(reading.bands) == 1 and isinstance(reading.measurement, Limits) and reading.measurement.max == math.inf
 
 
-def _as_limits(readings: tuple[Reading, ...], lens: LensOptions) -> ParsedBlend:
-    """With no light there is no origin to name, and the lens is no brighter than the limits."""
-    own = {each.name for each in lens.readings}
-    added = tuple(each for each in readings if each.name not in own)
-    note = "No blend was detected, so its limits count as the lens's, and its radius and u0 play no part."
-    unused = (f"blend.{each.name} is not used: it is a limit, and lens.{each.name} is given" for each in readings)
-    warnings = tuple(text for text, each in zip(unused, readings, strict=True) if each.name in own)
-    return ParsedBlend(None, replace(lens, readings=(*lens.readings, *added)), readings, (note,), warnings)
+def with_limits(own: Sequence[Reading], limits: Sequence[Reading]) -> tuple[Reading, ...]:
+    """The lens's ``own`` readings under those of a blend that was not detected. In each band the tighter holds."""
+    found = {each.name: each for each in own}
+    for limit in limits:
+        ours, theirs = found.setdefault(limit.name, limit).measurement, limit.measurement
+        assert isinstance(theirs, Limits)
+        faintest = ours.stated.max if isinstance(ours, Limits) else ours.value + 5 * getattr(ours, "sigma", 0.0)
+        if faintest <= theirs.min:
+            raise InputError(f"lens.{limit.name} is brighter than blend.{limit.name}, which includes it; check both")
+        if isinstance(ours, Limits) and theirs.stated.min > ours.stated.min:
+            both = Limits(theirs.stated.min if theirs.stated.min < ours.stated.max else theirs.min, ours.stated.max)
+            error = getattr(theirs, "error", 0.0)
+            found[limit.name] = replace(limit, measurement=SoftLimits.around(both, error) if error else both)
+    return tuple(found.values())
+
+
+def _error(reading: Reading) -> float:
+    known = reading.measurement
+    return known.stated.max - known.stated.min if isinstance(known, Limits) else getattr(known, "sigma", 0.0)
 
 
 def _first(readings: tuple[Reading, ...]) -> Reading:
     """The best measured magnitude. Among equals it is the middle one in wavelength, which is nearest to the rest."""
-
-    def error(reading: Reading) -> float:
-        known = reading.measurement
-        return known.stated.max - known.stated.min if isinstance(known, Limits) else getattr(known, "sigma", 0.0)
-
-    magnitudes = [each for each in readings if len(each.bands) == 1 and error(each) <= _WIDEST_RANGE]
+    magnitudes = [each for each in readings if len(each.bands) == 1 and _error(each) <= _WIDEST_RANGE]
     if not magnitudes:
         raise InputError(
             f"blend.{readings[0].name} needs a measured magnitude beside it: a value, or a range of at most "
             f"{_WIDEST_RANGE:g} mag, in one band"
         )
-    best = min(map(error, magnitudes))
-    equals = sorted((each for each in magnitudes if error(each) <= best), key=lambda each: law(1.0) @ each.weights)
+    best = min(map(_error, magnitudes))
+    equals = sorted((each for each in magnitudes if _error(each) <= best), key=lambda each: law(1.0) @ each.weights)
     return equals[(len(equals) - 1) // 2]

@@ -2,21 +2,23 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import KAPPA, Array, Numeric
+from mcsample.base.errors import InputError
 from mcsample.base.lenses import Lenses
 from mcsample.event.factors import Factor
 from mcsample.event.lens_stars import BLOCK, LN_TYPICAL_DENSITY, Bodies, LensStars, Systems, log_sum, pick, shares
-from mcsample.event.neighbours import measured_blend
+from mcsample.event.neighbours import neighbours, source_companion
 from mcsample.event.photometry import ADVICE, misfit_limit
 from mcsample.event.solution import Solution
-from mcsample.likelihoods.measurements import Limits, SoftLimits
-from mcsample.likelihoods.photometry import Prediction, draw, match
+from mcsample.likelihoods.blend import OFFSET, WITH_SKY, Blend, on_offsets
+from mcsample.likelihoods.measurements import Limits, Measurement, SoftLimits
+from mcsample.likelihoods.photometry import Match, Prediction, draw, match
 from mcsample.priors.galaxy.model import Galaxy, Members
 from mcsample.priors.galaxy.sources import Sources
 from mcsample.priors.stars.binaries import ALONE, INNER, OUTER, Binaries, binaries
@@ -32,6 +34,8 @@ _NO_LIGHT = 60.0  # mag, which stands for a dark lens
 _UNLIKELY = 1e-9  # the chance of a way that is not worked out
 _NEGLIGIBLE = -12.0  # ln of a case's term over the largest, below which its colours are not worked out
 _CROWDED = 1e-3  # a chance of so little other light, below which the blend is not all that is there
+_NO_ROOM = 1e-100  # and one below which the tables hold nothing
+_OFTEN, _HARDLY = 0.3, 1e-3  # chances that the sky's level does not matter: before the blend is known, and after
 _SELDOM = math.log(1e-6)  # per magnitude
 
 
@@ -53,7 +57,7 @@ class BlendLight(Factor):
     def __init__(self, solution: Solution, galaxy: Galaxy, stars: LensStars, sources: Sources) -> None:
         assert solution.blend
         self.solution, self.stated, self.galaxy, self.stars = solution, solution.blend, galaxy, stars
-        self.blend = measured_blend(solution, galaxy, sources)
+        self.companion = source_companion(solution, galaxy, sources)
         self._unseen = unseen(galaxy.model.companions, self.stated.u0)
         self._values = [each for each in solution.lens.readings if not isinstance(each.measurement, Limits)]
         self._limits = [each for each in solution.lens.readings if isinstance(each.measurement, Limits)]
@@ -61,15 +65,56 @@ class BlendLight(Factor):
         chosen = [BANDS.index(band) for band in self.stated.bands]
         self._weights = np.array([each.weights for each in self.stated.readings])[1:, chosen]
         self._named = tuple(dict.fromkeys([self.stated.bands[0], *stars.named]))
-        self._dark = self._summed(self._no_light())
+
+    @cached_property
+    def blend(self) -> Blend:
+        first, stars = self.stated.readings[0], neighbours(self.solution, self.galaxy, self.stated.bands)
+        found = Blend(first.measurement, stars, self.stated.crowding or "uncertain", self.companion)
+        if found.room < _NO_ROOM:
+            raise InputError(self._too_faint())
+        return found
+
+    @cached_property
+    def _colours(self) -> Array:
+        """Each band's measured magnitude less the first's. A limit counts as a value."""
+        later = [_nearest(each.measurement) for each in self.stated.readings[1:]]
+        apart = later - self.blend.magnitude * self._weights.sum(axis=1)
+        return np.append(0.0, np.linalg.lstsq(self._weights[:, 1:], apart, rcond=None)[0]).clip(-15, 15)
+
+    @cached_property
+    def _dark(self) -> _Terms:
+        return self._summed(self._no_light())
+
+    def _too_faint(self) -> str:
+        return (
+            f"blend.{self.stated.readings[0].name} is fainter than the unrelated stars that blend.radius and "
+            "blend.crowding put there; check the radius, or leave crowding out to allow for the sky's level"
+        )
+
+    def own_light(self, lenses: Lenses, members: Members, magnitude: float) -> Array:
+        """(n, offsets): the chances of each lens's light in the first band, before the blend is known."""
+        systems, k, limits = self.stars.systems(lenses, members), len(self.stated.bands), len(self._limits)
+        found = np.zeros((len(systems.ln_mass), len(OFFSET)))
+        for q in self.stars.ratios.tolist():
+            chances, lens, way, resolved = self._shining(systems, q)
+            limited = match(resolved.rest.rows([*range(k, k + limits), 0]), [each.measurement for each in self._limits])
+            chance = chances[way, lens] * np.exp(resolved.log_likelihood + limited.log_likelihood, dtype=float)
+            light = chance[:, None] * on_offsets(limited.rest, magnitude)
+            for own in (way == each for each in range(_DARK)):
+                found[lens[own]] += light[own]
+            found[:, -1] += chances[_DARK] * self.stars.may_be_dark
+        return found / (found.sum(axis=1, keepdims=True) + 1e-300)
 
     def log_weight(self, lenses: Lenses, members: Members) -> Numeric:
         return log_sum(self._terms(self.stars.systems(lenses, members)).log)
 
     def log_typical(self) -> float:
         """A blend that only the lens could give is no sign of a rare event."""
-        with_no_lens = float(self.blend.log_density(self._no_light(), by_case=False)[0, 0])
-        return min(LN_TYPICAL_DENSITY, with_no_lens) + LN_TYPICAL_DENSITY * bool(self._values)
+        return min(LN_TYPICAL_DENSITY, self._with_no_lens()) + LN_TYPICAL_DENSITY * bool(self._values)
+
+    def _with_no_lens(self) -> float:
+        """ln of the density of the blend's first band."""
+        return float(self.blend.log_density(self._no_light(), by_case=False)[0, 0])
 
     def quantities(
         self, lenses: Lenses, members: Members, uniforms: Iterator[Array]
@@ -87,15 +132,12 @@ class BlendLight(Factor):
         terms, readings = self._terms(systems), (*self.stated.readings, *self.solution.lens.readings)
         keys = ", ".join(key for key in self.solution.constrained() if key.startswith(("lens.", "blend.")))
         misfit = np.average((shares(terms.log) * terms.misfit).sum(axis=0), weights=weights)
-        # This leaves out the misfit, and so is about the density of the blend's first band.
+        # Without the misfit, and the other bands' spread in a noisy sky, this is about the first band's density.
         density = np.average(log_sum(terms.log + terms.misfit / 2).clip(-1e3), weights=weights)
+        density -= min(float((self._dark.log + self._dark.misfit / 2)[0]) - self._with_no_lens(), 0)
         if self.blend.room < _CROWDED:
-            found.append(
-                f"blend.{self.stated.readings[0].name} is fainter than the unrelated stars of {name} within "
-                f"blend.radius, in all but {self.blend.room:.0e} of such places. If a sky that includes their mean "
-                "light was subtracted, add it back, or give the blend as a limit under [lens]"
-            )
-        elif misfit > misfit_limit(readings) or density < _SELDOM:
+            found.append(self._too_faint())
+        elif misfit > misfit_limit(readings) or density < _SELDOM or self._needs_the_sky(systems, terms, weights):
             found.append(f"no stars of {name} that suit the other observables have this light ({keys}). {ADVICE}")
         if not self.solution.source_readings:
             found.append(
@@ -104,25 +146,39 @@ class BlendLight(Factor):
             )
         return found
 
-    def _terms(self, systems: Systems) -> _Terms:
-        """(ratios × ways, n)."""
+    def _needs_the_sky(self, systems: Systems, terms: _Terms, weights: Array) -> bool:
+        """Whether only an error in the sky's level explains the light, in a place where that should seldom matter."""
+        if self.blend.cases == WITH_SKY or self.blend.clear < _OFTEN:
+            return False
+        some = slice(None, None, 4)
+        clear = log_sum(self._terms(systems.take(some), WITH_SKY).log) - log_sum(terms.log[:, some]).clip(-1e3)
+        return bool(np.exp(clear.clip(max=0)) @ weights[some] < _HARDLY * weights[some].sum())
+
+    def _terms(self, systems: Systems, cases: int | None = None) -> _Terms:
+        """(ratios × ways, n), perhaps over only the first so many ``cases`` of the other light."""
+        dark = self._summed(self._no_light(), cases) if cases else self._dark
         stars, n = self.stars, len(systems.ln_mass)
         terms = np.full((len(stars.ratios), _WAYS * n), -np.inf, np.float32)
         misfits = np.zeros(terms.shape, np.float32)
         for own, misfit, q in zip(terms, misfits, stars.ratios.tolist(), strict=True):
-            bodies = stars.bodies(systems, q)
-            chances = self._chances(systems, bodies) / len(stars.ratios)
-            shining = [np.flatnonzero(each > _UNLIKELY) for each in chances[:_DARK]]
-            lens, way = np.concatenate(shining), np.repeat(np.arange(_DARK), [len(each) for each in shining])
-            resolved = match(self._predict((), systems, bodies, lens, way), [each.measurement for each in self._values])
-            found, ways = self._summed(resolved.rest), lens + n * way
+            chances, lens, way, resolved = self._shining(systems, q)
+            found, ways = self._summed(resolved.rest, cases), lens + n * way
             own[ways] = found.log + resolved.log_likelihood + np.log(chances.take(ways))
             if self._values or self._later:
-                misfit[ways], misfit[_DARK * n :] = found.misfit + resolved.misfit, self._dark.misfit
+                misfit[ways], misfit[_DARK * n :] = found.misfit + resolved.misfit, dark.misfit
             if stars.may_be_dark:
                 with np.errstate(divide="ignore"):
-                    own[_DARK * n :] = self._dark.log + np.log(chances[_DARK])
+                    own[_DARK * n :] = dark.log + np.log(chances[_DARK])
         return _Terms(terms.reshape(-1, n), misfits.reshape(-1, n))
+
+    def _shining(self, systems: Systems, q: float) -> tuple[Array, Array, Array, Match]:
+        """The chances (ways, n); each lens and way with light; and their match with the lens's own measured values."""
+        bodies = self.stars.bodies(systems, q)
+        chances = self._chances(systems, bodies) / len(self.stars.ratios)
+        shining = [np.flatnonzero(each > _UNLIKELY) for each in chances[:_DARK]]
+        lens, way = np.concatenate(shining), np.repeat(np.arange(_DARK), [len(each) for each in shining])
+        predicted = self._predict((), systems, bodies, lens, way)
+        return chances, lens, way, match(predicted, [each.measurement for each in self._values])
 
     def _chances(self, systems: Systems, bodies: Bodies) -> Array:
         """(ways, n)."""
@@ -161,11 +217,11 @@ class BlendLight(Factor):
         rows = len(self.stated.bands) + len(self._limits)
         return Prediction(np.full((rows, 1), _NO_LIGHT, np.float32), 0.01 * np.eye(rows, dtype=np.float32)[..., None])
 
-    def _summed(self, lens: Prediction) -> _Terms:
+    def _summed(self, lens: Prediction, cases: int | None = None) -> _Terms:
         """(n,): the likelihood of the blend, and then of the lens's own limits."""
-        if not self._later:
+        if not (self._later or cases):
             return _Terms(self.blend.log_density(lens, by_case=False)[0], np.zeros(1))
-        terms, misfits = self._by_case(lens)
+        terms, misfits = (each[:cases] for each in self._by_case(lens))
         return _Terms(log_sum(terms), (shares(terms) * misfits).sum(axis=0))
 
     def _by_case(self, lens: Prediction) -> _Terms:
@@ -187,7 +243,7 @@ class BlendLight(Factor):
         if not len(self._weights):  # the blend has no more to predict, and only narrows the rest
             return self.blend.narrowed(lens, case).rows(range(1, rows))
         weights = np.vstack([self._weights @ np.eye(k, rows), np.eye(rows)[k:]])
-        return self.blend.given(lens, case, k).combined(weights)
+        return self.blend.given(lens, case, self._colours).combined(weights)
 
     def _draw(self, systems: Systems, uniforms: Iterator[Array]) -> dict[str, Array]:
         """Each lens's own true magnitudes, the origin of its blend, and which of the ratios it has."""
@@ -214,10 +270,14 @@ class BlendLight(Factor):
         case = pick(self._by_case(dark).log, for_case)
         case[lit] = pick(self._by_case(predicted.rows(range(len(dark.mean)))).log, for_case[lit])
         predicted = self._given(predicted, case[lit])
-        # With its companion or alone, the lens is no brighter than the blend, which Gaussians do not ensure.
-        observed = [*self._later, *[Limits(blend.magnitude - 3 * blend.error, math.inf)] * 2]
-        drawn = np.full((1 + len(named), len(way)), np.inf)
-        drawn[:, lit] = draw(predicted, observed, (each[lit] for each in uniforms))[len(self._later) :]
+        drawn, rest = np.full((1 + len(named), len(way)), np.inf), list(uniforms)
+        # With its companion or alone, the lens is no brighter than the blend, which Gaussians do not ensure. Only what
+        # the sky's level took up lets it be.
+        with_sky = case[lit] == WITH_SKY
+        for some, brightest in [(~with_sky, blend.magnitude - 3 * blend.error), (with_sky, -_NO_LIGHT)]:
+            observed, index = [*self._later, *[Limits(brightest, math.inf)] * 2], np.flatnonzero(some)
+            found = draw(predicted.take(index), observed, (each[lit[index]] for each in rest))
+            drawn[:, lit[index]] = found[len(self._later) :]
 
         both, own = blend.flux(drawn[:2])
         brighter = np.clip(own, both / 2, both)
@@ -225,3 +285,9 @@ class BlendLight(Factor):
         outshone = (way == OUTER) & (twin < self._binaries(()).outshone.take(bodies.places[0].cell))
         origin[(origin == 0) & outshone] = ORIGINS.index("lens_companion")
         return drawn[1:], origin.astype(np.int8), ratio
+
+
+def _nearest(known: Measurement) -> float:
+    if not isinstance(known, Limits):
+        return known.value
+    return float(np.mean([end for end in (known.stated.min, known.stated.max) if math.isfinite(end)]))

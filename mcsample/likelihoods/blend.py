@@ -1,10 +1,12 @@
 """The likelihood of a blend, for lenses whose magnitudes are Gaussian. docs/evidence/light.md gives the method.
 
 In the first band the sum over all other light is exact. It is split into *cases*, within each of which the colours of
-the blend are nearly Gaussian: the other light is slight; or it is not, without or with a star of the foreground.
+the blend are nearly Gaussian: the other light is slight; or it is not, without or with a star of the foreground; or
+the sky's level took up light that matters.
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -14,17 +16,21 @@ from mcsample.base.constants import Array
 from mcsample.likelihoods.measurements import Limits, Measurement
 from mcsample.likelihoods.other_light import NODES, Light, SingleStars
 from mcsample.likelihoods.photometry import Prediction
+from mcsample.likelihoods.unrelated import SLIGHT, Crowding, Neighbours, Unrelated, unrelated
 
 _MAGNITUDE = -2.5 / math.log(10)  # for each unit of ln flux
-_SLIGHT = 0.1  # of the blend
+WITH_SKY = 3  # the case in which the lens can be brighter than its blend
+_MUCH_SKY = 0.3  # of the blend
 _LEAST_ERROR = 0.02  # mag, which the grids resolve, and which is below the model's own error
 _REACH, _BRIGHTEST = 4.5, 2.5  # standard deviations, and magnitudes at most, that the grid reaches above the blend
 _TINY = 1e-150
+_FAINTEST = 1e-6  # one band's flux over another's
 _GRAIN = 2e-5  # mag²: the variance within one step of the grid, at its finest
 # A lens's magnitude less the blend's: finely where the two are alike, and out to where the lens adds nothing.
 _KNEE, _FARTHEST, _OFFSETS = 0.3, 8.0, 161
 _SPAN = math.asinh(_FARTHEST / _KNEE)
 OFFSET = _KNEE * np.sinh(np.linspace(-_SPAN, _SPAN, _OFFSETS))
+_FLUX = np.exp(OFFSET / _MAGNITUDE)
 _NARROWEST, _WIDEST, _WIDTHS = 0.02, 1.6, 16  # mag, the scatter of a lens
 _PRECISION = np.geomspace(_NARROWEST, _WIDEST, _WIDTHS) ** -2
 
@@ -38,12 +44,65 @@ class _Shares(NamedTuple):
         site: (2, cells): τ and h in exp(h u − τ u²/2), where u is the lens's offset.
         mean, slope: (k + 1, cells): of z, and of z against u.
         covariance: (k + 1, k + 1, cells): of z at a given u.
+        sky: (k, cells): the flux that its level took up.
     """
 
     site: Array
     mean: Array
     slope: Array
     covariance: Array
+    sky: Array
+
+
+class _Part:
+    """One grid of the other light, which is the unrelated stars' and that of the source's companion.
+
+    Attributes:
+        total, likelihood: (offsets, nodes): the flux with a lens's, and the likelihood of that.
+        by_offset: (cases, offsets): the likelihood, summed over the other light.
+    """
+
+    def __init__(self, measured: Measurement, stars: Unrelated, companion: Light, cases: int) -> None:
+        self.stars, self.companion, flux = stars, companion, stars.flux
+        plain, with_foreground = stars.plain.plus(companion), stars.with_foreground.plus(companion)
+        clear = (flux >= 0) & (stars.sky[0] < _MUCH_SKY)
+        self.cases = [plain.where(clear & (flux < SLIGHT)), plain.where(clear & (flux >= SLIGHT))]
+        self.cases.append(with_foreground.where(clear))
+        if cases > WITH_SKY:
+            self.cases.append(Light(*map(np.add, vars(plain).values(), vars(with_foreground).values())).where(~clear))
+        self.total, (magnitude, _, reach) = _FLUX[:, None] + flux, _extent(measured)
+        if flux[0] < 0:  # such a grid can be coarser than the blend's error
+            half = (flux[1] - flux[0]) / 2
+            self.likelihood = _mean_likelihood(measured, np.hstack([self.total - half, self.total[:, -1:] + half]))
+            self.total[(self.total < 1 / _top(reach)) | (self.total > _top(reach))] = 1
+        else:
+            self.likelihood = _floored(_likelihood(measured, magnitude + _MAGNITUDE * np.log(self.total)))
+        self.by_offset = _floored(self.likelihood @ np.array([each.chance for each in self.cases]).T).T
+
+    def moments(self) -> Array:
+        """(rows, cases, offsets): the likelihood times 1, u, u², z, u z, z z' and the sky."""
+        true, k = _MAGNITUDE * np.log(self.total), len(self.companion.first)
+        weighted = [self.likelihood * each for each in (true, true**2, 1 / self.total, self.total**-2)]
+        rows = []
+        for case, number in zip(self.cases, self.by_offset, strict=True):
+            first = np.vstack([weighted[0] @ case.chance, case.first @ weighted[2].T])
+            second = np.vstack([weighted[1] @ case.chance, case.second.reshape(k * k, -1) @ weighted[3].T])
+            sky = np.outer(self.stars.sky, number)
+            rows.append(np.vstack([number, number * OFFSET, number * OFFSET**2, first, first * OFFSET, second, sky]))
+        return np.stack(rows, axis=1) * (self.by_offset > 0)  # where that was floored, the rest must be
+
+    def others(self, offset: Array, case: Array, uniforms: Sequence[Array]) -> tuple[Array, Array]:
+        """The flux of the source's companion and of unrelated stars, drawn beside lenses at these nodes."""
+        rows, row = np.unique(case * _OFFSETS + offset, return_inverse=True)
+        chances = np.array([each.chance for each in self.cases])
+        both = _drawn(self.likelihood[rows % _OFFSETS] * chances[rows // _OFFSETS], row, uniforms[0])
+        rows, row = np.unique(case * NODES + both, return_inverse=True)
+        flux, plain, with_foreground = self.stars.flux, self.stars.plain.chance, self.stars.with_foreground.chance
+        by_case = np.array([plain, plain, with_foreground, plain + with_foreground])
+        backwards = np.pad(by_case[:, ::-1], ((0, 0), (0, NODES - 1)))
+        rest = np.lib.stride_tricks.sliding_window_view(backwards, NODES, axis=1)[rows // NODES, -1 - rows % NODES]
+        own = _drawn(rest * self.companion.chance, row, uniforms[1])
+        return flux[own] - flux[0], flux[np.maximum(both - own, 0)] + self.stars.sky[0]
 
 
 class Blend:
@@ -54,34 +113,26 @@ class Blend:
         error: of that magnitude, or half of its range and more.
     """
 
-    def __init__(self, measured: Measurement, edges: Array, near: Array, far: Array, companion: Array) -> None:
-        """The last three are luminosity functions on ``edges``: of stars within the radius, and of the source's own."""
+    def __init__(self, measured: Measurement, stars: Neighbours, crowding: Crowding, companion: Array) -> None:
+        """``companion`` is the luminosity function of the source's own."""
         self.magnitude, self.error, brightest = _extent(measured)
-        self._flux = flux = np.linspace(0, 10 ** (0.4 * min(brightest, _BRIGHTEST)), NODES)
-        notable = (edges[1:] + edges[:-1]) / 2 < self.magnitude + _MAGNITUDE * math.log(_SLIGHT)
-        foreground, rest, own = (
-            SingleStars.on(flux, self.magnitude, edges, each)
-            for each in (near * notable, far + near * ~notable, companion)
-        )
-        self._companion, before, behind = own.at_most_one(), foreground.poisson(), rest.poisson()
-        self._unrelated = behind.where(np.full(NODES, before.chance[0])), behind.plus(before.where(flux > 0))
-        plain, with_foreground = (each.plus(self._companion) for each in self._unrelated)
-        self._cases: list[Light] = [plain.where(flux < _SLIGHT), plain.where(flux >= _SLIGHT), with_foreground]
-        self._total = np.exp(OFFSET / _MAGNITUDE)[:, None] + flux
-        self._true = _MAGNITUDE * np.log(self._total)
-        self._likelihood = _floored(_likelihood(measured, self.magnitude + self._true))
-        self._by_offset = _floored(self._likelihood @ np.array([each.chance for each in self._cases]).T).T
-        summed = self._by_offset @ _kernel().T
+        parts, self._parts = unrelated(stars, crowding, self.magnitude, _top(brightest)), []
+        self.cases = WITH_SKY + any(each.flux[0] < 0 for each in parts)
+        for each in parts:
+            own = SingleStars.on(each.flux - each.flux[0], self.magnitude, stars.edges, companion).at_most_one()
+            self._parts.append(_Part(measured, each, own, self.cases))
+        summed = sum(each.by_offset for each in self._parts) @ _kernel().T
         self._logs = np.log(np.vstack([summed, summed.sum(axis=0)]) + _TINY**2).astype(np.float32)
-
-    @property
-    def cases(self) -> int:
-        return len(self._cases)
 
     @property
     def room(self) -> float:
         """The chance that the other light is no brighter than the blend can be."""
-        return float(sum(each.chance.sum() for each in self._cases))
+        return float(sum(each.chance.sum() for part in self._parts for each in part.cases))
+
+    @property
+    def clear(self) -> float:
+        """The part of that chance in which the sky's level does not matter."""
+        return float(sum(each.chance.sum() for part in self._parts for each in part.cases[:WITH_SKY]))
 
     def log_density(self, lens: Prediction, *, by_case: bool) -> Array:
         """(cases or 1, n), per magnitude in the first band, which is the first row of ``lens``."""
@@ -99,25 +150,31 @@ class Blend:
         """The lens's magnitudes, given the blend in the first band."""
         return self._narrowed(lens, self._cells(lens, case))
 
-    def given(self, lens: Prediction, case: Array | int, k: int) -> Prediction:
-        """The same, but with the blend's own true magnitudes in place of the first k rows."""
-        cell = self._cells(lens, case)
-        z, slope, spread = (table.take(cell, axis=-1) for table in self._shares[1:])
+    def given(self, lens: Prediction, case: Array | int, colours: Array) -> Prediction:
+        """The same, but with the blend's own true magnitudes in place of the first k rows.
+
+        With the sky's light put back, each flux is positive, and is taken as log-normal. The magnitudes follow from
+        that to first order about the measured ``colours`` (k,), which are each band's magnitude less the first's.
+        """
+        cell, k = self._cells(lens, case), len(colours)
+        z, slope, spread, sky = (table.take(cell, axis=-1) for table in self._shares[1:])
         lens = self._narrowed(lens, cell)
         mean, covariance = lens.mean, lens.covariance
 
         # Each band's flux over the first's is (1 − z₁) c + z, where c is the lens's own ratio.
-        c = np.exp(np.clip((mean[:k] - mean[0]) / _MAGNITUDE, -30, 30))
-        of_lens = np.maximum(1 - z[1], 0) * c
-        ratio = of_lens + z[1:] + 1e-15
-        share = of_lens / ratio
-        lever = slope[0] + _MAGNITUDE * (slope[1:] - c * slope[1]) / ratio - share
+        c = np.exp(np.clip((mean[:k] - mean[0]) / _MAGNITUDE, -14, 14))
+        of_lens, sky = np.maximum(1 - z[1], 0) * c, sky + np.maximum(-z[1:], 0)
+        ratio, measured = of_lens + z[1:] + sky + _FAINTEST, np.exp(colours / _MAGNITUDE, dtype=np.float32)[:, None]
+        stretch = np.minimum(1 + sky / measured, 1 / _FAINTEST)
+        share = stretch * of_lens / ratio
+        lever = slope[0] + _MAGNITUDE * stretch * (slope[1:] - c * slope[1]) / ratio - share
         mixed = spread[1:, 1:] - c[:, None] * spread[1, 1:]
         mixed = np.log1p(np.maximum((mixed - c * mixed[:, :1]) / (ratio * ratio[:, None]), -0.5))
-        mean[:k] = self.magnitude + z[0] + _MAGNITUDE * (np.log(ratio) - np.einsum("iin->in", mixed) / 2)
+        apart = np.log(ratio / (measured + sky)) - np.einsum("iin->in", mixed) / 2
+        mean[:k] = self.magnitude + z[0] + colours[:, None] + _MAGNITUDE * stretch * apart
         covariance[:k] = share[:, None] * covariance[:k] + lever[:, None] * covariance[0]
         covariance[:, :k] = share * covariance[:, :k] + lever * covariance[:, :1]
-        covariance[:k, :k] += _MAGNITUDE**2 * mixed + spread[0, 0]
+        covariance[:k, :k] += _MAGNITUDE**2 * stretch * stretch[:, None] * mixed + spread[0, 0]
         return Prediction(mean, covariance)
 
     def others(self, lens: Array, case: Array, uniforms: tuple[Array, Array]) -> Array:
@@ -127,14 +184,15 @@ class Blend:
         """
         found, some = np.zeros((2, len(case))), np.flatnonzero(case)
         offset = np.rint(_positions(lens[some] - self.magnitude, np.ones(1))[0]).astype(np.intp)
-        rows, row = np.unique(case[some] * _OFFSETS + offset, return_inverse=True)
-        chances = np.array([each.chance for each in self._cases])
-        both = _drawn(self._likelihood[rows % _OFFSETS] * chances[rows // _OFFSETS], row, uniforms[0][some])
-        rows, row = np.unique((case[some] - 1) * NODES + both, return_inverse=True)
-        unrelated = np.array([np.append(each.chance[::-1], np.zeros(NODES - 1)) for each in self._unrelated])
-        rest = np.lib.stride_tricks.sliding_window_view(unrelated, NODES, axis=1)[rows // NODES, -1 - rows % NODES]
-        own = _drawn(rest * self._companion.chance, row, uniforms[1][some])
-        found[:, some] = self._flux[own], self._flux[np.maximum(both - own, 0)]
+        chances = np.array([each.by_offset[case[some], offset] for each in self._parts]) + _TINY**2
+        # One uniform number picks the part, and what is left of it serves within the part.
+        below = np.cumsum(chances, axis=0)
+        wanted = uniforms[0][some] * below[-1]
+        picked = (below[:-1] < wanted).sum(axis=0)
+        for number, part in enumerate(self._parts):
+            if (own := np.flatnonzero(picked == number)).size:
+                left = 1 - (below[number, own] - wanted[own]) / chances[number, own]
+                found[:, some[own]] = part.others(offset[own], case[some[own]], (left, uniforms[1][some[own]]))
         return found
 
     def flux(self, magnitude: Array) -> Array:
@@ -152,20 +210,48 @@ class Blend:
 
     @cached_property
     def _shares(self) -> _Shares:
-        true, k = self._true, len(self._companion.first)
-        weighted = [self._likelihood * each for each in (true, true**2, 1 / self._total, self._total**-2)]
-        rows = []
-        for case, number in zip(self._cases, self._by_offset, strict=True):
-            first = np.vstack([weighted[0] @ case.chance, case.first @ weighted[2].T])
-            second = np.vstack([weighted[1] @ case.chance, case.second.reshape(k * k, -1) @ weighted[3].T])
-            rows.append(np.vstack([number, number * OFFSET, number * OFFSET**2, first, first * OFFSET, second]))
-        sums = (_floored(np.stack(rows, axis=1).reshape(-1, _OFFSETS)) @ _kernel().T).reshape(len(rows[0]), -1)
+        moments, k = sum(each.moments() for each in self._parts), len(self._parts[0].companion.first)
+        sums = (_floored(moments.reshape(-1, _OFFSETS)) @ _kernel().T).reshape(len(moments), -1)
         return _Shares(*(each.astype(np.float32) for each in _makeup(sums[1:] / (sums[0] + _TINY**2), k)))
+
+
+def on_offsets(lens: Prediction, magnitude: float) -> Array:
+    """(n, offsets): the chance that the first of each lens's magnitudes, less this one, is at each of ``OFFSET``."""
+    offset, width = map(np.rint, _positions(lens.mean[0] - magnitude, lens.covariance[0, 0]))
+    return _kernel()[(width * _OFFSETS + offset).astype(np.intp)]
+
+
+def by_unrelated_light(measured: Measurement, own: Array, edges: Array, companion: Array, bins: Array) -> Array:
+    """(2, m, bins): given unrelated light in each bin, the blend's likelihood, and the chance of a fainter blend.
+
+    Args:
+        own: (m, offsets): distributions of the lens's light.
+        companion: the number of the source's companions between the magnitudes ``edges``.
+        bins: their edges, in units of the blend's flux.
+    """
+    number = np.diff(np.interp(magnitude_of(measured) + (OFFSET[1:] + OFFSET[:-1]) / 2, edges[1:], companion.cumsum()))
+    number = np.concatenate([[0.0], number, [1 - number.sum()]])
+    both = own @ np.bincount(_sums(), np.tile(number, _OFFSETS)).reshape(_OFFSETS, _OFFSETS)
+    total = _FLUX[:, None] + bins
+    return both @ np.array([_mean_likelihood(measured, total), np.clip((1 - total[:, :-1]) / np.diff(bins), 0, 1)])
+
+
+def magnitude_of(measured: Measurement) -> float:
+    """A blend's value, the middle of its range, or its limit."""
+    return _extent(measured)[0]
+
+
+@cache
+def _sums() -> Array:
+    """(offsets × offsets,): for each pair, the place in such a table of the first and the node nearest to their sum."""
+    node = np.rint(_positions(_MAGNITUDE * np.log(_FLUX[:, None] + _FLUX), np.ones(1))[0]).astype(np.intp)
+    node[-1, -1] = _OFFSETS - 1  # no light and no light
+    return (node + _OFFSETS * np.arange(_OFFSETS)[:, None]).ravel()
 
 
 def _makeup(means: Array, k: int) -> _Shares:
     """From the means of u, u², z, u z and z z', given the blend. At a given u, the first z is independent."""
-    (u,), (squared,), z, crossed, (true,), pairs = np.split(means, np.cumsum([1, 1, k + 1, k + 1, 1]))
+    (u,), (squared,), z, crossed, (true,), pairs, sky = np.split(means, np.cumsum([1, 1, k + 1, k + 1, 1, k * k]))
     before, width = (np.resize(each, len(u)) for each in _kernel_moments())
     variance = np.maximum(squared - u**2, 0) + _GRAIN
     tau = np.maximum(1 / variance - 1 / width, 0)
@@ -173,7 +259,7 @@ def _makeup(means: Array, k: int) -> _Shares:
     covariance = np.zeros((k + 1, k + 1, len(u)))
     covariance[1:, 1:] = pairs.reshape(k, k, -1) - z[1:] * z[1:, None] - slope[1:] * slope[1:, None] * variance
     covariance[0, 0] = np.maximum(true - z[0] ** 2 - slope[0] ** 2 * variance, 0)
-    return _Shares(np.array([tau, u * (1 / width + tau) - before / width]), z, slope, covariance)
+    return _Shares(np.array([tau, u * (1 / width + tau) - before / width]), z, slope, covariance, sky)
 
 
 @cache
@@ -203,7 +289,12 @@ def _extent(measured: Measurement) -> tuple[float, float, float]:
         error = max(getattr(measured, "sigma", 0.0), _LEAST_ERROR)
         return measured.value, error, _REACH * error
     half, error = (measured.stated.max - measured.stated.min) / 2, max(getattr(measured, "error", 0.0), _LEAST_ERROR)
+    half = half if half < math.inf else 0.0
     return measured.stated.min + half, half + error, half + _REACH * error
+
+
+def _top(brighter: float) -> float:
+    return 10 ** (0.4 * min(brighter, _BRIGHTEST))
 
 
 def _likelihood(measured: Measurement, true: Array) -> Array:
@@ -212,8 +303,21 @@ def _likelihood(measured: Measurement, true: Array) -> Array:
     centre, error, _ = _extent(measured)
     if not isinstance(measured, Limits):
         return np.exp(np.maximum(-0.5 * ((true - centre) / error) ** 2, -400)) / (math.sqrt(2 * math.pi) * error)
+    if measured.max == math.inf:
+        return ndtr((true - centre) / error)
     half, apart = centre - measured.stated.min, np.abs(true - centre)
     return ndtr((half - apart) / (error - half)) - ndtr((-half - apart) / (error - half))
+
+
+def _mean_likelihood(measured: Measurement, flux: Array) -> Array:
+    """Between neighbours along the last axis of ``flux``. A blend that was not detected may be negative."""
+    centre, _, brighter = _extent(measured)
+    fine = np.linspace(0, _top(2 * brighter), 2 * NODES)
+    own = _likelihood(measured, centre + _MAGNITUDE * np.log(fine[1:] - fine[1] / 2))
+    below = np.interp(flux, fine, np.append(0.0, np.cumsum(own) * fine[1]))
+    if isinstance(measured, Limits) and measured.max == math.inf:
+        below += np.minimum(flux, 0)
+    return np.maximum(np.diff(below), 0) / np.diff(flux)
 
 
 def _floored(values: Array) -> Array:

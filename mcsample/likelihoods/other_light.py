@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcsample.base.constants import Array
+from mcsample.base.constants import Array, Numeric
 
 NODES = 256
 
@@ -27,7 +27,7 @@ class Light:
         second = self.second @ theirs + other.second @ ours + crossed + crossed.swapaxes(0, 1)
         return Light(self.chance @ theirs, self.first @ theirs + other.first @ ours, second)
 
-    def where(self, nodes: Array) -> "Light":
+    def where(self, nodes: Numeric) -> "Light":
         return Light(self.chance * nodes, self.first * nodes, self.second * nodes)
 
 

@@ -18,18 +18,24 @@ JOURNAL = "journal.jsonl"
 
 
 class Journal:
-    """The first line says what the batch is. Memory holds only where each row's line starts."""
+    """The first line says what the batch is. Memory holds only where each row's line starts.
+
+    Attributes:
+        shared: what was found once for all the rows, if anything was.
+    """
 
     def __init__(self, file: BinaryIO, rows: int) -> None:
         self._file = file
         self._starts = array("q", [0]) * rows
         self._synced = time.monotonic()
+        self.shared: Json | None = None
         end = file.tell()
         for line in file:
             if not line.endswith(b"\n"):  # cut short by a kill
                 break
             if (record := _parsed(line)) and record.get("row") in range(1, rows + 1):
                 self._starts[record["row"] - 1] = end
+            self.shared = record.get("shared", self.shared)
             end += len(line)
         file.truncate(end)
 
@@ -46,6 +52,10 @@ class Journal:
             os.fsync(self._file.fileno())
             self._synced = time.monotonic()
 
+    def share(self, found: Json) -> None:
+        self.shared = found
+        _append(self._file, {"shared": found})
+
     def forget(self, index: int) -> None:
         """Count a row as unfinished. Its line stays in the file, where a later one overrides it."""
         self._starts[index] = 0
@@ -58,21 +68,22 @@ class Journal:
 
 
 @contextmanager
-def open_journal(folder: Path, identity: Json, rows: int, or_else: Json | None = None) -> Iterator[Journal]:
-    """Start or resume the batch in ``folder``, and keep others out of it. ``identity`` must be what it was.
-
-    ``or_else`` lists other values that will do, for some keys of ``identity``.
-    """
+def open_journal(folder: Path, identity: Json, rows: int) -> Iterator[Journal]:
+    """Start or resume the batch in ``folder``, and keep others out of it. ``identity`` must be what it was."""
     with (folder / JOURNAL).open("a+b") as file:
         _lock(file, folder)
         file.seek(0)
         first = file.readline()
         if first.endswith(b"\n"):
             earlier = _parsed(first)
+            if earlier and (earlier.get("version") != identity["version"] or earlier.keys() != identity.keys()):
+                raise InputError(
+                    f"{folder}: this folder holds a batch of another release of mcsample ({earlier.get('version')}), "
+                    "whose defaults may differ. It is left as it is: finish it with that release, or give another "
+                    "folder with -o"
+                )
             if changed := [
-                _change(key, earlier.get(key), now)
-                for key, now in identity.items()
-                if earlier.get(key) not in (now, *(or_else or {}).get(key, ()))
+                _change(key, earlier.get(key), now) for key, now in identity.items() if earlier.get(key) != now
             ]:
                 raise InputError(
                     f"{folder}: this folder holds a batch with {' and '.join(changed)}; "

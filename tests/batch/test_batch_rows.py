@@ -1,7 +1,6 @@
 """What a batch makes of its rows, with the work done in this process."""
 
 import csv
-import json
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +13,6 @@ from mcsample.api import inference
 from mcsample.cli import main
 from mcsample.workers import local
 
-# journal-0.1.0.jsonl is what that release wrote for this table, with --ess 500.
 TABLE = (
     "name,l,b,tE,tE_err,thetaE\nplain,1,-3.9,20,1,\nzero,1,-3.9,25,1,0\nother,1,-3.9,30,1,0.5\nrare,1,-3.9,3,0.1,3\n"
 )
@@ -28,10 +26,11 @@ def batch(tmp_path, monkeypatch):
             run.answered.append(row.name)
             yield job.answer(row)
 
-    def run(table, *words):
+    def run(table, *words, status=0):
         run.answered = []
         Path("table").write_text(table)
-        assert main(["batch", *(words if "table" in words else ("table", *words)), "-o", "out", "--ess", "500"]) == 0
+        words = words if "table" in words else ("table", *words)
+        assert main(["batch", *words, "-o", "out", "--ess", "500"]) == status
         with Path("out/summary.csv").open(encoding="utf-8") as file:
             return list(csv.DictReader(file))
 
@@ -76,28 +75,31 @@ def test_running_out_of_memory_is_named(batch, monkeypatch, module, status, chec
         raise MemoryError
 
     monkeypatch.setattr(module, "infer", exhausted)
-    (row,) = batch(PLAIN, "--check")
+    (row,) = batch(PLAIN, "--check", status=2 * (status == "failed"))
     assert (row["status"], row["check"]) == (status, check)
     assert "not enough memory" in row["message"]
 
 
-def test_a_folder_of_the_first_release_resumes(batch, capsys):
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
+def test_a_folder_of_another_release_is_refused_and_left_whole(batch, capsys, release):
     Path("out").mkdir()
-    journal = Path(shutil.copy(Path(__file__).with_name("journal-0.1.0.jsonl"), "out/journal.jsonl"))
-    first = json.loads(journal.read_text().split("\n")[1])
-    rows = batch(TABLE)
-    assert batch.answered == ["zero", "rare"]  # the one failed on its zero, and the other was not checked
-    assert [row["status"] for row in rows] == ["ok", "warning", "ok", "warning"]
-    assert float(rows[0]["M_q50"]) == first["M_q50"]
-    assert "no model was named" in capsys.readouterr().err
-    assert (batch(TABLE), batch.answered) == (rows, [])
+    shutil.copy(Path(__file__).with_name(f"journal-{release}.jsonl"), "out/journal.jsonl")
+    Path("out/summary.csv").write_text("as it was")
+    before = {path: path.read_bytes() for path in Path("out").iterdir()}
+    Path("table").write_text(PLAIN)
+    assert main(["batch", "table", "-o", "out", "--ess", "500", "--galaxy", "dominik2006"]) == 2
+    assert f"another release of mcsample ({release})" in capsys.readouterr().err
+    assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
 
 
-def test_a_folder_of_the_second_release_resumes_but_for_what_it_misread(batch):
-    Path("out").mkdir()
-    shutil.copy(Path(__file__).with_name("journal-0.2.0.jsonl"), "out/journal.jsonl")
-    rows = batch("name,l,b,tE,tE_err,s,q\nplain,1,-3.9,20,1,1.1,2e-4\npower,1,-3.9,25,1,1.1,2.0±0.1e-4\n")
-    assert ([row["status"] for row in rows], batch.answered) == (["ok", "failed"], [])
+def test_the_summary_names_its_model(batch):
+    assert [row["galaxy"] for row in batch(PLAIN + "b,1,-3.9,-5\n", "--galaxy", "hangould2003")] == ["hangould2003"] * 2
+
+
+def test_a_batch_whose_rows_all_fail_is_an_error(batch, capsys):
+    for _ in range(2):  # and so is its resumption
+        assert [row["status"] for row in batch("name,l,b,tE\na,1,-3,-5\nb,1,200,20\n", status=2)] == ["failed"] * 2
+        assert "every row failed" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

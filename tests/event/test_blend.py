@@ -13,7 +13,11 @@ from mcsample.base.constants import KAPPA, MAS
 from mcsample.base.lenses import Lenses
 from mcsample.cli import main
 from mcsample.event.problem import pose
+from mcsample.likelihoods.blend import Blend
+from mcsample.likelihoods.measurements import Gaussian
 from mcsample.likelihoods.other_light import NODES, Light, SingleStars
+from mcsample.likelihoods.photometry import Prediction
+from mcsample.likelihoods.unrelated import Histogram, Neighbours
 from mcsample.priors.galaxy.model import Galaxy, Members
 from mcsample.priors.stars.companions import Companions, Unseen
 
@@ -107,6 +111,7 @@ def test_the_factor_is_the_density_of_sums_of_single_stars(mass, DL, magnitude, 
     parts = drawn_blends(mass, DL, radius)
     seen = -2.5 * np.log10(parts.sum(axis=0) + 1e-30)
     blend, density = {"F146": gauss(magnitude, 0.05), "radius": radius}, _normal(seen[0] - magnitude, 0.05)
+    blend["crowding"] = "exact"
     if redder_than:
         colour = float(np.quantile(seen[1] - seen[0], redder_than, weights=density, method="inverted_cdf"))
         blend["F087"], density = gauss(magnitude + colour, 0.1), density * _normal(seen[1] - magnitude - colour, 0.1)
@@ -168,8 +173,8 @@ def test_a_resolved_lens_settles_the_origin():
     assert fainter.statistics("F146_lens")["q50"] == pytest.approx(24.6, abs=0.03)
 
 
-def test_the_lens_is_no_brighter_than_its_blend():
-    posterior = infer(BLEND | {"F087": {"min": 24.0, "sigma": 0.2}}, lens={"F213": {"min": 20.0}})
+def test_with_no_sky_the_lens_is_no_brighter_than_its_blend():
+    posterior = infer(BLEND | {"crowding": "exact", "F087": {"min": 24.0, "sigma": 0.2}}, lens={"F213": {"min": 20.0}})
     assert posterior["F146_lens"].min() > 22.6 - 4 * 0.05
     assert posterior["F213_lens"].min() >= 20
 
@@ -188,6 +193,71 @@ def test_a_blend_that_was_not_detected_is_a_limit():
     assert any("No blend was detected" in note for note in limited.summary()["notes"])
 
 
+@pytest.mark.parametrize(("blend", "lens"), [(25.0, 22.0), (22.0, 25.0)])
+def test_of_two_limits_the_tighter_holds(blend, lens):
+    posterior = infer({"F146": {"min": blend}, "radius": 60}, ess=2000, lens={"F146": {"min": lens, "max": 27}})
+    assert 25 <= posterior["F146_lens"].min() < 25.1
+    assert posterior["F146_lens"].max() <= 27
+    assert not posterior.warnings
+
+
+def test_a_lens_that_is_brighter_than_an_undetected_blend_is_refused():
+    with pytest.raises(mcsample.InputError, match=r"lens.F146 is brighter than blend.F146"):
+        infer({"F146": {"min": 25}, "radius": 60}, lens={"F146": gauss(22, 0.1)})
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    "light",
+    [{"F146": gauss(22.9, 0.05)}, {"F146": gauss(22.9, 0.05), "F087": gauss(24.9, 0.05)}, {"F146": {"min": 25}}],
+)
+def test_a_blend_far_fainter_than_its_neighbours_says_nothing(light):
+    # With no companions, since only a blend's lens can be a close pair, which is fainter than one star of its mass.
+    single = mcsample.Galaxy(model().spec | {"companions": {"frequency": {"constant": 0.0}}})
+    crowded, none = infer(light | {"radius": 3000}, single, 5000), sample(mcsample.Event(**KEYS), single, ess=5000)
+    for name, error in [("M", 0.03), ("F146_lens", 0.2)]:
+        for quantile in ("q16", "q50"):
+            assert crowded.statistics(name)[quantile] == pytest.approx(none.statistics(name)[quantile], abs=error)
+    assert crowded.shares("blend_origin").get("unrelated", 1) > 0.95
+    assert not crowded.warnings
+
+
+def test_an_exact_radius_that_leaves_no_room_for_the_blend_is_refused():
+    with pytest.raises(mcsample.InputError, match="fainter than the unrelated stars"):
+        infer({"F146": gauss(22.9, 0.05), "radius": 3000, "crowding": "exact"})
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("crowding", ["exact", "uncertain"])
+@pytest.mark.parametrize(("magnitude", "radius"), [(12, 600), (17, 600), (17, 0), (29, 60)])
+def test_numpy_has_nothing_to_warn_of(magnitude, radius, crowding):
+    blend = {"F146": gauss(magnitude, 0.02), "F087": gauss(magnitude + 2, 0.02), "radius": radius, "crowding": crowding}
+    assert sum(infer(blend, ess=300).summary()["blend_origins"].values()) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("lens", [-2.5, -1.0, 0.0, 1.0, 20.0])
+@pytest.mark.parametrize("crowding", ["uncertain", Histogram((-4, -0.5, -0.01, 0.01, 1), (0.2, 0.3, 0.2, 0.3))])
+def test_the_likelihood_with_a_sky_is_the_density_of_drawn_sums(crowding, lens):
+    """Three stars within the radius, each about as bright as the blend, beside a lens at some offset."""
+    rng, stars = np.random.default_rng(1), np.zeros((1, 1, 600))
+    edges = 0.1 * np.arange(-100, 501)
+    stars[..., 293:315] = 3 / 22
+    fluxes = 10 ** (0.4 * (20 - rng.uniform(19.3, 21.5, (N // 4, 80))))
+    if crowding == "uncertain":
+        number = 3 * rng.choice([0.5, 1, 2, 4], N // 4, p=[0.15, 0.55, 0.22, 0.08]) ** 2
+        ordered, level = np.sort(fluxes[:, 0]), rng.normal(size=N)
+        faint = number * (ordered.cumsum() / len(ordered))[((1 - 0.5 / number) * len(ordered)).astype(int)]
+        other = (fluxes * (np.arange(80) < rng.poisson(number)[:, None])).sum(axis=1)
+        other -= faint * (0.8 + 0.5 * level[np.abs(level) < 2.5][: N // 4])
+    else:
+        other = 3 * fluxes.mean() * np.interp(rng.random(N // 4), [0, 0.2, 0.5, 0.7, 1], crowding.light)
+    total = np.maximum(other + 10 ** (-0.4 * rng.normal(lens, 0.2, N // 4)), 1e-9)
+    blend = Blend(Gaussian(20, 0.1, 0.1, signed=True), Neighbours(edges, 0 * stars, stars), crowding, 0 * stars)
+    found = blend.log_density(Prediction(np.array([[20.0 + lens]]), np.full((1, 1, 1), 0.04)), by_case=False)
+    expected = _normal(2.5 * np.log10(total), 0.1)
+    assert np.exp(found[0, 0]) == pytest.approx(expected.mean(), abs=0.05 * expected.mean() + 3 * expected.std() / 316)
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
@@ -196,6 +266,10 @@ def test_a_blend_that_was_not_detected_is_a_limit():
         ({"blend": {"V-I": 2.0, "radius": 60}}, "needs a measured magnitude"),
         ({"blend": {"I": {"max": 20}, "radius": 60}}, "needs a measured magnitude"),
         ({"blend": {"I0": 20, "radius": 60}}, "only the source's light can be dereddened"),
+        ({"blend": BLEND | {"crowding": "learnt"}}, "blend.crowding"),
+        ({"blend": BLEND | {"crowding": {"light": [0, 1], "share": [0.5, 0.5]}}}, "one longer than share"),
+        ({"blend": BLEND | {"crowding": {"light": [0, 1], "share": [0.5]}}}, "must sum to 1"),
+        ({"blend": BLEND | {"crowding": {"light": 1, "share": 1}}}, "lists of numbers"),
         ({"blend": BLEND, "dust": {}, "source": {}}, "blend.F146 needs the extinction"),
     ],
 )
@@ -207,7 +281,7 @@ def test_what_cannot_be_used_is_refused(keys, message):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"blend": {"F146": gauss(24.0, 0.1), "radius": 800}}, "fainter than the unrelated stars"),
+        ({"blend": {"F146": gauss(24.0, 0.1), "radius": 800, "crowding": "exact"}}, "fainter than the unrelated stars"),
         ({"blend": BLEND | {"F087": gauss(20.0, 0.05)}}, "no stars of koshimoto2021"),
         ({"blend": BLEND, "lens": {"F146": gauss(21.5, 0.05)}}, "no stars of koshimoto2021"),
         ({"blend": BLEND, "source": {}}, "give the source's magnitude"),

@@ -7,8 +7,10 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from mcsample.analyses.crowding.surveys import reported
 from mcsample.analyses.hierarchical import GOOD_VARIANCE, TESTED, diagnosed, goodness_of, prior_doubts, thinned
 from mcsample.analyses.population import cautions, goodness, likelihood, mass_functions, simulation
+from mcsample.analyses.population.crowding import Crowded, has_crowding_to_learn, learn_crowding
 from mcsample.analyses.population.event_sample import EventSample, choose_events
 from mcsample.analyses.population.expansion import Expansion
 from mcsample.analyses.population.free_parameters import FreeParameters
@@ -68,15 +70,17 @@ def fit_survey(
     sample, rng = choose_events(survey), np.random.default_rng(settings.seed)
     with threadpool_limits(1):  # so that the fit is the same on any number of cores
         typical, points, broad = sample.sightlines[0], rng.standard_normal((len(parameters.free), TESTED)), True
-        if parameters.shaping or (parameters.free and len(sample.characterised) > 2 * _PILOT):
+        many = len(sample.characterised) > 2 * _PILOT
+        if parameters.shaping or (parameters.free and (many or has_crowding_to_learn(sample))):
             (parameters, points), broad = _scout(sample, parameters, points, settings.seed, integrator, rng), False
         for passes_left in reversed(range(_PASSES)):
             fiducial, integrate = (
                 parameters.fiducial_for(points, sample.hosts, broad=broad),
                 integrator(parameters.galaxy),
             )
-            last = _converge(sample, parameters, fiducial, points, settings.seed, integrate, rng)
-            chains = _sample(last, _terms(last.simulated), parameters, settings.ess, rng, progress)
+            crowded = learn_crowding(sample, parameters, points, settings.seed, integrate)
+            last = _converge(crowded, parameters, fiducial, points, settings.seed, integrate, rng)
+            chains = _sample(last, _terms(last.simulated), crowded, parameters, settings.ess, rng, progress)
             last = _at(last, parameters, points := thinned(chains.points, rng))
             change = parameters.source_change(parameters.centred(chains.points, shape=False), typical)
             strayed = _has_strayed(parameters, last)
@@ -84,7 +88,7 @@ def fit_survey(
                 break
             parameters, broad = parameters.centred(chains.points), False
         tests, histograms = _judge(sample, parameters, last, rng)
-        some_only = _partial_clues(sample, parameters, last, chains, settings.seed, integrate, rng)
+        some_only = _partial_clues(crowded, parameters, last, chains, settings.seed, integrate, rng)
     draws, verdict = parameters.values(chains.points), goodness_of(tests)
     diagnostics, problems = diagnosed(chains, last.variance, last.number)
     unsettled = f"the fit moves {change:.0%} of the sources from where it took them to be; name source.population"
@@ -114,9 +118,8 @@ def fit_survey(
         histograms=tuple(histograms),
         curves=mass_functions.curves(parameters, thinned(chains.points, rng)),
     )
-    return Fit(
-        run, {name: draws[name] for name in parameters.free}, FitInputs(survey.spec, survey.tables, *parameters.models)
-    )
+    inputs = FitInputs(survey.spec, survey.tables, *parameters.models)
+    return Fit(reported(run, crowded.learnt), {name: draws[name] for name in parameters.free}, inputs)
 
 
 def _stages(sample: EventSample) -> list[_Stage]:
@@ -143,7 +146,7 @@ def _scout(
     """The model near the posterior's peak, and points about it, from cheap fits to a part of the survey."""
     # With the shape held, the peak only says where to draw, so a rougher one serves.
     count, effort = (_PILOT, 0.5) if parameters.shaping else (_PILOT // 2, 0.25)
-    pilot = sample.with_fewer_clues(count)
+    pilot = learn_crowding(sample.with_fewer_clues(count), parameters, None, seed, integrator(parameters.galaxy)).sample
     for number in range(_PILOTS):
         fiducial, integrate = (
             parameters.fiducial_for(points, sample.hosts, broad=not number),
@@ -174,7 +177,7 @@ def _has_strayed(parameters: FreeParameters, last: _Round) -> bool:
 
 
 def _converge(
-    sample: EventSample,
+    crowded: Crowded,
     parameters: FreeParameters,
     fiducial: Fiducial,
     points: Array,
@@ -183,6 +186,7 @@ def _converge(
     rng: np.random.Generator,
 ) -> _Round:
     """Draw the integrals until their noise no longer matters. It is judged about the peak, before any chain is run."""
+    sample = crowded.sample
     efforts = {stage: _EFFORTS[stage][bool(fiducial.expansion)] for stage in _stages(sample)}
     if len(sample.characterised) <= 2 * _PILOT:
         efforts = {stage: max(effort, 1.0) for stage, effort in efforts.items()}
@@ -194,9 +198,7 @@ def _converge(
                 sample, fiducial, efforts[stage], (seed, number, list(efforts).index(stage)), integrate
             )
         if parameters.free:
-            points = around_peak(
-                likelihood.joint(_terms(simulated), partial(parameters.weights, fiducial)), points, rng
-            )
+            points = around_peak(_log_likelihood(_terms(simulated), crowded, parameters, fiducial), points, rng)
         found = _at(_Round(simulated, points, {}, number, fiducial), parameters, points)
         if found.variance[1] <= GOOD_VARIANCE or _has_strayed(parameters, found):
             break
@@ -218,21 +220,29 @@ def _at(found: _Round, parameters: FreeParameters, points: Array) -> _Round:
     return replace(found, points=points[:, possible], variances=variances)
 
 
+def _log_likelihood(
+    terms: list[LikelihoodTerm], crowded: Crowded, parameters: FreeParameters, fiducial: Fiducial
+) -> Callable[[Array], Array]:
+    of_events = likelihood.joint(terms, partial(parameters.weights, fiducial))
+    return lambda points: of_events(points) + crowded.log_likelihood(points)
+
+
 def _sample(
     last: _Round,
     terms: list[LikelihoodTerm],
+    crowded: Crowded,
     parameters: FreeParameters,
     ess: int,
     rng: np.random.Generator,
     shown: bool,
 ) -> Chains:
-    log_likelihood = likelihood.joint(terms, partial(parameters.weights, last.fiducial))
+    log_likelihood = _log_likelihood(terms, crowded, parameters, last.fiducial)
     near = last.points if last.fiducial.expansion else None
     return sample_parameters(log_likelihood, len(parameters.free), ess, rng, shown, near)
 
 
 def _partial_clues(
-    sample: EventSample,
+    crowded: Crowded,
     parameters: FreeParameters,
     last: _Round,
     chains: Chains,
@@ -241,7 +251,7 @@ def _partial_clues(
     rng: np.random.Generator,
 ) -> list[str]:
     """A warning for each observable that only some events have, with the fit's shift when it is left out."""
-    found = []
+    found, sample = [], crowded.sample
     for number, clue in enumerate(CLUES):
         count = sum(clue in each.event.clues for each in sample.characterised)
         if count in (0, sample.events):
@@ -251,7 +261,8 @@ def _partial_clues(
             terms = [each.term for stage, each in last.simulated.items() if stage is simulation.timescales]
             parts = [each for stage, each in last.simulated.items() if stage is not simulation.timescales]
             terms += simulation.without_clue(clue, sample, parts, last.fiducial, (seed, 0, number), integrate)
-            points = _sample(last, terms, parameters, _SHIFT_ESS, rng, False).points
+            rest = Crowded(sample) if clue == "blend" else crowded
+            points = _sample(last, terms, rest, parameters, _SHIFT_ESS, rng, False).points
         found.append(cautions.of_partial_clue(clue, count, sample.events, parameters, (chains.points, points)))
     return found
 

@@ -1,11 +1,13 @@
 """The events that a survey's likelihood needs simulated, and the terms that their rates make."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol, overload
 
 import numpy as np
 
+from mcsample.analyses.crowding.evidence import Evidence, Probe, Probing
 from mcsample.analyses.population.event_sample import EventSample
 from mcsample.analyses.population.likelihood import LikelihoodTerm, product_term, timescale_term
 from mcsample.analyses.population.rates import BinnedRate, Fiducial, RateIntegral
@@ -18,14 +20,21 @@ from mcsample.event.survey import OR_EXCLUDE, listed, refuse
 from mcsample.event.survey_events import Clue
 from mcsample.likelihoods.measurements import Gaussian, Limits, Measurement
 
-# Does the integrals, here or on workers, and gives their rates in the same order.
-Integrator = Callable[[Sequence[RateIntegral], Fiducial], list[BinnedRate]]
-
 _STRETCH = 28  # nodes, or 0.6 dex in tE, that are sampled by themselves, so that rare timescales get their draws too
 _ESS_PER_EVENT, _LEAST_ESS = 300, 4000  # in each stretch
 _LARGEST_ESS = 300_000  # of one integral: more would cost memory, and leave workers idle
 _EVENT_ESS, _PROBE_ESS = 1000, 300
 _PROBED = 1000  # events, which is ample for a test of their other observables
+
+
+class Integrator(Protocol):
+    """Does the integrals, here or on workers, and gives their results in the same order."""
+
+    @overload
+    def __call__(self, integrals: Sequence[RateIntegral], task: Fiducial, /) -> list[BinnedRate]: ...
+
+    @overload
+    def __call__(self, integrals: Sequence[Probe], task: Probing, /) -> list[Evidence]: ...
 
 
 @dataclass(frozen=True, eq=False)
