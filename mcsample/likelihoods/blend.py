@@ -169,7 +169,7 @@ class Blend:
         share = stretch * of_lens / ratio
         lever = slope[0] + _MAGNITUDE * stretch * (slope[1:] - c * slope[1]) / ratio - share
         mixed = spread[1:, 1:] - c[:, None] * spread[1, 1:]
-        mixed = np.log1p(np.maximum((mixed - c * mixed[:, :1]) / (ratio * ratio[:, None]), -0.5))
+        mixed = _of_logarithms((mixed - c * mixed[:, :1]) / (ratio * ratio[:, None]))
         apart = np.log(ratio / (measured + sky)) - np.einsum("iin->in", mixed) / 2
         mean[:k] = self.magnitude + z[0] + colours[:, None] + _MAGNITUDE * stretch * apart
         covariance[:k] = share[:, None] * covariance[:k] + lever[:, None] * covariance[0]
@@ -210,7 +210,7 @@ class Blend:
 
     @cached_property
     def _shares(self) -> _Shares:
-        moments, k = sum(each.moments() for each in self._parts), len(self._parts[0].companion.first)
+        moments, k = np.sum([each.moments() for each in self._parts], axis=0), len(self._parts[0].companion.first)
         sums = (_floored(moments.reshape(-1, _OFFSETS)) @ _kernel().T).reshape(len(moments), -1)
         return _Shares(*(each.astype(np.float32) for each in _makeup(sums[1:] / (sums[0] + _TINY**2), k)))
 
@@ -247,6 +247,23 @@ def _sums() -> Array:
     node = np.rint(_positions(_MAGNITUDE * np.log(_FLUX[:, None] + _FLUX), np.ones(1))[0]).astype(np.intp)
     node[-1, -1] = _OFFSETS - 1  # no light and no light
     return (node + _OFFSETS * np.arange(_OFFSETS)[:, None]).ravel()
+
+
+def _of_logarithms(relative: Array) -> Array:
+    """(k, k, n): the covariance of the logarithms of log-normal fluxes, from that of each flux over its mean.
+
+    No such fluxes have a strong anticorrelation. Where the result would be no covariance, the correlation is kept.
+    """
+    left = found = np.log1p(np.maximum(relative, -0.5))
+    impossible = np.zeros(relative.shape[-1], bool)
+    while len(left):  # Gaussian elimination, whose pivots must be positive
+        impossible |= left[0, 0] < -_GRAIN
+        left = left[1:, 1:] - left[0, 1:] * left[1:, :1] / np.maximum(left[0, 0], _GRAIN) * ~impossible
+    own = relative[..., impossible]
+    variance = np.maximum(np.einsum("iin->in", own), _GRAIN)
+    scale = np.sqrt(np.log1p(variance) / variance)
+    found[..., impossible] = own * scale * scale[:, None]
+    return found
 
 
 def _makeup(means: Array, k: int) -> _Shares:

@@ -46,6 +46,10 @@ class Neighbours(NamedTuple):
     def magnitudes(self) -> Array:
         return (self.edges[1:] + self.edges[:-1]) / 2
 
+    def at(self, magnitudes: Array, function: Array) -> Array:
+        """(k, k, n): one of the functions at these magnitudes."""
+        return np.array([[np.interp(magnitudes, self.magnitudes, each) for each in row] for row in function])
+
     def mean_light(self, magnitude: float, less: float = 0.0) -> Array:
         """(k,): their mean flux in each band, ``less`` so many of the brightest. A flux of 1 has this magnitude."""
         whole = self.near[0] + self.far[0]
@@ -137,10 +141,7 @@ def _measured(stars: Neighbours, histogram: Histogram, magnitude: float, top: fl
         flux = _grid(top, max(-low, 0.0))
         chance = np.diff(np.interp(_bounds(flux).clip(low, high), edges, below))
         own = magnitude - 2.5 * np.log10(np.maximum(flux, 1e-30))
-        near, far = (
-            np.apply_along_axis(lambda row, at=own: np.interp(at, stars.magnitudes, row), -1, each) * (flux > SLIGHT)
-            for each in (stars.near, stars.far)
-        )
+        near, far = (stars.at(own, each) * (flux > SLIGHT) for each in (stars.near, stars.far))
         single = (1 - _DIFFUSE) / (near[0, 0] + far[0, 0] + 1e-30)
         near, far = near * single, far * single
         far += (1 - near[0, 0] - far[0, 0]) * diffuse

@@ -235,6 +235,13 @@ def test_numpy_has_nothing_to_warn_of(magnitude, radius, crowding):
     assert sum(infer(blend, ess=300).summary()["blend_origins"].values()) == pytest.approx(1)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_bright_star_of_the_foreground_can_be_the_blend_in_three_bands():
+    """Such stars' colours are anticorrelated more strongly than log-normal fluxes can be."""
+    light = {"F146": gauss(14.06, 0.05), "F087": gauss(14.49, 0.05), "F213": gauss(14.61, 0.05), "radius": 60}
+    assert infer(light, ess=300, dust={"F146": gauss(1.1, 0.08)}).shares("blend_origin")["unrelated"] > 0.5
+
+
 @pytest.mark.parametrize("lens", [-2.5, -1.0, 0.0, 1.0, 20.0])
 @pytest.mark.parametrize("crowding", ["uncertain", Histogram((-4, -0.5, -0.01, 0.01, 1), (0.2, 0.3, 0.2, 0.3))])
 def test_the_likelihood_with_a_sky_is_the_density_of_drawn_sums(crowding, lens):
