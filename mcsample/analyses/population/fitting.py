@@ -146,12 +146,13 @@ def _scout(
     """The model near the posterior's peak, and points about it, from cheap fits to a part of the survey."""
     # With the shape held, the peak only says where to draw, so a rougher one serves.
     count, effort = (_PILOT, 0.5) if parameters.shaping else (_PILOT // 2, 0.25)
-    pilot = learn_crowding(sample.with_fewer_clues(count), parameters, None, seed, integrator(parameters.galaxy)).sample
+    fewer = sample.with_fewer_clues(count)
     for number in range(_PILOTS):
         fiducial, integrate = (
             parameters.fiducial_for(points, sample.hosts, broad=not number),
             integrator(parameters.galaxy),
         )
+        pilot = learn_crowding(fewer, parameters, None, seed, integrate).sample  # in units of this model's light
         terms = [
             stage(pilot, fiducial, effort, (seed, 0, number, 0, at), integrate).term
             for at, stage in enumerate(_stages(pilot))
