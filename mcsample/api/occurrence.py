@@ -1,7 +1,7 @@
 """A search for planets, and the fit of how common they are."""
 
 import os
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,9 +12,12 @@ from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError
 from mcsample.event.planet_survey import PlanetSample, checked_planet_keys
 from mcsample.event.survey import Tables
+from mcsample.results.fits import Fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from mcsample.workers.integrals import Integrals
 
 
 class PlanetSurvey(Readable, PlanetSample):
@@ -71,11 +74,16 @@ def fit_occurrence(
 
 
 def fit_with(survey: PlanetSurvey, how: Fitting) -> OccurrenceFit:
+    from mcsample.analyses.crowding.surveys import with_learnt_crowding
     from mcsample.analyses.occurrence.fitting import fit_planets  # slow: emcee and scipy
     from mcsample.files.maps import read_map
 
-    return OccurrenceFit(
-        how.run(
-            survey, lambda integrals: fit_planets(survey, how.model, how.settings, read_map, integrals, how.progress)
-        )
-    )
+    def fit(integrals: "Integrals") -> Fit:
+        def given(stated: PlanetSurvey) -> Fit:
+            return fit_planets(stated, how.model, how.settings, read_map, integrals, how.progress)
+
+        if not survey.needs_lenses:
+            return given(survey)
+        return with_learnt_crowding(survey, how.settings.seed, partial(integrals, how.model), given)
+
+    return OccurrenceFit(how.run(survey, fit))

@@ -94,11 +94,15 @@ def with_light(keys: "Json", args: argparse.Namespace) -> "Json":
     for table in _LIGHT:
         entries: Json = {"map": args.dust_map} if table == "dust" and args.dust_map is not None else {}
         for text in getattr(args, table):
-            if not (match := re.fullmatch(r"\s*([A-Z][\w-]*|radius|u0|zero_point)\s*(?:=|(?=[<>]))(.+)", text)):
+            if not (
+                match := re.fullmatch(r"\s*([A-Z][\w-]*|radius|u0|zero_point|crowding)\s*(?:=|(?=[<>]))(.+)", text)
+            ):
                 raise InputError(f"--{table}: cannot read {text!r}; give {_LIGHT[table]}")
             if match[1] in entries:
                 raise InputError(f"--{table}: {match[1]} is given twice; a range is written {match[1]}=14..21")
-            entries[match[1]] = match[2].strip() if match[1] == "zero_point" else measurement(match[2], table)
+            entries[match[1]] = (
+                match[2].strip() if match[1] in ("zero_point", "crowding") else measurement(match[2], table)
+            )
         if entries:
             keys = {**keys, table: {**keys.get(table, {}), **entries}}
     return keys

@@ -236,7 +236,7 @@ def _dereddening(event: Observation, cite: _Citations) -> Iterator[str]:
 
 
 def _blend(result: Result, event: Observation, cite: _Citations) -> Iterator[str]:
-    if not (blend := event.solutions[0].blend):
+    if not ((blend := event.solutions[0].blend) and blend.detected):
         return
     model = result.inputs.galaxy
     usual = build(Companions, model.get("companions", {}), "companions", model.get("shared", {})) == Companions()
@@ -244,6 +244,10 @@ def _blend(result: Result, event: Observation, cite: _Citations) -> Iterator[str
         f"Following {cite('citet', bibliography.BLENDS)}, the blend was taken as the sum of the lens, a companion of "
         f"the lens, a companion of the source, and the model's unrelated stars within {blend.radius:g} mas."
     )
+    if blend.crowding in (None, "uncertain"):
+        yield "That radius was uncertain by a factor of two, and the sky's level could take up faint stars' light."
+    elif blend.crowding != "exact":
+        yield "The distribution of the unrelated light was not the model's own, but was measured from many blends."
     yield (
         f"Companions follow {'their law' if usual else 'the law in the model file'}, without those that the light "
         f"curve would have shown at $u_0 = {blend.u0:g}$."

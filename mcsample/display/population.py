@@ -29,6 +29,7 @@ def summary(fit: Fit) -> Json:
         "correlations": fit.correlations(),
         "diagnostics": {key: value for key, value in asdict(run.diagnostics).items() if value is not None},
         "goodness": {"p_value": run.goodness.p_value, "tests": [asdict(test) for test in run.goodness.tests]},
+        **({"crowding": list(run.crowding)} if run.crowding else {}),
         "trusted": not run.problems,
         "warnings": fit.warnings,
         "notes": list(run.notes),

@@ -35,13 +35,13 @@ def parse_solution(spec: Spec, name: str = "", delta_chi2: float = 0.0) -> Solut
     source, lens = parse_source(spec.get("source", {}), sky), parse_lens(spec.get("lens", {}))
     warnings += distant_source(sky, source.distance)
     parameters = parse_event_parameters(spec)
-    blended = parse_blend(spec.get("blend", {}), lens)
+    blended = parse_blend(spec.get("blend", {}))
     warnings += blended.warnings
     others = [("lens", each) for each in lens.readings] + [("blend", each) for each in blended.readings]
     readings, dust = parse_light(spec, sky, source.readings, others)
     if dust:
         readings, moved, dust = on_one_scale(spec, dust, readings, {"lens": lens.readings, "blend": blended.readings})
-        blended = parse_blend({**spec["blend"], **moved}, lens) if moved else blended
+        blended = parse_blend({**spec["blend"], **moved}) if moved else blended
     source = replace(source, readings=readings)
     warnings += dust.warnings if dust else []
     stated = parse_likelihood(spec, source.priors)
@@ -52,7 +52,7 @@ def parse_solution(spec: Spec, name: str = "", delta_chi2: float = 0.0) -> Solut
     return Solution(
         sky=sky,
         source=source,
-        lens=blended.lens,
+        lens=lens,
         blend=blended.blend,
         dust=dust,
         likelihood=likelihood,

@@ -107,8 +107,11 @@ def pose(
         from mcsample.event.blend_light import BlendLight
         from mcsample.event.lens_light import LensLight
         from mcsample.event.lens_stars import LensStars
+        from mcsample.event.neighbours import with_blend_as_limits
         from mcsample.event.source_light import SourceLight
 
+        if solution.blend and not solution.blend.detected:
+            solution = with_blend_as_limits(solution, galaxy)
         if solution.source_readings:
             factors.append(light := SourceLight(solution, galaxy))
             sources, size = light.sources, light.size

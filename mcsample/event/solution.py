@@ -163,7 +163,7 @@ class Solution:
         if not self.needs_source_size:
             idle |= {"source.radius", "source.angular_radius"}
         if not self.blend:
-            idle |= {"blend.radius", "blend.u0"}
+            idle |= {"blend.radius", "blend.u0", "blend.crowding"}
         if not (self.lens.readings or self.blend):
             idle |= {"lens.zero_point", "blend.zero_point"}
         if not any(self.readings.values()):

@@ -147,7 +147,9 @@ class Sample:
             if not isinstance(table, Mapping):
                 raise InputError(f"{key} must be a table, headed [{key}]")
         if own := [key for key in self.shared.get("blend", {}) if key not in BLEND_KEYS]:
-            raise InputError(f"blend.{own[0]} is one event's own: give it in a column, and only the radius and u0 here")
+            raise InputError(
+                f"blend.{own[0]} is one event's own: give it in a column, and only radius, u0 and crowding here"
+            )
         if "blend" in self.shared and not any("blend" in row.keys for row in tables.events):
             raise InputError(f"no event has a blend, so there is no use for [blend] ({', '.join(spec['blend'])})")
         self.free = parameter_priors(spec)

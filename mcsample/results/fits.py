@@ -1,6 +1,6 @@
 """Frozen records of a fit to a survey: of a population, or of the planets' occurrence."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -142,6 +142,7 @@ class FitRun:
     curves: tuple[Curve, ...]
     versions: Mapping[str, str] | None = None
     occurrence: Occurrence | None = None
+    crowding: Sequence[Json] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -120,6 +120,9 @@ EXAMPLES = {
     **{f"blend.{band}": Example(gauss(17.0, 0.05), DUSTY, {"blend.radius": 60}) for band in BANDS},
     "blend.V-I": Example(gauss(1.9, 0.03), BLENDED | {"blend.I": gauss(20.0, 0.05), "dust.I": 3.0}),
     "blend.radius": Example(700, BLENDED),
+    "blend.crowding": Example(
+        "exact", BLENDED | {"blend.I": gauss(25.0, 0.05), "blend.radius": 500, "lens.remnants": False}
+    ),
     # Only the lens's companion can give the rest of this blend, and a small u0 would have shown it.
     "blend.u0": Example(3.0, BLENDED | {"blend.u0": 0.001, "blend.radius": 10, "lens.I": 20.0, "source.I": 23.0}),
     "dust.scale_height": Example(2.0, SEEN | {"dust.scale_height": 0.02}),
