@@ -113,7 +113,7 @@ def _collect(target: Target, ensembles: list[_Ensemble], pilot: Draws, thin: int
 def _convergence(draws: Draws, galaxy: Galaxy, walkers: int) -> tuple[float, float, float]:
     """The worst bulk ESS, tail ESS and R-hat, over the basic properties, the direction and the commonest population."""
     columns = [*(draws.logs[name] for name in BASE), draws.given["along_l"]]
-    population = galaxy.label("population", draws.members, draws.logs["M"])
+    population = galaxy.lens_population(draws.members)
     commonest = population == np.bincount(population).argmax()
     n = len(draws.weights)
     bulk, tail, worst = float(n), float(n), 1.0

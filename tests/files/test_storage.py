@@ -105,6 +105,17 @@ def test_files_of_every_format_version_open_whole(path):
     assert posterior.galaxy.name == expected["galaxy"]
 
 
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "tests" / "results").glob("format-[3-9]*.h5")), ids=lambda path: path.name
+)
+def test_a_stored_result_repeats_under_the_defaults_that_it_was_run_with(path):
+    stored = mcsample.load(path)
+    again = mcsample.infer(stored.event, stored.galaxy, method="importance", ess=5000, seed=2)
+    before = stored.statistics("M")
+    error = before["lg_sd"] / np.sqrt(stored.summary()["diagnostics"]["ess"])
+    assert again.statistics("M")["lg_mean"] == pytest.approx(before["lg_mean"], abs=4 * error)
+
+
 def test_a_file_is_kept_for_each_format_version():
     kept = {path.name.split("-")[1] for path in (ROOT / "tests" / "results").glob("format-*.h5")}
     assert kept == {str(version) for version in range(1, storage.FORMAT + 1)}

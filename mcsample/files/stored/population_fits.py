@@ -15,10 +15,11 @@ from mcsample.base.overwriting import protect
 from mcsample.event.efficiency import Efficiency
 from mcsample.event.survey import Bin, Member, Planet, Tables
 from mcsample.files.paths import reached_by, way_to, with_model_reached, with_way_to_model, without_folders
-from mcsample.files.stored import hdf5
+from mcsample.files.stored import hdf5, upgrading
 from mcsample.results import fits
 
-FORMAT = 3
+FORMAT = 4
+_DEFAULTS = 4  # the first format that was written under the present defaults
 _FILES_BESIDE = 3  # the first format in which the paths of a model and of maps start from the fit's folder
 _MARK = "mcsample_population_format"
 _KIND = "a fit written by `mcsample population -o`"
@@ -88,7 +89,9 @@ def load(path: str | os.PathLike[str], *, tables: bool = True) -> fits.Fit:
         if version >= _FILES_BESIDE:
             survey, held = with_model_reached(survey, path), _with_maps(held, lambda each: reached_by(each, path))
         draws = {name: file["posterior"][name][()] for name in run.parameters}
-        return fits.Fit(run, draws, fits.FitInputs(survey, held, galaxy, drawn_from))
+        inputs = fits.FitInputs(survey, held, galaxy, drawn_from)
+        inputs = inputs if version >= _DEFAULTS else upgrading.of_fit(inputs, planets=bool(run.occurrence))
+        return fits.Fit(run, draws, inputs)
 
 
 def _run(stored: Spec) -> fits.FitRun:

@@ -16,13 +16,14 @@ from mcsample.base.errors import InputError
 from mcsample.base.lenses import UNITS
 from mcsample.base.overwriting import protect
 from mcsample.files.paths import with_model_reached, with_way_to_model, without_folders
-from mcsample.files.stored import hdf5
+from mcsample.files.stored import hdf5, upgrading
 from mcsample.results import layout
 from mcsample.results.distribution import Distribution, Statistics
 from mcsample.results.records import Inputs
 from mcsample.results.result import Result
 
-FORMAT = 4
+FORMAT = 5
+_DEFAULTS = 5  # the first format that was written under the present defaults
 _KIND = "a result written by `mcsample run -o`"
 _MODEL_BESIDE = 4  # the first format in which the path of an event's model starts from the result's folder
 # Rounding moves a value by a millionth of itself at most, and by less than this share of its quantity's spread.
@@ -122,6 +123,7 @@ def _read(file: h5py.File, path: str | os.PathLike[str], version: int) -> Result
     inputs = Inputs(
         with_model_reached(event, path) if version >= _MODEL_BESIDE else event, json.loads(file.attrs["galaxy"])
     )
+    inputs = inputs if version >= _DEFAULTS else upgrading.of_result(inputs)
     whole = json.loads(file.attrs["run"])
     run = replace(layout.run_from_json(whole), versions=json.loads(file.attrs["versions"]))
 

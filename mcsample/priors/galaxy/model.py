@@ -215,10 +215,13 @@ class Galaxy:
         if label == "source_population":
             return self.population_of.take(members.source)
         if label == "population":
-            return self.population_of[[kind.entry for kind in self.kinds]].take(members.lens)
+            return self.lens_population(members)
         own, ln_limit = self._classes
         brown_dwarf = self.ln_mass(lenses) < ln_limit.take(members.lens)
         return own.take(members.lens) - brown_dwarf  # they come just before stars
+
+    def lens_population(self, members: Members) -> Array:
+        return self.population_of[[kind.entry for kind in self.kinds]].take(members.lens)
 
     @cached_property
     def population_of(self) -> Array:
