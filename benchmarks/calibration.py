@@ -8,6 +8,7 @@ Lenses come from `draw_lenses`, which shares neither tables nor coordinates with
 """
 
 import argparse
+import copy
 import math
 import sys
 import time
@@ -181,13 +182,17 @@ SAMPLES = {
 
 
 @cache
-def _with_fewer_planets(galaxy: str) -> mcsample.Galaxy:
-    return mcsample.Galaxy(mcsample.Galaxy.load(galaxy).spec | {"abundances": {"planet": FEWER_PLANETS}})
+def _with_fewer_planets(galaxy: str, short: bool) -> mcsample.Galaxy:
+    """For ``short`` events they reach down to the mass that their law is extrapolated to."""
+    spec = copy.deepcopy(mcsample.Galaxy.load(galaxy).spec)
+    if short:
+        del spec["shared"]["stars"]["planets"]["limits"][1]
+    return mcsample.Galaxy(spec | {"abundances": {"planet": FEWER_PLANETS}})
 
 
-def _truths(galaxy: str, keys: dict[str, Any], size: int, rng: np.random.Generator) -> Iterator[Truth]:
+def _truths(galaxy: mcsample.Galaxy, keys: dict[str, Any], size: int, rng: np.random.Generator) -> Iterator[Truth]:
     """Lenses drawn by rate from one pool, without end."""
-    pool = mcsample.draw_lenses(size, galaxy=_with_fewer_planets(galaxy), seed=int(rng.integers(2**32)), **keys)
+    pool = mcsample.draw_lenses(size, galaxy=galaxy, seed=int(rng.integers(2**32)), **keys)
     below = np.cumsum(pool["weight"] / np.where(pool.get("lens_class", "") == "planet", FEWER_PLANETS, 1))
     while True:
         index = np.searchsorted(below, rng.random() * below[-1])
@@ -209,7 +214,7 @@ def _with_companions(singles: Iterator[Truth], rng: np.random.Generator) -> Iter
 def simulate(galaxy: str, sample: Sample, kind: str, field: dict, count: int, rng: np.random.Generator) -> Events:
     """Events drawn by rate, each with its true lens."""
     known, measure = sample.kinds[kind]
-    truths = _truths(galaxy, field | known, 30_000 + 1000 * count, rng)
+    truths = _truths(_with_fewer_planets(galaxy, sample.longest < math.inf), field | known, 30_000 + 1000 * count, rng)
     truths = _with_companions(truths, rng) if sample.binaries else truths
     while count:
         truth = next(truths)

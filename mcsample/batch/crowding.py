@@ -9,7 +9,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from mcsample.analyses.crowding.evidence import Evidence, Probe, Probing
-from mcsample.analyses.crowding.groups import Group, groups_of
+from mcsample.analyses.crowding.groups import BlendGroup, groups_of
 from mcsample.analyses.crowding.learning import described, learn
 from mcsample.base.atomic import replacing
 from mcsample.base.constants import Json
@@ -45,7 +45,7 @@ class _ProbingRows:
         return Evidence(item[0].index)
 
 
-def groups_in(rows: Iterable[Row]) -> list[Group]:
+def groups_in(rows: Iterable[Row]) -> list[BlendGroup]:
     return groups_of((row.index, _blend_of(row)) for row in rows)
 
 
@@ -56,7 +56,9 @@ def _blend_of(row: Row) -> StatedBlend | None:
         return None
 
 
-def learn_groups(groups: Sequence[Group], row_at: Callable[[int], Row], job: Analysis, workers: Workers) -> list[Json]:
+def learn_groups(
+    groups: Sequence[BlendGroup], row_at: Callable[[int], Row], job: Analysis, workers: Workers
+) -> list[Json]:
     """What each group gave. The rows' own seeds choose and order them, so their order in the table does not matter."""
     samples = [group.sample(lambda index: row_seed(row_at(index).keys or {}, job.seed)) for group in groups]
     bands = {index: group.band for group, sample in zip(groups, samples, strict=True) for index in sample}

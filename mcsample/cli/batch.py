@@ -38,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--remnants",
         choices=["true", "false"],
         type=str.lower,
-        help="whether a lens may be a remnant, for rows with no lens_remnants of their own (default: true)",
+        help="for rows with no lens_remnants: false leaves remnants out, and true lets all host planets as stars do",
     )
     parser.add_argument(
         "--dust-map", metavar="MAP", help="surot2020 or a table, for rows with magnitudes and no dust_map of their own"

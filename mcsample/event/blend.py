@@ -10,7 +10,7 @@ from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError
 from mcsample.event.photometry import Reading, light_keys, parse_readings
 from mcsample.likelihoods.measurements import Limits, SoftLimits
-from mcsample.likelihoods.unrelated import Crowding, Histogram
+from mcsample.likelihoods.unrelated import Crowding, LearntCrowding
 from mcsample.priors.dust.extinction import law
 
 BLEND_KEYS = ("radius", "u0", "zero_point", "crowding")
@@ -66,7 +66,7 @@ def parse_blend(spec: Spec) -> ParsedBlend:
         raise InputError(f"blend.radius must be given, in mas: within it another star is not resolved. {_RADII}")
     radius = validation.number(spec.get("radius", _WIDEST), "blend.radius, in mas,", 0, _WIDEST)
     crowding = parse_crowding(spec["crowding"]) if "crowding" in spec else None
-    if isinstance(crowding, Histogram) and not radius:
+    if isinstance(crowding, LearntCrowding) and not radius:
         raise InputError("blend.crowding is in units of the light within blend.radius, which so cannot be 0")
     if not keys:
         idle = tuple(f"blend.{key} changes nothing, since the blend has no magnitude" for key in spec)
@@ -98,7 +98,7 @@ def parse_crowding(entry: object) -> Crowding:
         raise InputError("blend.crowding: light must be the rising edges of the bins, and so one longer than share")
     if abs(sum(share) - 1) > 0.01:
         raise InputError(f"blend.crowding: share must sum to 1, and sums to {sum(share):.3g}")
-    return Histogram(light, tuple(each / sum(share) for each in share))
+    return LearntCrowding(light, tuple(each / sum(share) for each in share))
 
 
 def _is_faint_limit(reading: Reading) -> bool:

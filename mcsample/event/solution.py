@@ -98,13 +98,17 @@ class Solution:
 
     @property
     def may_be_brief(self) -> bool:
-        """Whether the timescale can be so short that the lens is lighter than the published planets."""
+        """Whether the timescale was measured to be so short that the lens can be lighter than the published planets.
+
+        The tail that a wide error has towards zero does not count: ever lighter planets would gather in it.
+        """
         known, chain = self.likelihood.measurements.get("tE"), self.likelihood.chain
         if known is None:
             return not (chain and "tE" in chain.draws and chain.draws["tE"].min() > _BRIEF)
-        if isinstance(known, Gaussian):
-            return bool(known.span(4)[0] < _BRIEF)
-        return (known.min if isinstance(known, Limits) else known.value) < _BRIEF
+        if isinstance(known, Limits):
+            return (known.min or known.max) < _BRIEF
+        reaches_zero = isinstance(known, Gaussian) and known.span(6)[0] <= 0
+        return known.value < (_BRIEF / 10 if reaches_zero else _BRIEF)
 
     @property
     def needs_source_size(self) -> bool:

@@ -25,14 +25,14 @@ _DIFFUSE = 0.3  # the chance that measured light has the colour of the whole fie
 
 
 @dataclass(frozen=True)
-class Histogram:
+class LearntCrowding:
     """The chance ``share`` that the light lies between neighbouring edges ``light``, in units of ``mean_light``."""
 
     light: tuple[float, ...]
     share: tuple[float, ...]
 
 
-Crowding = Literal["exact", "uncertain"] | Histogram
+Crowding = Literal["exact", "uncertain"] | LearntCrowding
 
 
 class Neighbours(NamedTuple):
@@ -72,7 +72,7 @@ class Unrelated(NamedTuple):
 
 def unrelated(stars: Neighbours, crowding: Crowding, magnitude: float, top: float) -> list[Unrelated]:
     """The parts, up to a flux ``top``, where a flux of 1 has this ``magnitude``."""
-    if isinstance(crowding, Histogram):
+    if isinstance(crowding, LearntCrowding):
         return list(_measured(stars, crowding, magnitude, top))
     if crowding == "exact" or not (stars.near.any() or stars.far.any()):
         return [_summed(stars, magnitude, _grid(top, 0.0))]
@@ -125,7 +125,7 @@ def _in_other_bands(errors: Array) -> Array:
     return np.diag(np.append(0.0, errors[1:] ** 2))
 
 
-def _measured(stars: Neighbours, histogram: Histogram, magnitude: float, top: float) -> Iterator[Unrelated]:
+def _measured(stars: Neighbours, histogram: LearntCrowding, magnitude: float, top: float) -> Iterator[Unrelated]:
     """The histogram gives the light in the first band, and the model's stars give its colours."""
     mean = stars.mean_light(magnitude)
     edges, share = mean[0] * np.array(histogram.light), np.array(histogram.share)

@@ -22,7 +22,7 @@ from mcsample.event.problem import Problem
 from mcsample.likelihoods.joint import SOURCE_PRIORS
 from mcsample.priors.galaxy.model import Members
 from mcsample.quadrature.elimination import Elimination
-from mcsample.quadrature.integrand import Integrand, Pairs
+from mcsample.quadrature.integrand import Encounters, Integrand
 from mcsample.quadrature.scope import obstacle
 from mcsample.quadrature.stretching import CENTRES, Columns, Stretching
 from mcsample.results.diagnostics import REPLICATES, kish_ess, replicate_error
@@ -32,7 +32,7 @@ from mcsample.results.records import Diagnostics
 _ROUNDS, _ROUND = 5, 2**14  # of stretching, and the nodes in each
 _NODES = (2**13, 2**14, 2**15)  # in each replicate: the first of these that promises the ESS below
 _WANTED_ESS, _LEAST_ESS = 60_000, 1000  # by Kish's formula, which takes no credit for the nodes' evenness
-_SPARE = 5  # s, q, the projection factor and two magnitudes
+_SPARE = 5  # for the companion's separation and orbit; the last gives its mass ratio
 _BLOCKS = (64, 128, 256, 512)  # nodes that share their observables, by the number of other variables
 _LEAST_BLOCKS = 64  # in each replicate
 _LEAST_BLOCK_ESS = 20  # a block's normalisation biases it by up to 1 / this, in units of the spread
@@ -124,8 +124,8 @@ class _Rule:
 
     def evaluate(self, seed: int, n: int) -> _Nodes:
         solution, d = self.problem.solution, len(self.elimination.variables) + 2
-        uniforms = qmc.Sobol(2 + d + _SPARE, seed=seed).random(n).T + 2.0**-31
-        pick, uniforms, of_q, spare = uniforms[0], uniforms[1 : 1 + d], uniforms[1 + d], uniforms[2 + d :]
+        uniforms = qmc.Sobol(1 + d + _SPARE, seed=seed).random(n).T + 2.0**-31
+        pick, uniforms, of_q, spare = uniforms[0], uniforms[1 : 1 + d], uniforms[-1], uniforms[1 + d : -1]
         # Under the paper's reading, a block of nodes shares its observables and is normalised on its own.
         if self.outer:
             shared = qmc.Sobol(len(self.outer), seed=seed + 100).random(n // self.block).T + 2.0**-31
@@ -175,7 +175,7 @@ class _Rule:
         )
 
 
-def _aimed(along: Array, v: Array, pairs: Pairs) -> tuple[Array, Array]:
+def _aimed(along: Array, v: Array, pairs: Encounters) -> tuple[Array, Array]:
     """Directions (2, n) that crowd about the mean velocity's, in a wrapped Cauchy distribution; and dφ / d along."""
     (l, b), (ll, lb, bb) = pairs.mean, pairs.covariance
     l = l + 1e-12  # a mean of exactly zero needs a direction too

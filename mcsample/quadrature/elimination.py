@@ -59,7 +59,7 @@ def einstein_radius(M: Numeric, x: Array, DS: Numeric) -> Array:
     return np.sqrt(4 * GM_SUN / LIGHT_SPEED**2 * M * DS * KPC * x * (1 - x))
 
 
-class Placed(NamedTuple):
+class Solved(NamedTuple):
     """Lenses, in M☉, km/s, kpc and µas.
 
     Attributes:
@@ -149,7 +149,7 @@ class Elimination:
         imaged = [vector for vector in (MOTION, ("mu_hel",)) if set(vector) <= set(gaussians)]
         return dict.fromkeys([] if wide else parts, psi.parallax) | {name: each for each in imaged for name in each}
 
-    def __call__(self, along: dict[str, Array], ln_masses: Array, depth: Depth) -> Placed:
+    def __call__(self, along: dict[str, Array], ln_masses: Array, depth: Depth) -> Solved:
         """From each of ``variables``, in (0, 1). A free M spans ``ln_masses`` (2, n); a free x follows ``depth``."""
         n, sky = ln_masses.shape[1], self.problem.solution.sky
         values, volume, psi = self._measured(along, n)
@@ -198,7 +198,7 @@ class Elimination:
             volume = volume * span
         else:
             v = known["mu_rel"] * MAS * DL / (YEAR * DAY) if "mu_rel" in known else rE / (known["tE"] * DAY)
-        return Placed(M, x, v, DS, known.get("theta_star", 1.0), heading, volume, psi)
+        return Solved(M, x, v, DS, known.get("theta_star", 1.0), heading, volume, psi)
 
     def guess(self, name: str, along: Array) -> Array:
         """Roughly where on one of ``variables`` the integrand lies, erring on the wide side."""

@@ -22,7 +22,7 @@ from mcsample.quadrature.elimination import einstein_radius
 _STEP, _LEAST_NODES = 0.004, 1025  # kpc between the tables' nodes, at most: the nuclear disk's scale is twenty of them
 
 
-class Pairs(NamedTuple):
+class Encounters(NamedTuple):
     """Lenses in front of sources, each with one term of its velocities.
 
     Attributes:
@@ -92,16 +92,16 @@ class Integrand:
         along = (ln_mass - self._ln_min.take(kind)) / (self._ln_max - self._ln_min).take(kind)
         return _interpolate(self._masses, kind, along)[0] * ((along >= 0) & (along <= 1))
 
-    def pairs(self, lens: Array, source: Array, x: Array, DS: Array) -> Pairs:
+    def pairs(self, lens: Array, source: Array, x: Array, DS: Array) -> Encounters:
         kind = self.lens_kind.take(lens)
         near = _interpolate(self._lenses, self._lens_term.take(lens), x * DS / self._reach)
         far = _interpolate(self._sources, source, DS / self._reach)
         covariance = near[3:] + x * x * far[3:]
         covariance[::2] += self._kick.take(kind) ** 2
         mean = near[1:3] - x * far[1:3] - (1 - x) * self._observer
-        return Pairs(Members(kind, self.source_entry.take(source)), near[0] * far[0], mean, covariance)
+        return Encounters(Members(kind, self.source_entry.take(source)), near[0] * far[0], mean, covariance)
 
-    def rate(self, pairs: Pairs, lenses: Lenses) -> Array:
+    def rate(self, pairs: Encounters, lenses: Lenses) -> Array:
         """dΓ / (d ln M d ln v dφ dx dDS) per year."""
         M, x, v, DS = (lenses[name] for name in ("M", "x", "v", "DS"))
         heading = np.array([lenses["along_l"], lenses["along_b"]])

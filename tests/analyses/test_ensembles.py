@@ -11,7 +11,7 @@ from mcsample.priors.parameters.declared import with_values
 
 @pytest.fixture(scope="module")
 def events():
-    return mcsample.ensemble(**BAADE, source=BULGE_SOURCE, seed=1)
+    return mcsample.ensemble(**BAADE, galaxy="dominik2006", source=BULGE_SOURCE, seed=1)
 
 
 @pytest.mark.parametrize("galaxy", ["dominik2006", "koshimoto2021"])

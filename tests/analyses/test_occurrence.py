@@ -335,7 +335,10 @@ def test_what_is_doubtful_is_warned_of(survey, keys, planets, message):
         ({"events": EVENTS.replace("1,map.csv", "1,sum.csv")}, "events.csv: line 3: sum.csv: .*cannot exceed 1"),
         ({"events": EVENTS.replace(",map\n", ",file\n")}, "no column gives map"),
         ({"events": EVENTS, "planets": "name,s,q\nz,1,1e-3\n"}, "planets.csv: line 2: .* no events named 'z'"),
-        ({"events": EVENTS, "planets": "name,s,q\na,0.05,1e-3\n"}, "planets.csv: line 2: the map is zero"),
+        (
+            {"events": EVENTS, "planets": "name,s,q\na,0.05,1e-3\n", "galaxy": "dominik2006"},
+            "planets.csv: line 2: the map is zero",
+        ),
         ({"planets": "name,s,q\na,,1e-3\n"}, "planets.csv: line 2: a planet needs s"),
         ({"planets": "name,s,q,delta_chi2\na,1,1e-3,0\n"}, "needs a column `planet`"),
         ({"planets": "name,planet,s,q\na,b,1,1e-3\na,b,2,1e-3\n"}, "each needs its delta_chi2"),

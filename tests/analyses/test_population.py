@@ -26,7 +26,9 @@ def simulated(folder, events, thetaE, exponent=0.5):
 
 def on_a_grid(survey):
     """The mean and width of the exponent's posterior, from the definition of the likelihood."""
-    every_event = mcsample.ensemble(l=1.0, b=-3.9, lens={"host_exponent": 0.5}, ess=600_000, seed=2)
+    every_event = mcsample.ensemble(
+        galaxy="dominik2006", l=1.0, b=-3.9, lens={"host_exponent": 0.5}, ess=600_000, seed=2
+    )
     lenses = {name: every_event[name] for name in ("M", "tE", "thetaE", "piE")}
     exponents, edges = np.linspace(-3, 4, 281), np.linspace(-5, 4.5, 191)
     column = np.digitize(np.log(lenses["M"]), edges) - 1
@@ -55,7 +57,7 @@ def test_a_catalogue_gives_the_posterior_of_the_plain_likelihood(tmp_path, given
     keys = simulated(tmp_path, *((14, 0.9) if given else (300, 0.02)))
     if given:
         keys = {key: value for key, value in keys.items() if key != "efficiency"} | {"given": "tE"}
-    survey = mcsample.Survey(**keys, free=EXPONENT)
+    survey = mcsample.Survey(**keys | {"galaxy": "dominik2006"}, free=EXPONENT)
     fit, (mean, width) = mcsample.fit_population(survey, seed=1, ess=2000), on_a_grid(survey)
     assert fit.trusted
     assert fit.summary()["goodness"]["p_value"] > 0.01

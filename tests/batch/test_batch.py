@@ -104,7 +104,7 @@ def test_a_row_is_the_single_event_with_its_seed(undisturbed):
     event = Event(l=1, b=-3.9, observed={"tE": {"value": 16, "sigma": 1}, "thetaE": {"value": 0.5, "sigma": 0.05}})
     alone = infer(event, method="importance", ess=500, seed=int(rows[1]["seed"]), progress=False).summary()
     assert float(rows[1]["M_q50"]) == pytest.approx(alone["quantities"]["M"]["q50"], rel=1e-5)
-    assert float(rows[1]["p_disk"]) == pytest.approx(alone["populations"]["disk"], rel=1e-5)
+    assert float(rows[1]["p_bulge"]) == pytest.approx(alone["populations"]["bulge"], rel=1e-5)
 
 
 def test_order_and_workers_do_not_matter(undisturbed, tmp_path):

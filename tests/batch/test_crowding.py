@@ -11,7 +11,7 @@ import pytest
 
 import mcsample
 from mcsample.analyses.crowding.evidence import BINS, Evidence
-from mcsample.analyses.crowding.groups import Group, groups_of
+from mcsample.analyses.crowding.groups import BlendGroup, groups_of
 from mcsample.analyses.crowding.learning import doubts, learn
 from mcsample.cli import main
 from mcsample.event.blend import parse_blend
@@ -101,7 +101,7 @@ def test_the_histogram_is_recovered_and_a_blend_that_holds_the_source_is_noticed
         within = np.diff(BINS.clip(rest - 0.05, rest + 0.05)) / np.diff(BINS)
         fainter = ((rest - BINS[:-1]) / np.diff(BINS)).clip(0, 1)
         evidence.append(Evidence(index, within[None], fainter, np.array([own + rest, own, star])))
-    record = learn(Group("I", (600, 600), tuple(range(n))), evidence).record
+    record = learn(BlendGroup("I", (600, 600), tuple(range(n))), evidence).record
     assert ["source's light" in text.split(":")[0] for text in doubts(record)] == [True] * bool(of_source)
     if not of_source:
         assert list(record["light"].values()) == pytest.approx([-1, 0, 1], abs=0.2)

@@ -3,7 +3,7 @@ import csv
 import numpy as np
 import pytest
 
-from mcsample import EfficiencyMap, Event, SmearedMap, infer
+from mcsample import EfficiencyMap, Event, Galaxy, SmearedMap, infer
 from mcsample.cli import main
 from mcsample.event.factors import HostLaw
 from mcsample.event.problem import pose
@@ -107,8 +107,10 @@ def test_bad_options_write_nothing(folder, capsys, options, message):
 
 @pytest.mark.parametrize(("flags", "status"), [([], 3), (["--no-check"], 0)])
 def test_an_event_is_checked_by_a_second_method(flags, status, tmp_path, monkeypatch, capsys):
-    faults = iter([[HostLaw(0.3)]])  # in the first run alone
-    monkeypatch.setattr("mcsample.analyses.inference.pose", lambda *given: pose(*given, next(faults, [])))
+    faults = iter([[HostLaw(0.3, Galaxy.load("koshimoto2021"))]])  # in the first run alone
+    monkeypatch.setattr(
+        "mcsample.analyses.inference.pose", lambda *given, **more: pose(*given, next(faults, []), **more)
+    )
     (event := tmp_path / "event.toml").write_text("l = 1\nb = -3.9\nsource.distance = 8.5\nobserved.tE = 20")
     (table := tmp_path / "map.csv").write_text("s,q,efficiency\n0.5,1e-4,0\n0.5,1e-2,0\n2,1e-4,0\n2,1e-2,1\n")
     words = ["smear", event, table, "--orbits", "projected", "-o", tmp_path / "out.csv", "--ess", 20_000, "--seed", 1]

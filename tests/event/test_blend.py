@@ -17,7 +17,7 @@ from mcsample.likelihoods.blend import Blend
 from mcsample.likelihoods.measurements import Gaussian
 from mcsample.likelihoods.other_light import NODES, Light, SingleStars
 from mcsample.likelihoods.photometry import Prediction
-from mcsample.likelihoods.unrelated import Histogram, Neighbours
+from mcsample.likelihoods.unrelated import LearntCrowding, Neighbours
 from mcsample.priors.galaxy.model import Galaxy, Members
 from mcsample.priors.stars.companions import Companions, Unseen
 
@@ -243,7 +243,7 @@ def test_a_bright_star_of_the_foreground_can_be_the_blend_in_three_bands():
 
 
 @pytest.mark.parametrize("lens", [-2.5, -1.0, 0.0, 1.0, 20.0])
-@pytest.mark.parametrize("crowding", ["uncertain", Histogram((-4, -0.5, -0.01, 0.01, 1), (0.2, 0.3, 0.2, 0.3))])
+@pytest.mark.parametrize("crowding", ["uncertain", LearntCrowding((-4, -0.5, -0.01, 0.01, 1), (0.2, 0.3, 0.2, 0.3))])
 def test_the_likelihood_with_a_sky_is_the_density_of_drawn_sums(crowding, lens):
     """Three stars within the radius, each about as bright as the blend, beside a lens at some offset."""
     rng, stars = np.random.default_rng(1), np.zeros((1, 1, 600))

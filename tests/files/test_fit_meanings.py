@@ -32,7 +32,9 @@ def stored(name, **fit):
 
 
 def infer(spec):
-    return mcsample.infer(mcsample.Event(**spec), method="importance", ess=3000, seed=1).summary()["quantities"]
+    return mcsample.infer(mcsample.Event(**spec), "dominik2006", method="importance", ess=3000, seed=1).summary()[
+        "quantities"
+    ]
 
 
 def said(found):

@@ -4,6 +4,7 @@ The samplers share one density, so their agreement cannot show a fault in it. He
 no light, each lens and source is given a star of its own, and what was measured is a weight written out by hand.
 """
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -156,10 +157,19 @@ def direct_weights(model, name):
     return weights / alike.mean(), np.hypot(*(w.std() / w.mean() / np.sqrt(len(w)) for w in (weights, alike)))
 
 
+@cache
+def published(model):
+    """Without the extrapolated planets, which direct draws lack."""
+    spec = copy.deepcopy(mcsample.Galaxy.load(model).spec)
+    if planets := spec.get("shared", {}).get("stars", {}).get("planets"):
+        planets["limits"] = planets["limits"][-2:]
+    return mcsample.Galaxy(spec)
+
+
 def differences(model, name, sampled=None):
     """Ours minus the direct draws', with its standard error: for ln Γ, means of logarithms, and labels' shares."""
     case, galaxy = CASES[name], mcsample.Galaxy.load(model)
-    posterior = sample(mcsample.Event(**PLACES[case.place], **case.keys), sampled or model, ess=20_000)
+    posterior = sample(mcsample.Event(**PLACES[case.place], **case.keys), sampled or published(model), ess=20_000)
     (weights, rate_error), run = direct_weights(model, name), posterior.result.run
     used = np.flatnonzero(weights)
     lenses = {key: column[used] for key, column in pool(model, case.place).items()}
@@ -255,4 +265,4 @@ def test_a_planted_fault_shows(fault, monkeypatch):
     direct_weights(EXTENDED, name)
     monkeypatch.setattr(owner, method, spoil(getattr(owner, method)))
     # A model of its own keeps the spoiled tables out of what is remembered for the other tests.
-    assert disagreements(differences(EXTENDED, name, mcsample.Galaxy(mcsample.Galaxy.load(EXTENDED).spec)))
+    assert disagreements(differences(EXTENDED, name, published.__wrapped__(EXTENDED)))

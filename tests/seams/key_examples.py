@@ -27,6 +27,8 @@ DUSTY = {"dust.I": 1.5}
 INSTRUMENTAL = DUSTY | {"clump.I": 11.0}
 SEEN = {"dust.I": 4.0, "lens.I": gauss(20.0, 0.05)}
 BLENDED = DUSTY | {"blend.I": gauss(19.5, 0.05), "blend.radius": 20}
+EXACT = {"blend.crowding": "exact"}
+BINARY = PLANET | {"companion.q": 0.9}
 PAIR = {"observed.tE": gauss(20, 5), "observed.thetaE": gauss(0.9, 0.3)}
 TWO_SOLUTIONS = [
     {"delta_chi2": 0, "observed": {"tE": gauss(8, 0.05)}},
@@ -85,11 +87,11 @@ EXAMPLES = {
     ),
     "observed.mu_hel_N": Example(gauss(16, 1), {"observed.mu_hel_N": gauss(2, 1), "observed.mu_hel_E": gauss(2, 1)}),
     "observed.mu_hel_E": Example(gauss(16, 1), {"observed.mu_hel_N": gauss(2, 1), "observed.mu_hel_E": gauss(2, 1)}),
-    # A companion makes the lens a host, and so no free-floating planet.
-    "companion.s": Example(PLANET["companion.s"], SHORT, PLANET),
-    "companion.q": Example(PLANET["companion.q"], SHORT, PLANET),
-    "companion.log10_s": Example(gauss(0.1, 0.01), SHORT, PLANET | {"companion.s": None}),
-    "companion.log10_q": Example(gauss(-3, 0.1), SHORT, PLANET | {"companion.q": None}),
+    # A companion makes the lens heavier, and no free-floating planet.
+    "companion.s": Example(BINARY["companion.s"], SHORT, BINARY),
+    "companion.q": Example(BINARY["companion.q"], SHORT, BINARY),
+    "companion.log10_s": Example(gauss(0.1, 0.01), SHORT, BINARY | {"companion.s": None}),
+    "companion.log10_q": Example(gauss(-0.05, 0.01), SHORT, BINARY | {"companion.q": None}),
     "companion.ds_dt": Example(gauss(1.5, 0.1), PLANET),
     "companion.gamma_parallel": Example(gauss(1.2, 0.1), PLANET),
     "companion.dalpha_dt": Example(gauss(2.0, 0.1), PLANET),
@@ -109,7 +111,7 @@ EXAMPLES = {
     "source.V-I0": Example(gauss(0.0, 0.05), {"source.I0": gauss(12.0, 0.05)}),
     **{f"clump.{band}": Example(26.0, {f"clump.{band}": 15.0, f"source.{band}": {"max": 19.0}}) for band in BANDS},
     "clump.V-I": Example(3.1, {"clump.I": 16.0, "clump.V-I": 2.0, "source.I": 13.6, "source.V-I": 2.1}),
-    "lens.remnants": Example(False, {"galaxy": "koshimoto2021", "observed.tE": gauss(150, 5)}),
+    "lens.remnants": Example(False, {"galaxy": "koshimoto2021", "observed.tE": gauss(150, 5), "lens.remnants": True}),
     "lens.zero_point": Example("source", INSTRUMENTAL | {"lens.I": gauss(18.0, 0.05), "lens.zero_point": "calibrated"}),
     "blend.zero_point": Example("calibrated", INSTRUMENTAL | {"blend.I": gauss(18.0, 0.05), "blend.radius": 200}),
     "lens.mass": Example({"min": 0.03, "max": 0.1}),
@@ -118,13 +120,15 @@ EXAMPLES = {
     "lens.separation_at": Example(DATE + 3650, {"t0_par": DATE}),
     **{f"lens.{band}": Example(gauss(17.0, 0.05), DUSTY) for band in BANDS},
     **{f"blend.{band}": Example(gauss(17.0, 0.05), DUSTY, {"blend.radius": 60}) for band in BANDS},
-    "blend.V-I": Example(gauss(1.9, 0.03), BLENDED | {"blend.I": gauss(20.0, 0.05), "dust.I": 3.0}),
+    "blend.V-I": Example(gauss(1.9, 0.03), BLENDED | {"blend.I": gauss(20.0, 0.05), "dust.I": 3.0} | EXACT),
     "blend.radius": Example(700, BLENDED),
     "blend.crowding": Example(
         "exact", BLENDED | {"blend.I": gauss(25.0, 0.05), "blend.radius": 500, "lens.remnants": False}
     ),
     # Only the lens's companion can give the rest of this blend, and a small u0 would have shown it.
-    "blend.u0": Example(3.0, BLENDED | {"blend.u0": 0.001, "blend.radius": 10, "lens.I": 20.0, "source.I": 23.0}),
+    "blend.u0": Example(
+        3.0, BLENDED | {"blend.u0": 0.001, "blend.radius": 10, "lens.I": 20.0, "source.I": 23.0} | EXACT
+    ),
     "dust.scale_height": Example(2.0, SEEN | {"dust.scale_height": 0.02}),
     "dust.distance": Example(0.3, SEEN | {"dust.scale_height": 1.0}),
     **{f"dust.{band}": Example(4.0, {f"dust.{band}": 0.0, f"lens.{band}": gauss(20.0, 0.05)}) for band in BANDS},

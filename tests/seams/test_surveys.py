@@ -18,7 +18,7 @@ TRUTH = 0.0
 
 
 def true_events(size, seed, **keys):
-    events = mcsample.ensemble(**BAADE, **keys, ess=200_000, seed=seed)
+    events = mcsample.ensemble(**BAADE, **keys, galaxy="dominik2006", ess=200_000, seed=seed)
     weights = events.weights * (events["tE"] > 0.5) * (events["tE"] < 500)
     picked = np.random.default_rng(seed).choice(len(weights), size, p=weights / weights.sum())
     return {name: events[name][picked] for name in ("tE", "thetaE", "piE")}
@@ -30,7 +30,7 @@ def survey(tmp_path):
         (tmp_path / "events.csv").write_text("\n".join([header, *rows]) + "\n")
         (tmp_path / "efficiency.csv").write_text("tE,efficiency\n0.5,1\n500,1\n")
         keys = keys if "given" in keys else {"efficiency": tmp_path / "efficiency.csv", **keys}
-        return mcsample.Survey(**BAADE | keys, events=tmp_path / "events.csv", free=free)
+        return mcsample.Survey(**BAADE | {"galaxy": "dominik2006"} | keys, events=tmp_path / "events.csv", free=free)
 
     return write
 

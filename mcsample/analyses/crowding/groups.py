@@ -13,7 +13,7 @@ _ALIKE = 1.5  # the ratio of neighbouring radii that can be one instrument's in 
 
 
 @dataclass(frozen=True)
-class Group:
+class BlendGroup:
     """``members`` numbers its events, and ``radii`` are the least and the greatest that they state, in mas."""
 
     band: str
@@ -29,7 +29,7 @@ class Group:
         return sorted(self.members, key=lot)[:MOST_BLENDS]
 
 
-def groups_of(blends: Iterable[tuple[int, StatedBlend | None]]) -> list[Group]:
+def groups_of(blends: Iterable[tuple[int, StatedBlend | None]]) -> list[BlendGroup]:
     """Of the numbered blends that leave their crowding open, and are enough. The commonest band goes first.
 
     Among equals, it is the one that is most often the best measured.
@@ -47,7 +47,7 @@ def groups_of(blends: Iterable[tuple[int, StatedBlend | None]]) -> list[Group]:
                 by_radius[radius].append(number)
         for radii in _alike({radius: len(numbers) for radius, numbers in by_radius.items()}):
             if len(members := sorted(number for each in radii for number in by_radius[each])) >= LEAST_BLENDS:
-                found.append(Group(band, (radii[0], radii[-1]), tuple(members)))
+                found.append(BlendGroup(band, (radii[0], radii[-1]), tuple(members)))
                 for number in members:
                     del left[number]
     return found

@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 from scipy.special import chdtrc, softmax
 
 from mcsample.analyses.crowding.evidence import BINS, Evidence
-from mcsample.analyses.crowding.groups import LEAST_BLENDS, Group
+from mcsample.analyses.crowding.groups import LEAST_BLENDS, BlendGroup
 from mcsample.base.constants import Array, Json
 from mcsample.results.fits import REJECTED
 
@@ -34,12 +34,12 @@ class Learnt:
         pulls: (ε, tilts): by how many of its errors each tilt would move the histogram from that under the first.
     """
 
-    group: Group
+    group: BlendGroup
     record: Json
     pulls: Array
 
 
-def learn(group: Group, evidence: Sequence[Evidence]) -> Learnt | None:
+def learn(group: BlendGroup, evidence: Sequence[Evidence]) -> Learnt | None:
     """None if too few of the events could be used."""
     if len(usable := [each for each in evidence if each.likelihood.size]) < LEAST_BLENDS:
         return None

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from mcsample.analyses.crowding.evidence import Evidence, Probe, Probing
-from mcsample.analyses.crowding.groups import Group, groups_of
+from mcsample.analyses.crowding.groups import BlendGroup, groups_of
 from mcsample.analyses.crowding.learning import Learnt, described, doubts, learn
 from mcsample.base.errors import InputError
 from mcsample.event.blend import StatedBlend
@@ -22,7 +22,7 @@ _Survey = TypeVar("_Survey", bound=Sample)
 
 
 def learn_groups(
-    events: Mapping[Group, Sequence[Solution]], task: Probing, seed: tuple[int, ...], prober: Prober
+    events: Mapping[BlendGroup, Sequence[Solution]], task: Probing, seed: tuple[int, ...], prober: Prober
 ) -> list[Learnt]:
     """From these events of each group."""
     every = ((event, group.band) for group, own in events.items() for event in own)

@@ -22,7 +22,8 @@ _PROBES = 48
 class Masses:
     """Attributes are ``grid``, the nodes in ln M/M☉, and ``varies``: whether any factor tells lenses apart.
 
-    A binary is taken at its median mass ratio. Factors cost far more than all else, so each kind of lens has its own few masses at which they are worked out.
+    Factors cost far more than all else, so each kind of lens has its own few masses at which they are worked out.
+    A binary is taken at its median mass ratio.
     """
 
     def __init__(self, problem: Problem, group_of: Array) -> None:
