@@ -77,7 +77,9 @@ def test_the_report_says_why_there_is_no_rate(capsys):
     ids=["table", "function"],
 )
 def test_a_survey_efficiency_enters_the_weight(efficiency, events):
-    detected = mcsample.ensemble(**BAADE, source=BULGE_SOURCE, efficiency=efficiency, ess=100_000, seed=2)
+    detected = mcsample.ensemble(
+        **BAADE, galaxy="dominik2006", source=BULGE_SOURCE, efficiency=efficiency, ess=100_000, seed=2
+    )
     weights = events.weights * 0.4 * np.log10(events["tE"]).clip(0) * (events["tE"] <= 100)
     assert_same_means(detected, detected.weights, events, weights, ("M", "tE"))
     assert detected.event_rate == pytest.approx(events.event_rate * weights.sum(), rel=0.008)
