@@ -1,6 +1,6 @@
 """A file from before 0.4 left some keys to defaults that have changed. They are stated here, so that it repeats."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from mcsample.base.bands import BANDS
@@ -43,7 +43,7 @@ def of_fit(inputs: FitInputs, *, planets: bool) -> FitInputs:
     return FitInputs(survey, replace(tables, events=rows), *models)
 
 
-def _model(galaxy: Spec, events: list[Json]) -> Spec:
+def _model(galaxy: Spec, events: Sequence[Spec]) -> Spec:
     return {**galaxy, "binary_mass": "total"} if galaxy and any("companion" in each for each in events) else galaxy
 
 
