@@ -1,4 +1,4 @@
-"""This tree's CPU time against that of release 0.2.0, side by side, imports and worker processes included.
+"""This tree's CPU time against that of release 0.3.0, side by side, imports and worker processes included.
 
     python benchmarks/ratios.py [roman] [batch] [run] [stored] [importance] [--rows 1000] [--repeats 4]
 
@@ -19,7 +19,7 @@ from pathlib import Path
 
 from batch import write_catalogue, write_roman_catalogue
 
-RELEASE = "d64a004"
+RELEASE = "3189d3d"
 HERE = Path(__file__).resolve().parents[1]
 TREES = ("release", "this tree")
 COMMAND = "from mcsample.cli import start; start()"  # what the installed command does
@@ -113,7 +113,7 @@ def main() -> None:
     args = parser.parse_args()
     if set(args.parts) - set(PARTS):
         parser.error(f"the parts are {', '.join(PARTS)}")
-    print("| work | 0.2.0, CPU s | this version, CPU s | ratio |\n|---|---|---|---|")
+    print("| work | 0.3.0, CPU s | this version, CPU s | ratio |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         trees = Trees(Path(scratch))
         for part in args.parts or PARTS:
