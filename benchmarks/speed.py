@@ -22,7 +22,7 @@ import numpy as np
 
 import mcsample
 from mcsample.base.lenses import BASE
-from mcsample.event.problem import pose
+from mcsample.factors.problem import pose
 from mcsample.results.diagnostics import chain_ess, kish_ess, normalised, resample
 from mcsample.samplers.adaptation import adapt, draw
 from mcsample.samplers.preparation import prepare

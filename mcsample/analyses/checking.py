@@ -12,7 +12,7 @@ from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import SIGNED
 from mcsample.event.observation import Observation
-from mcsample.event.problem import pose
+from mcsample.factors.problem import pose
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.quadrature.scope import obstacle
 from mcsample.results.diagnostics import kish_ess

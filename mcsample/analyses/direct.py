@@ -9,9 +9,9 @@ from mcsample.analyses.quantities import distribution
 from mcsample.base.constants import AU_PER_YEAR, KAPPA, SUN_AT_1_KPC, Array
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import Lenses
-from mcsample.event.factors import HostClasses
-from mcsample.event.problem import Problem, of_one_shape_each
 from mcsample.event.solution import Solution
+from mcsample.factors.factor import HostClasses
+from mcsample.factors.problem import Problem, of_one_shape_each
 from mcsample.likelihoods.measurements import Exact, Gaussian
 from mcsample.priors.galaxy.model import Galaxy, Members, Population
 from mcsample.priors.galaxy.sightline import SKY_DENSITY

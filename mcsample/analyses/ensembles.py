@@ -10,9 +10,9 @@ from mcsample.analyses.inference import solve
 from mcsample.analyses.settings import checked_settings
 from mcsample.base.constants import YEAR, Array
 from mcsample.event.efficiency import EfficiencyLike, checked_efficiency
-from mcsample.event.factors import Detection
 from mcsample.event.observation import Observation
-from mcsample.event.problem import Problem, pose
+from mcsample.factors.factor import Detection
+from mcsample.factors.problem import Problem, pose
 from mcsample.likelihoods.measurements import Limits
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.results.distribution import Quantity, Statistics

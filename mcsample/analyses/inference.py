@@ -15,7 +15,7 @@ from mcsample.analyses.quantities import distribution
 from mcsample.analyses.solutions import weigh_solutions
 from mcsample.base.errors import InputError, located
 from mcsample.event.observation import Observation
-from mcsample.event.problem import Problem, pose
+from mcsample.factors.problem import Problem, pose
 from mcsample.likelihoods.chain import Chain
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.results.draws import Draws

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsample.base.constants import Array
 from mcsample.base.lenses import Lenses
-from mcsample.event.problem import Problem
+from mcsample.factors.problem import Problem
 from mcsample.results.draws import Draws
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from mcsample.base.constants import YEAR, Array
 from mcsample.base.lenses import UNITS, Lenses
-from mcsample.event.orbital_motion import OrbitalMotion
-from mcsample.event.problem import Problem
+from mcsample.factors.orbital_motion import OrbitalMotion
+from mcsample.factors.problem import Problem
 from mcsample.likelihoods.joint import Likelihood
 from mcsample.likelihoods.measurements import Gaussian, Limits
 from mcsample.results.diagnostics import resample

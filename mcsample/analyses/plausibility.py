@@ -8,9 +8,9 @@ import numpy as np
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import Lenses
-from mcsample.event.exclusions import against_planets, ruled_out
-from mcsample.event.problem import Problem
 from mcsample.event.solution import Solution
+from mcsample.factors.exclusions import against_planets, ruled_out
+from mcsample.factors.problem import Problem
 from mcsample.likelihoods.joint import OBSERVABLES
 from mcsample.likelihoods.measurements import Gaussian, Limits
 from mcsample.likelihoods.profile import Profile

@@ -8,10 +8,10 @@ import numpy as np
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import KAPPA, Array
 from mcsample.base.lenses import POWERS, independent
-from mcsample.event.lens_stars import LensStars
 from mcsample.event.observation import Observation
 from mcsample.event.photometry import DEREDDENED, Reading, band_weights
 from mcsample.event.solution import Solution
+from mcsample.factors.lens_stars import LensStars
 from mcsample.likelihoods.measurements import Gaussian, Limits, Measurement
 from mcsample.priors.dust.extinction import law
 from mcsample.priors.galaxy.census import census

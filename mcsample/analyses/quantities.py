@@ -7,9 +7,9 @@ import numpy as np
 
 from mcsample.base.constants import Array
 from mcsample.base.lenses import Lenses
-from mcsample.event.orbital_motion import OrbitalMotion
-from mcsample.event.problem import Problem
 from mcsample.event.solution import Solution
+from mcsample.factors.orbital_motion import OrbitalMotion
+from mcsample.factors.problem import Problem
 from mcsample.likelihoods.chain import Chain
 from mcsample.likelihoods.joint import COMPANION, OF_COMPANION
 from mcsample.likelihoods.measurements import Gaussian, Limits, quantile_of

@@ -15,8 +15,8 @@ from mcsample.base.constants import Array
 from mcsample.base.defaults import DEFAULT_MODEL
 from mcsample.base.errors import InputError
 from mcsample.event.efficiency import EfficiencyLike, checked_efficiency
-from mcsample.event.problem import of_one_shape_each
 from mcsample.event.solution import no_effect
+from mcsample.factors.problem import of_one_shape_each
 
 _PILOT_ESS = 1000
 _SIZE = "source.angular_radius"  # which the prior holds for a fitter that samples ρ

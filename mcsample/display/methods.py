@@ -21,8 +21,8 @@ from mcsample.event.lens import AFTER_A_SUPERNOVA
 from mcsample.event.observation import Observation
 from mcsample.event.other_galaxies import distant_source
 from mcsample.event.parameters import HOST_EXPONENT, Flat, Prior, with_shape
-from mcsample.event.selection import sized_by_optical_colour
 from mcsample.event.solution import Solution
+from mcsample.factors.selection import sized_by_optical_colour
 from mcsample.likelihoods.joint import OBSERVABLES
 from mcsample.likelihoods.measurements import Exact, Limits
 from mcsample.priors.components import build

@@ -18,7 +18,7 @@ from scipy.stats import qmc
 from mcsample.base.constants import AU_PER_YEAR, Array, Numeric
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import Lenses
-from mcsample.event.problem import Problem
+from mcsample.factors.problem import Problem
 from mcsample.likelihoods.joint import SOURCE_PRIORS
 from mcsample.priors.galaxy.model import Members
 from mcsample.quadrature.elimination import Elimination

@@ -24,7 +24,7 @@ from mcsample.base.constants import (
     Numeric,
 )
 from mcsample.base.lenses import MOTION, POWERS, independent
-from mcsample.event.problem import Problem
+from mcsample.factors.problem import Problem
 from mcsample.likelihoods.averaging import averaged_names
 from mcsample.likelihoods.joint import SOURCE_PRIORS
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, LogGaussian

@@ -15,7 +15,7 @@ import numpy as np
 
 from mcsample.base.constants import AU_PER_YEAR, DAY, KPC, YEAR, Array
 from mcsample.base.lenses import Lenses
-from mcsample.event.problem import Problem
+from mcsample.factors.problem import Problem
 from mcsample.priors.galaxy.model import Members
 from mcsample.quadrature.elimination import einstein_radius
 

@@ -1,6 +1,6 @@
 """Which problems the quadrature applies to. This is apart from it, since asking should not import scipy."""
 
-from mcsample.event.problem import Problem
+from mcsample.factors.problem import Problem
 from mcsample.quadrature.elimination import Elimination
 
 

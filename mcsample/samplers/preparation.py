@@ -7,7 +7,7 @@ general. So Ψ becomes a chain of evenly spread values, γ is measured at each, 
 import numpy as np
 
 from mcsample.base.constants import Array
-from mcsample.event.problem import Problem
+from mcsample.factors.problem import Problem
 from mcsample.likelihoods.averaging import as_chain
 from mcsample.samplers.adaptation import adapt, draw
 from mcsample.samplers.haste import hasty_proposal

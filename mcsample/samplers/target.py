@@ -14,7 +14,7 @@ import numpy as np
 
 from mcsample.base.constants import Array
 from mcsample.base.lenses import Lenses
-from mcsample.event.problem import Problem
+from mcsample.factors.problem import Problem
 from mcsample.likelihoods.joint import Likelihood
 from mcsample.priors.galaxy.sightline import Sightline
 from mcsample.samplers.axes import Tabulated

@@ -14,7 +14,7 @@ from mcsample.analyses.population.event_sample import choose_events
 from mcsample.analyses.population.free_parameters import FreeParameters
 from mcsample.analyses.population.rates import RateIntegral, bin_rate
 from mcsample.cli import main
-from mcsample.event.spread import models_of_one_shape, spread_of
+from mcsample.factors.spread import models_of_one_shape, spread_of
 from mcsample.priors.parameters.declared import usual_priors, value_in, with_values
 
 MODEL, PLACE = "koshimoto2021", {"l": 0.5, "b": -1.6}

@@ -11,8 +11,8 @@ from support import BAADE, DATE
 
 import mcsample
 from mcsample.analyses.prior.density import EventDensity
-from mcsample.event.factors import Factor
-from mcsample.event.problem import pose
+from mcsample.factors.factor import Factor
+from mcsample.factors.problem import pose
 
 pytestmark = pytest.mark.filterwarnings("ignore:dominik2006 gives its stars no ages")
 

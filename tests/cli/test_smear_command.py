@@ -5,8 +5,8 @@ import pytest
 
 from mcsample import EfficiencyMap, Event, Galaxy, SmearedMap, infer
 from mcsample.cli import main
-from mcsample.event.factors import HostLaw
-from mcsample.event.problem import pose
+from mcsample.factors.factor import HostLaw
+from mcsample.factors.problem import pose
 from mcsample.results.result import Result
 
 EVENT = 'name = "$x^$"\nl = 0.5\nb = -5.18\n[source]\npopulation = "bulge"\ndistance = 11.0\n[observed]\ntE = 97.4\n'

@@ -9,7 +9,7 @@ from support import BAADE, gauss, sample
 import mcsample
 from mcsample.base.constants import AU_PER_YEAR
 from mcsample.base.geometry import Sky
-from mcsample.event.problem import pose
+from mcsample.factors.problem import pose
 from mcsample.priors.galaxy.ruler import CELLS, Ruler
 from mcsample.priors.galaxy.streams import streams
 

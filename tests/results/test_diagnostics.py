@@ -5,7 +5,7 @@ import pytest
 from support import event, gauss, sample
 
 import mcsample
-from mcsample.event.problem import pose
+from mcsample.factors.problem import pose
 from mcsample.results import diagnostics
 from mcsample.samplers import chains, importance
 

@@ -8,8 +8,8 @@ import pytest
 from support import event, gauss
 
 import mcsample
-from mcsample.event.factors import Factor
-from mcsample.event.problem import pose
+from mcsample.factors.factor import Factor
+from mcsample.factors.problem import pose
 from mcsample.samplers import importance
 from mcsample.samplers.preparation import prepare
 

@@ -10,7 +10,7 @@ from support import BAADE, BULGE_SOURCE, DATE, assert_same_means, gauss, mean_an
 import mcsample
 from mcsample.base.constants import AU_PER_YEAR
 from mcsample.base.lenses import Lenses
-from mcsample.event.problem import pose
+from mcsample.factors.problem import pose
 from mcsample.quadrature.integrand import Integrand
 
 MODELS = ["dominik2006", "koshimoto2021"]

@@ -10,7 +10,7 @@ from support import BAADE, DATE, assert_same_means, gauss, mean_and_error, sampl
 import mcsample
 from mcsample.base.constants import AU_PER_YEAR
 from mcsample.base.lenses import Lenses
-from mcsample.event.problem import pose
+from mcsample.factors.problem import pose
 from mcsample.samplers.axes import Direction
 from mcsample.samplers.imaged_motion import AimedDirection, EarthFrame
 from mcsample.samplers.target import Target

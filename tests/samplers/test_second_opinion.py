@@ -17,8 +17,8 @@ from support import BAADE, ROOT, gauss, mean_and_error, sample
 
 import mcsample
 from mcsample.base.bands import BANDS
-from mcsample.event.lens_light import LensLight
-from mcsample.event.selection import Selection
+from mcsample.factors.lens_light import LensLight
+from mcsample.factors.selection import Selection
 from mcsample.priors.dust.extinction import Dust
 from mcsample.priors.galaxy.sightline import Sightline
 

@@ -7,7 +7,7 @@ from support import BAADE, gauss, integrate, mean_and_error, sample
 
 import mcsample
 from mcsample.base.constants import KAPPA, YEAR
-from mcsample.event.problem import pose
+from mcsample.factors.problem import pose
 from mcsample.samplers import importance
 from mcsample.samplers.preparation import prepare
 from mcsample.samplers.proposal import Proposal

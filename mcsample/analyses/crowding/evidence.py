@@ -10,11 +10,11 @@ from mcsample.analyses.hierarchical import packed, unpacked
 from mcsample.base.constants import Array, Json, Spec
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import Lenses
-from mcsample.event.blend_light import BlendLight
-from mcsample.event.lens_stars import LensStars
-from mcsample.event.neighbours import neighbours
-from mcsample.event.problem import pose
 from mcsample.event.solution import Solution
+from mcsample.factors.blend_light import BlendLight
+from mcsample.factors.lens_stars import LensStars
+from mcsample.factors.neighbours import neighbours
+from mcsample.factors.problem import pose
 from mcsample.likelihoods.blend import OFFSET, by_unrelated_light, magnitude_of
 from mcsample.likelihoods.measurements import Limits
 from mcsample.priors.galaxy.crowding import EDGES

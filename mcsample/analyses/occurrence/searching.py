@@ -23,8 +23,8 @@ from mcsample.analyses.quantities import distribution
 from mcsample.base.constants import Array, Json, Spec
 from mcsample.base.errors import InputError, located
 from mcsample.event.planet_survey import PlanetSample
-from mcsample.event.problem import pose
 from mcsample.event.survey import Member, Planet
+from mcsample.factors.problem import pose
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.results.diagnostics import resample
 from mcsample.results.fits import FoundPlanet

@@ -13,10 +13,10 @@ from mcsample.analyses.population.rates import STEP, Fiducial
 from mcsample.base.constants import Array, Spec
 from mcsample.base.errors import InputError, located
 from mcsample.event.parameters import SHAPE, Flat, Prior, frees_shape, with_shape
-from mcsample.event.problem import pose
 from mcsample.event.solution import Solution
-from mcsample.event.spread import require_usable
 from mcsample.event.survey import Sample, held_values, parameter_priors
+from mcsample.factors.problem import pose
+from mcsample.factors.spread import require_usable
 from mcsample.likelihoods.measurements import Exact
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.priors.parameters.births import moves_the_shape

@@ -14,10 +14,10 @@ from mcsample.base.constants import Array, Json, Spec
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import Lenses
 from mcsample.event.efficiency import Efficiency
-from mcsample.event.factors import Detection
-from mcsample.event.problem import pose
 from mcsample.event.solution import Solution
-from mcsample.event.uncertain import Tilted
+from mcsample.factors.factor import Detection
+from mcsample.factors.problem import pose
+from mcsample.factors.uncertain import Tilted
 from mcsample.likelihoods.measurements import Exact, Gaussian
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.priors.parameters.shape import response, terms_of

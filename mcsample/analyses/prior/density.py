@@ -11,7 +11,7 @@ from mcsample.analyses.prior.joint import Joint
 from mcsample.analyses.prior.slicing import slice_rate
 from mcsample.base.constants import KAPPA, YEAR, Array
 from mcsample.base.errors import InputError
-from mcsample.event.problem import Problem
+from mcsample.factors.problem import Problem
 
 _LN_YEAR, _LN_KAPPA = math.log(YEAR), math.log(KAPPA)
 _LN_TIMESCALES = np.linspace(math.log(1e-4), math.log(1e6), 2**15)  # days: where an efficiency is read

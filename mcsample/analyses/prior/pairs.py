@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcsample.base.constants import AU_PER_YEAR, Array
-from mcsample.event.problem import Problem
+from mcsample.factors.problem import Problem
 from mcsample.priors.galaxy.streams import streams
 
 _DISTANCES = 4097  # even in √D

@@ -9,7 +9,7 @@ from mcsample.analyses.prior.masses import Masses
 from mcsample.analyses.prior.pairs import Moments, MotionTerms, Pairs
 from mcsample.analyses.prior.slices import Slice, Slices, widths
 from mcsample.base.constants import Array
-from mcsample.event.problem import Problem
+from mcsample.factors.problem import Problem
 
 # In ln π_rel/mas, closest where most events are. Those within the nuclear disk reach down to −11.
 _SPACINGS = ((-13, -11, 0.5), (-11, -8, 0.2), (-8, -5, 0.15), (-5, 1, 0.1), (1, 4, 0.2), (4, 8.1, 0.5))

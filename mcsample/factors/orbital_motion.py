@@ -16,8 +16,8 @@ import numpy as np
 from mcsample.base.constants import Array, Numeric
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import ORBITAL_RATES, Lenses
-from mcsample.event.exclusions import MOTION_UNITS
-from mcsample.event.factors import Factor
+from mcsample.factors.exclusions import MOTION_UNITS
+from mcsample.factors.factor import Factor
 from mcsample.likelihoods.joint import OBSERVABLES, Likelihood
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, quantile_of
 from mcsample.likelihoods.within import within

@@ -11,11 +11,11 @@ from mcsample.base.bands import BANDS
 from mcsample.base.constants import KAPPA, Array, Numeric
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import Lenses
-from mcsample.event.factors import Factor
-from mcsample.event.lens_stars import BLOCK, LN_TYPICAL_DENSITY, Bodies, LensStars, Systems, log_sum, pick, shares
-from mcsample.event.neighbours import neighbours, source_companion
 from mcsample.event.photometry import ADVICE, misfit_limit
 from mcsample.event.solution import Solution
+from mcsample.factors.factor import Factor
+from mcsample.factors.lens_stars import BLOCK, LN_TYPICAL_DENSITY, Bodies, LensStars, Systems, log_sum, pick, shares
+from mcsample.factors.neighbours import neighbours, source_companion
 from mcsample.likelihoods.blend import OFFSET, WITH_SKY, Blend, on_offsets
 from mcsample.likelihoods.measurements import Limits, Measurement, SoftLimits
 from mcsample.likelihoods.photometry import Match, Prediction, draw, match

@@ -10,19 +10,19 @@ import numpy as np
 from mcsample.base.constants import Array, Numeric
 from mcsample.base.errors import InputError, no_lens
 from mcsample.base.lenses import Lenses
-from mcsample.event.exclusions import ruled_out
-from mcsample.event.factors import Factor, HostClasses, HostLaw, MassRange
 from mcsample.event.mass_ratio import PLANETARY
-from mcsample.event.orbital_motion import OrbitalMotion
 from mcsample.event.solution import Solution
-from mcsample.event.spread import Spread, models_of_one_shape, spread_of
+from mcsample.factors.exclusions import ruled_out
+from mcsample.factors.factor import Factor, HostClasses, HostLaw, MassRange
+from mcsample.factors.orbital_motion import OrbitalMotion
+from mcsample.factors.spread import Spread, models_of_one_shape, spread_of
 from mcsample.priors.galaxy.model import Galaxy, Members
 from mcsample.priors.galaxy.sightline import Sightline, sightline
 from mcsample.priors.galaxy.sources import Sources
 from mcsample.priors.stars.masses import PLANET, REMNANT_CLASSES
 
 if TYPE_CHECKING:
-    from mcsample.event.uncertain import Uncertain
+    from mcsample.factors.uncertain import Uncertain
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,11 +104,11 @@ def pose(
     young: tuple[int, ...] = ()
     if solution.dust:
         # Imported here, so that an event with no light pays nothing for it.
-        from mcsample.event.blend_light import BlendLight
-        from mcsample.event.lens_light import LensLight
-        from mcsample.event.lens_stars import LensStars
-        from mcsample.event.neighbours import with_blend_as_limits
-        from mcsample.event.source_light import SourceLight
+        from mcsample.factors.blend_light import BlendLight
+        from mcsample.factors.lens_light import LensLight
+        from mcsample.factors.lens_stars import LensStars
+        from mcsample.factors.neighbours import with_blend_as_limits
+        from mcsample.factors.source_light import SourceLight
 
         if solution.blend and not solution.blend.detected:
             solution = with_blend_as_limits(solution, galaxy)
@@ -152,7 +152,7 @@ def _with_host_classes(problem: Problem) -> Problem:
 
 
 def _with_parameters(problem: Problem, spread: Spread) -> Problem:
-    from mcsample.event.uncertain import Uncertain, variants  # here, so that other events pay nothing for it
+    from mcsample.factors.uncertain import Uncertain, variants  # here, so that other events pay nothing for it
 
     found = variants(spread)
     problem = replace(problem, hosts=problem.hosts or found.tilts.hosts)

@@ -12,7 +12,7 @@ import mcsample
 from mcsample.base.constants import KAPPA, MAS
 from mcsample.base.lenses import Lenses
 from mcsample.cli import main
-from mcsample.event.problem import pose
+from mcsample.factors.problem import pose
 from mcsample.likelihoods.blend import Blend
 from mcsample.likelihoods.measurements import Gaussian
 from mcsample.likelihoods.other_light import NODES, Light, SingleStars

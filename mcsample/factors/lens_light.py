@@ -7,10 +7,10 @@ import numpy as np
 
 from mcsample.base.constants import Array, Numeric
 from mcsample.base.lenses import Lenses
-from mcsample.event.factors import Factor
-from mcsample.event.lens_stars import BLOCK, LN_TYPICAL_DENSITY, Bodies, LensStars, Systems, log_sum, pick, shares
 from mcsample.event.photometry import ADVICE, misfit_limit
 from mcsample.event.solution import Solution
+from mcsample.factors.factor import Factor
+from mcsample.factors.lens_stars import BLOCK, LN_TYPICAL_DENSITY, Bodies, LensStars, Systems, log_sum, pick, shares
 from mcsample.likelihoods.measurements import Limits, SoftLimits
 from mcsample.likelihoods.photometry import draw, match
 from mcsample.priors.galaxy.model import Galaxy, Members

@@ -10,10 +10,10 @@ import numpy as np
 from mcsample.base.constants import Array, Numeric
 from mcsample.base.defaults import DEFAULT_MODEL
 from mcsample.base.lenses import BASE, Lenses
-from mcsample.event.factors import Factor
 from mcsample.event.photometry import ADVICE, misfit_limit
-from mcsample.event.selection import select
 from mcsample.event.solution import Solution
+from mcsample.factors.factor import Factor
+from mcsample.factors.selection import select
 from mcsample.priors.galaxy.model import Galaxy, Members
 
 _SLACKS = (1.0, 3.0, 10.0, 30.0)  # by which the model's error grows, until some star looks like the source

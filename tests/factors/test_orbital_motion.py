@@ -9,7 +9,7 @@ from support import BAADE, gauss, integrate, mean_and_error, sample
 import mcsample
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import Lenses
-from mcsample.event.orbital_motion import OrbitalMotion
+from mcsample.factors.orbital_motion import OrbitalMotion
 
 OBSERVED = {"tE": gauss(60, 1), "thetaE": gauss(1.0, 0.05)}
 MOTION = {"ds_dt": gauss(1.2, 0.3), "dalpha_dt": gauss(1.5, 0.3)}

@@ -14,9 +14,9 @@ import numpy as np
 from mcsample.base.constants import Array, Numeric
 from mcsample.base.errors import InputError, located
 from mcsample.base.lenses import Lenses
-from mcsample.event.factors import Factor
 from mcsample.event.solution import Solution
-from mcsample.event.spread import Spread
+from mcsample.factors.factor import Factor
+from mcsample.factors.spread import Spread
 from mcsample.priors.galaxy.model import Members
 from mcsample.priors.galaxy.sightline import Sightline
 from mcsample.priors.galaxy.sources import Sources
