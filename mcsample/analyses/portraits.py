@@ -154,7 +154,7 @@ def _diagram(solution: Solution, galaxy: Galaxy) -> Diagram | None:
     distance, step = every.nodes(max(galaxy.max_source_distance, solution.sources.reach(galaxy)), 200)
     number = stars.moments[0] @ (every.weights(galaxy, solution.sky, distance) * step)
     dusty = dust.seen_in(np.zeros_like(weights) if dereddened else weights)
-    dimming = dusty.behind(dust.fraction(distance, distance))[0]
+    dimming = dusty.behind(dust.fraction(distance))[0]
     colour = stars.mean[1, :, None] + dimming[0]
     magnitude = stars.mean[0, :, None] + dimming[1] + 5 * np.log10(distance) + 10
 

@@ -228,7 +228,7 @@ def _dereddening(event: Observation, cite: _Citations) -> Iterator[str]:
         solution.dust
         and (solution.lens.readings or solution.blend)
         and not event.stated("dust")
-        and solution.dust.dust.distance is not None
+        and "extinction" not in event.stated("lens")
     ):
         amount = solution.dust.dust.extinction[BANDS.index("I")]
         origin = "as is usual at this latitude" if solution.dust.assumed else "from the photometry"

@@ -81,10 +81,10 @@ def parse_dust_for(
                 f"such as {reading.bands[-1]} = …{instead} (as a flag, --dust {reading.bands[-1]}=…). "
                 "Or give the [clump]" + (", or dereddened light such as I0" if source else "")
             )
-    stated = parse_extinction({} if to_source is None else to_source, sky)
-    for band in (reading.name for _, reading in others if reading.name not in stated.bands):
+    stated = parse_extinction({} if to_source is None else to_source, sky, spec.get("source", {}))
+    for band in (reading.name for _, reading in others if not stated):
         raise InputError(
             f"lens.{band} needs the extinction: give [dust] with {band} = … (to the red clump), or "
             f"extinction = {{ {band} = … }} in [lens] (to the source)"
         )
-    return stated if stated.bands else None
+    return stated

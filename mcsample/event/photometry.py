@@ -10,8 +10,8 @@ import numpy as np
 
 from mcsample.base import validation
 from mcsample.base.bands import BANDS, OTHER_BAND_NAMES
-from mcsample.base.constants import Array
-from mcsample.base.errors import InputError, unknown
+from mcsample.base.constants import Array, Spec
+from mcsample.base.errors import InputError, located, unknown
 from mcsample.base.geometry import Sky
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, Measurement, parse_measurement
 from mcsample.priors.dust import extinction as dust
@@ -221,14 +221,15 @@ def parse_dust(spec: Mapping[str, object], sky: Sky) -> StatedDust:
     )
 
 
-def parse_extinction(spec: object, sky: Sky) -> StatedDust:
-    """``[lens] extinction``: exact, to the source, and in the stated bands alone."""
+def parse_extinction(spec: object, sky: Sky, source: Spec) -> StatedDust | None:
+    """``[lens] extinction`` is a ``[dust]`` that ends at the source, or at the clump if the source's distance is free."""
     given = validation.table(spec, "lens.extinction", [*BANDS, "scale_height"])
-    extinction = np.array([validation.number(given.get(band, 0), f"lens.extinction.{band}", 0) for band in BANDS])
+    bands = {band: validation.number(given[band], f"lens.extinction.{band}", 0) for band in BANDS if band in given}
     height = validation.number(given.get("scale_height", 0.1), "lens.extinction.scale_height, in kpc,", 1e-3, 5)
-    exact = np.zeros((len(BANDS), len(BANDS)))
-    layer = dust.Dust(extinction, exact, dust.path_length(sky, height), None)
-    return StatedDust(layer, [band for band in BANDS if band in given], [])
+    known = parse_measurement(source["distance"], "source.distance") if "distance" in source else None
+    distance = min(known.value, 100) if isinstance(known, Exact | Gaussian) else dust.clump_distance(sky)
+    with located("lens.extinction"):
+        return parse_dust({**bands, "scale_height": height, "distance": distance}, sky) if bands else None
 
 
 def _extinction(entry: object, key: str) -> tuple[float, float]:

@@ -58,11 +58,6 @@ class LensLight(Factor):
                 f"no star of {self.galaxy_name} that suits the other observables has the lens's light ({keys}). "
                 f"{ADVICE}, and that the light is the lens's own"
             )
-        if self.stars.simple and self.stars.is_binary:
-            found.append(
-                f"with lens.extinction under {self.galaxy_name}, the lens shines as one star of its whole mass: "
-                "give [dust] instead, or use a model with ages, for the companion to shine as a second star"
-            )
         return found
 
     def _draw(self, systems: Systems, uniforms: Iterator[Array]) -> dict[str, Array]:

@@ -56,7 +56,6 @@ class LensStars:
 
     Attributes:
         ratio: the typical one of ``Systems``; zero for a lens with no companion.
-        simple: so that stored results repeat: with some keys and no ages, a lens is one star with independent bands.
         may_be_dark: whether what was measured of the lens itself allows one with no light.
     """
 
@@ -67,11 +66,10 @@ class LensStars:
         self.populations = tuple(population.stars for population in galaxy.populations)
         self._entry = np.array([kind.entry for kind in galaxy.kinds])
         self._living = np.array([kind.family.living for kind in galaxy.kinds])
-        self.simple = not any(self.populations) and self.dust.distance is None and set(self.named) <= {"I", "K"}
         q = solution.mass_ratio
-        self.ratio, self.is_binary = 0.0 if self.simple else q.typical, q.typical > PLANETARY
-        dust, populations, simple = self.dust, self.populations, self.simple
-        self._shine = cache(lambda bands: shine(populations, bands, simple))  # hashing the populations is slow
+        self.ratio, self.is_binary = q.typical, q.typical > PLANETARY
+        dust, populations = self.dust, self.populations
+        self._shine = cache(lambda bands: shine(populations, bands))  # hashing the populations is slow
         self._dimming = cache(lambda bands: dust.seen_in(np.array([band_weights(band) for band in bands])))
         limits = [reading.measurement for reading in readings]
         self.may_be_dark = all(isinstance(each, Limits) and each.max == math.inf for each in limits)
@@ -108,7 +106,7 @@ class LensStars:
         else:
             mean, covariance = light.single(first)
         DL = systems.DL[lens]
-        dimming, scatter = self._dimming(bands).behind(self.dust.fraction(DL, systems.DS[lens]))
+        dimming, scatter = self._dimming(bands).behind(self.dust.fraction(DL))
         mean += dimming
         mean += _MODULUS * np.log(DL) + 10
         covariance += scatter
@@ -136,7 +134,7 @@ class LensStars:
             return None
         _, band, value = min(valued)
         DL = np.exp(_GUIDE_DISTANCES)
-        dimmed = self._dimming((band,)).behind(self.dust.fraction(DL, np.maximum(DL, 8.0)))[0][0]
+        dimmed = self._dimming((band,)).behind(self.dust.fraction(DL))[0][0]
         absolute = value - _MODULUS * _GUIDE_DISTANCES - 10 - dimmed
         ln_mass, width = rough_mass(band, absolute)
         table = ln_mass + math.log1p(self.ratio), np.gradient(ln_mass, _GUIDE_DISTANCES), width

@@ -146,13 +146,13 @@ def _dimming(sky: Sky, readings: tuple[Reading, ...], dust: Dust, distance: Arra
     seen = np.array([*(reading.weights for reading in readings), np.zeros(RADIUS)])
     observed, fraction = (
         np.array([*(not each.dereddened for each in readings), True]),
-        dust.fraction(distance, distance),
+        dust.fraction(distance),
     )
     if observed.all():
         return dust.seen_in(seen).behind(fraction)
     mean, covariance = dust.seen_in(seen * observed[:, None]).behind(np.ones(len(distance)))
-    near_side = np.array(_NEAR_SIDE * dust.distance if dust.distance and meets_the_clump(sky) else 0.0)
-    lacking = (dust.fraction(near_side, distance) - fraction).clip(0)
+    near_side = np.array(_NEAR_SIDE * dust.distance if meets_the_clump(sky) else 0.0)
+    lacking = (dust.fraction(near_side) - fraction).clip(0)
     excess, spread = Dust.seen_in(dust, seen).behind(lacking)  # with no zero point
     return mean - excess, covariance + spread
 

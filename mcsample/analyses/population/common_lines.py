@@ -67,7 +67,7 @@ def _setting(event: SurveyEvent) -> Hashable:
     if source.motion or (event.selection.readings and whole.orbits):
         return event
     lit = whole.dust if source.readings or event.selection.readings else None
-    dust = lit and (lit.dust.extinction.tobytes(), lit.dust.covariance.tobytes(), round(lit.dust.distance or 0, 1))
+    dust = lit and (lit.dust.extinction.tobytes(), lit.dust.covariance.tobytes(), round(lit.dust.distance, 1))
     square = round(signed_longitude(whole.sky.l) / _SQUARE), round(whole.sky.b / _SQUARE)
     of_source = source.population, source.distance, source.gamma, source.readings, dust
     return event.field, square, whole.sky.date, whole.kind_of_lens, of_source

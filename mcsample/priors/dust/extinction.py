@@ -45,24 +45,23 @@ class Dust:
         extinction: (bands,) magnitudes in each band, at the ``distance``.
         covariance: (bands, bands) of ``extinction``.
         path: kpc along the line of sight in which the dust thins by e.
-        distance: kpc. None: the extinction is to the source, wherever that is, and the layer is perfectly smooth.
+        distance: kpc.
     """
 
     extinction: Array
     covariance: Array
     path: float
-    distance: float | None
+    distance: float
 
-    def fraction(self, distance: Array, DS: Array) -> Array:
+    def fraction(self, distance: Array) -> Array:
         """A(D) / ``extinction`` = (1 − e^(−D/path)) / (1 − e^(−``distance``/path))."""
-        whole = np.expm1(DS / -self.path) if self.distance is None else math.expm1(-self.distance / self.path)
-        return np.expm1(distance / -self.path) / whole
+        return np.expm1(distance / -self.path) / math.expm1(-self.distance / self.path)
 
     def seen_in(self, seen: Array) -> "Dimming":
         """The dust's effect on the magnitudes and colours ``seen`` (k, bands) @ (the magnitudes)."""
         mean, stated = seen @ self.extinction, seen @ self.covariance @ seen.T
         by_star = seen @ (_BY_STAR * self.extinction)
-        along = np.outer(mean, mean) * (self.distance is not None)
+        along = np.outer(mean, mean)
         terms = np.stack(
             [stated + np.outer(by_star, by_star) + PATCHINESS**2 * along, along / CLOUDS], axis=-1
         ).reshape(-1, 2)

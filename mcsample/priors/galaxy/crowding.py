@@ -50,7 +50,7 @@ class SourceStars(NamedTuple):
 def field_stars(galaxy: Galaxy, sky: Sky, dust: Dust, bands: tuple[str, ...]) -> FieldStars:
     edges = galaxy.max_source_distance * (np.arange(_DISTANCES + 1) / _DISTANCES) ** 2
     distance, volume = (edges[1:] + edges[:-1]) / 2, SKY_DENSITY * np.diff(edges**3) / 3
-    position, fraction = galaxy.sun.position(sky, distance), dust.fraction(distance, distance)
+    position, fraction = galaxy.sun.position(sky, distance), dust.fraction(distance)
     living = np.zeros(len(galaxy.populations))
     for kind in galaxy.kinds:
         population = galaxy.populations[kind.entry]
@@ -64,7 +64,7 @@ def field_stars(galaxy: Galaxy, sky: Sky, dust: Dust, bands: tuple[str, ...]) ->
     shifts, first, counts = np.unique(steps, return_index=True, return_counts=True)
     middle, number = first + counts // 2, np.add.reduceat(number * volume, first, axis=1)
     reddened = _reddening(dust, bands, fraction[middle])
-    is_near = (distance[middle] < _NEAR * (dust.distance or 8.0)) | (fraction[middle] < _NEAR)
+    is_near = (distance[middle] < _NEAR * dust.distance) | (fraction[middle] < _NEAR)
     shells = np.tensordot(number, _absolute(galaxy, bands), axes=(0, 0)) * np.moveaxis(reddened, -1, 0)[..., None]
     found = np.zeros((2, len(bands), len(bands), len(EDGES) - 1 + len(ABSOLUTE)))
     for shell, shift, near in zip(shells, shifts.clip(0, len(EDGES) - 1).tolist(), is_near.tolist(), strict=True):

@@ -78,7 +78,6 @@ class Shine:
 
     Args:
         stars: each population's, or None for the empirical dwarf sequence.
-        independent: give that sequence a separate scatter in I and in K, its only bands then.
 
     Attributes:
         stride: from a dwarf's cell to that of the next phase.
@@ -87,8 +86,8 @@ class Shine:
         evolving: by a dwarf's cell, whether some of those have left the main sequence.
     """
 
-    def __init__(self, stars: tuple[Stars | None, ...], bands: tuple[str, ...], independent: bool = False) -> None:
-        sequences = [_evolving(each) if each else _empirical(independent) for each in stars]
+    def __init__(self, stars: tuple[Stars | None, ...], bands: tuple[str, ...]) -> None:
+        sequences = [_evolving(each) if each else _empirical() for each in stars]
         chosen, k = [BANDS.index(band) for band in bands], len(bands)
         share = np.hstack([sequence.share for sequence in sequences])
         self.stride, self.share = share.shape[1], share.astype(np.float32).ravel()
@@ -96,7 +95,7 @@ class Shine:
         self._mean = np.concatenate([each.mean[chosen] for each in sequences], axis=-1).reshape(k, -1)
         self._spread = np.concatenate([each.spread[:, chosen] for each in sequences], axis=-1).reshape(_CAUSES, k, -1)
         self._slope = np.reshape(np.gradient(self._mean.reshape(-1, len(LN_MASS)), axis=1), (k, -1))
-        variance = np.zeros(k) if independent else BAND_ERROR**2 + FIT_ERROR[chosen] ** 2
+        variance = BAND_ERROR**2 + FIT_ERROR[chosen] ** 2
         self._noise = np.diag(variance).astype(np.float32)[..., None]
         self._single = self._covariance(self._spread)
 
@@ -130,14 +129,11 @@ shine = lru_cache(maxsize=32)(Shine)
 
 
 @cache
-def _empirical(independent: bool) -> _Sequence:
+def _empirical() -> _Sequence:
     in_I, in_K = dwarfs.scatter(np.exp(LN_MASS))
     spread = np.zeros((PHASES, _CAUSES, RADIUS, len(LN_MASS)))
-    if independent:
-        spread[:, 0, _I], spread[:, 1, _K] = in_I, in_K
-    else:
-        spread[:, 0] = np.outer(GREY[:RADIUS], in_K)
-        spread[:, 1] = np.outer(COOLER[:RADIUS], np.sqrt(np.maximum(in_I**2 - in_K**2, COLOUR_ERROR**2)))
+    spread[:, 0] = np.outer(GREY[:RADIUS], in_K)
+    spread[:, 1] = np.outer(COOLER[:RADIUS], np.sqrt(np.maximum(in_I**2 - in_K**2, COLOUR_ERROR**2)))
     mean = np.broadcast_to(dwarfs.dwarf(np.exp(LN_MASS))[:, :RADIUS].T, spread[:, 0].shape)
     return _Sequence.of(np.outer(np.arange(PHASES) == 0, np.ones(len(LN_MASS))), mean, spread)
 
