@@ -165,7 +165,7 @@ def simulate(survey: Survey, sky: Sky, events: int, rng: np.random.Generator) ->
         extinction = rng.multivariate_normal(dust.extinction, dust.covariance, size, method="eigh")
         extinction *= 1 + PATCHINESS * rng.normal(size=(size, 1))
         DS = pool["DS"][:, None]
-        seen = stars[:, :RADIUS] + 5 * np.log10(DS) + 10 + extinction * _cloudy(dust.fraction(DS, DS), rng)
+        seen = stars[:, :RADIUS] + 5 * np.log10(DS) + 10 + extinction * _cloudy(dust.fraction(DS), rng)
         seen += survey.sigma * rng.normal(size=seen.shape)
         first = seen[:, BANDS.index(survey.source_bands[0])]
         weight = pool["weight"] * ((first > survey.source_range[0]) & (first < survey.source_range[1]))
@@ -177,7 +177,7 @@ def simulate(survey: Survey, sky: Sky, events: int, rng: np.random.Generator) ->
             truth["tstar"] = truth["rho"] * truth["tE"]
             observed = {name: _about(truth[name] + s * rng.normal(), s) for name, s in survey.errors.items()}
             lens = _lens(galaxy, truth, sky, rng) + 5 * np.log10(truth["DL"]) + 10
-            lens += extinction[index] * _cloudy(dust.fraction(truth["DL"], truth["DS"]), rng)
+            lens += extinction[index] * _cloudy(dust.fraction(truth["DL"]), rng)
             if events and all(entry["value"] > 0 or name in SIGNED for name, entry in observed.items()):
                 events -= 1
                 source = {band: _about(seen[index, BANDS.index(band)], survey.sigma) for band in survey.source_bands}

@@ -222,7 +222,7 @@ def parse_dust(spec: Mapping[str, object], sky: Sky) -> StatedDust:
 
 
 def parse_extinction(spec: object, sky: Sky, source: Spec) -> StatedDust | None:
-    """``[lens] extinction`` is a ``[dust]`` that ends at the source, or at the clump if the source's distance is free."""
+    """``[lens] extinction`` is a ``[dust]`` that ends at the source's stated distance, or else at the clump."""
     given = validation.table(spec, "lens.extinction", [*BANDS, "scale_height"])
     bands = {band: validation.number(given[band], f"lens.extinction.{band}", 0) for band in BANDS if band in given}
     height = validation.number(given.get("scale_height", 0.1), "lens.extinction.scale_height, in kpc,", 1e-3, 5)

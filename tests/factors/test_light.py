@@ -10,6 +10,7 @@ from weighed_dwarfs import WEIGHED_DWARFS
 
 import mcsample
 from mcsample.priors.stars import dwarfs
+from mcsample.priors.stars.shine import BAND_ERROR, COLOUR_ERROR, COOLER, FIT_ERROR, GREY
 
 BANDS = ("I", "K")
 
@@ -87,13 +88,17 @@ def unconstrained():
 def magnitudes_by_hand(band):
     """One true magnitude for each unconstrained lens: the scatter is drawn, where the package integrates it out."""
     lenses = unconstrained()
-    mean, scatter = absolute_magnitude(band, lenses["M"])
-    DL, DS = lenses["DL"], lenses["DS"]
+    (mean, _), (in_I, in_K) = absolute_magnitude(band, lenses["M"]), dwarfs.scatter(lenses["M"])
+    DL, at = lenses["DL"], {"I": 1, "K": 4}[band]
+    grey, cooler = np.random.default_rng(7).normal(size=(2, len(DL)))  # which both bands share
+    own, cloudy = np.random.default_rng(BANDS.index(band)).normal(size=(2, len(DL)))
+    noise = GREY[at] * in_K * grey + COOLER[at] * np.sqrt(np.maximum(in_I**2 - in_K**2, COLOUR_ERROR**2)) * cooler
+    noise += math.hypot(BAND_ERROR, FIT_ERROR[at]) * own
     path = DUST_HEIGHT / math.sin(math.radians(-LATITUDE))
-    dust = EXTINCTION[band] * (1 - np.exp(-DL / path)) / (1 - np.exp(-DS / path))
-    noise = np.random.default_rng(BANDS.index(band)).normal(size=len(DL))
+    share = (1 - np.exp(-DL / path)) / (1 - np.exp(-8.5 / path))
+    dust = EXTINCTION[band] * (share + np.sqrt((0.05 * share) ** 2 + np.abs(share - share**2) / 25) * cloudy)
     dark = np.isin(lenses["lens_class"], ["white_dwarf", "neutron_star", "black_hole"])
-    return np.where(dark, np.inf, mean + scatter * noise + 5 * np.log10(DL * 1000 / 10) + dust)
+    return np.where(dark, np.inf, mean + noise + 5 * np.log10(DL * 1000 / 10) + dust)
 
 
 def assert_same_mean(name, ours, our_weights, our_ess, theirs, their_weights):

@@ -67,7 +67,7 @@ def test_the_selection_is_that_of_single_stars_with_drawn_errors(source):
         stars[:, -1] = surface_brightness.ln_radius(stars) + 0.05 * rng.normal(size=n)
     extinction = rng.multivariate_normal(dust.extinction, dust.covariance, n, method="eigh")
     for distance in selection.distance[selection.distance.searchsorted([7.0, 9.0])]:
-        f = dust.fraction(distance, distance)
+        f = dust.fraction(distance)
         part = f * (1 + PATCHINESS * rng.normal(size=n)) + math.sqrt(abs(f - f * f) / CLOUDS) * rng.normal(size=n)
         seen = dict(
             zip(BANDS, stars.T[: len(BANDS)] + 5 * math.log10(100 * distance) + extinction.T * part, strict=True)

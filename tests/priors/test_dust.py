@@ -22,7 +22,7 @@ def by_band(**stated):
 def test_the_run_toward_baades_window():
     dust, distance = parse_dust({"I": 1.0}, SKY).dust, np.array([1.0, 2, 4, 8, 12])
     assert dust.distance == pytest.approx(8.118, abs=1e-3)
-    assert dust.fraction(distance, distance) == pytest.approx([0.352, 0.584, 0.839, 0.998, 1.028], abs=1e-3)
+    assert dust.fraction(distance) == pytest.approx([0.352, 0.584, 0.839, 0.998, 1.028], abs=1e-3)
 
 
 @pytest.mark.parametrize("b", [-4.0, 0.0, 1.5, 90.0])
@@ -30,10 +30,10 @@ def test_dust_is_the_column_through_an_exponential_layer(b):
     def column(distance):
         return integrate.quad(lambda d: math.exp(-abs(d * math.sin(math.radians(b))) / 0.12), 0, distance)[0]
 
-    to_source = parse_extinction({"I": 1, "scale_height": 0.12}, Sky(0, b, None)).dust
+    to_source = parse_extinction({"I": 1, "scale_height": 0.12}, Sky(0, b, None), {"distance": 8}).dust
     to_six_kpc = parse_dust({"I": 1, "scale_height": 0.12, "distance": 6}, Sky(0, b, None)).dust
-    assert to_source.fraction(3.0, 8.0) == pytest.approx(column(3) / column(8))
-    assert to_six_kpc.fraction(3.0, 8.0) == pytest.approx(column(3) / column(6))
+    assert to_source.fraction(3.0) == pytest.approx(column(3) / column(8))
+    assert to_six_kpc.fraction(3.0) == pytest.approx(column(3) / column(6))
 
 
 def test_other_bands_follow_the_law_from_any_one():
