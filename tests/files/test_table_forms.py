@@ -6,11 +6,13 @@ import logging
 import openpyxl
 import pytest
 from astropy import units as u
-from astropy.table import Table
+from astropy.coordinates import SkyCoord
+from astropy.table import MaskedColumn, QTable, Table
+from astropy.time import Time
 
 from mcsample.base.errors import InputError
 from mcsample.files.catalogues.reading import Catalogue
-from mcsample.files.tables.reading import read_table
+from mcsample.files.tables.reading import read_events, read_table
 
 LIST = [
     "KMT-1 BLG01 1 17:50:00.00 -30:00:00.00 8540.5 24.0 0.10 2.5 OB990001",
@@ -232,3 +234,15 @@ def test_the_limit_on_columns(rows, form):
 def test_the_limit_on_cells(rows):
     with pytest.raises(InputError, match="cells, and the limit is"):
         rows(",".join(f"c{i}" for i in range(9000)) + "\n" + ",".join(["1"] * 9000) + "\n" + "1,2\n" * 20_000)
+
+
+@pytest.mark.parametrize("kind", [Table, QTable])
+def test_an_astropy_table_in_place_of_a_file(kind):
+    given = kind({"tE": MaskedColumn([0.1 + 0.2, 1], mask=[False, True], unit="h"), "note": ["a", None]})
+    given["place"] = SkyCoord([268, 269] * u.deg, [-29, -30] * u.deg)
+    given["t0_par"] = Time([58000.5, 58001], format="mjd")
+    found = read_events(given, bool, max_rows=2)
+    assert (found.path, found.names) == ("table", ("tE", "note", "ra", "dec", "t0_par"))
+    assert found.units == ("h", None, "deg", "deg", None)
+    assert found.cells[0].tolist() == ["0.30000000000000004", "a", "268.0", "-29.0", "2458001.0"]
+    assert found.cells[1, 0] == ""

@@ -47,9 +47,14 @@ def through_astropy(path: object, source: Any, max_rows: int, **options: Any) ->
     except Exception as error:  # astropy raises many kinds for a damaged file
         kind = form.removeprefix("ascii.").upper()
         raise InputError(f"this could not be read as a {kind} table ({error}); write or download it again") from None
+    return from_astropy(path, table, max_rows)
+
+
+def from_astropy(path: object, table: Any, max_rows: int) -> Table:
+    """An astropy table's cells as text, in which a float keeps all its digits and a masked cell is blank."""
     check_size(len(table), len(table.columns), max_rows)
     if not len(table):
-        raise InputError("the file has no rows of data")
+        raise InputError("there are no rows of data")
     columns: dict[str, Any] = {}
     for name, column in table.columns.items():
         if hasattr(column, "icrs"):
@@ -58,7 +63,7 @@ def through_astropy(path: object, source: Any, max_rows: int, **options: Any) ->
             columns[name] = column.jd if hasattr(column, "jd") else column
     cells = np.empty((len(table), len(columns)), dtype=StringDType())
     for at, column in enumerate(columns.values()):
-        values = np.asarray(column)
+        values = np.asarray(getattr(column, "unmasked", column))
         if values.ndim > 1:
             cells[:, at] = "(an array)"
             continue

@@ -8,11 +8,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mcsample.base.errors import InputError, located
-from mcsample.files.tables.astropy_formats import astropy_format, through_astropy
+from mcsample.files.tables.astropy_formats import astropy_format, from_astropy, through_astropy
 from mcsample.files.tables.cds import description_of
 from mcsample.files.tables.delimited import SEPARATORS, Record, is_comment, records
 from mcsample.files.tables.grid import MAX_COLUMNS, MAX_ROWS, Table, check_size, spelling
@@ -24,6 +25,9 @@ from mcsample.files.tables.tiers import flatten
 from mcsample.files.tables.turned import is_turned, solution_warnings, turn
 from mcsample.files.tables.workbooks import is_workbook, workbook_sheet
 from mcsample.files.text import decode, read_bytes
+
+if TYPE_CHECKING:
+    from astropy.table import Table as AstropyTable
 
 __all__ = ["MAX_ROWS", "Table", "read_events", "read_table", "spelling"]
 
@@ -42,8 +46,13 @@ def read_table(path: str | os.PathLike[str], *, max_rows: int = MAX_ROWS) -> Tab
     return table
 
 
-def read_events(path: str | os.PathLike[str], is_observable: Callable[[str], bool], *, max_rows: int) -> Table:
+def read_events(
+    path: "str | os.PathLike[str] | AstropyTable", is_observable: Callable[[str], bool], *, max_rows: int
+) -> Table:
     """A table with a row to each event, even if the file gives each a column. The caller passes on its warnings."""
+    if not isinstance(path, str | os.PathLike):
+        with located("table"):
+            return from_astropy("table", path, max_rows)
     return _read(path, max_rows, is_observable)
 
 
