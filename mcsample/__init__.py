@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mcsample.api.posterior import Posterior, load
     from mcsample.api.prior import GalacticPrior, galactic_prior
     from mcsample.base.errors import InputError
+    from mcsample.batch.catalogue import infer_catalogue
     from mcsample.priors.galaxy.densities import Density
     from mcsample.priors.galaxy.kinematics import Kinematics
     from mcsample.priors.stars.masses import MassFunction
@@ -47,6 +48,7 @@ __all__ = [
     "fit_population",
     "galactic_prior",
     "infer",
+    "infer_catalogue",
     "load",
     "smear",
     "survey_yield",
@@ -64,6 +66,7 @@ _HOMES = {
     "api.posterior": ["Posterior", "load"],
     "api.prior": ["GalacticPrior", "galactic_prior"],
     "base.errors": ["InputError"],
+    "batch.catalogue": ["infer_catalogue"],
     "priors.galaxy.densities": ["Density"],
     "priors.galaxy.kinematics": ["Kinematics"],
     "priors.stars.masses": ["MassFunction"],

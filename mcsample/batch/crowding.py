@@ -57,14 +57,14 @@ def _blend_of(row: Row) -> StatedBlend | None:
 
 
 def learn_groups(
-    groups: Sequence[BlendGroup], row_at: Callable[[int], Row], job: Analysis, workers: Workers
+    groups: Sequence[BlendGroup], row_at: Callable[[int], Row], job: Analysis, workers: Workers, progress: bool
 ) -> list[Json]:
     """What each group gave. The rows' own seeds choose and order them, so their order in the table does not matter."""
     samples = [group.sample(lambda index: row_seed(row_at(index).keys or {}, job.seed)) for group in groups]
     bands = {index: group.band for group, sample in zip(groups, samples, strict=True) for index in sample}
     items, evidence = ((row, bands[row.index]) for row in map(row_at, bands) if row.keys), {}
     with (
-        progress_bar(len(bands), "blends", shown=True) as bar,
+        progress_bar(len(bands), "blends", shown=progress) as bar,
         closing(workers(items, _ProbingRows(job))) as replies,
     ):
         for reply in replies:

@@ -1,11 +1,11 @@
 """Running a batch: from a catalogue to the files in its folder."""
 
-import sys
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+
+from astropy.table import Table
 
 from mcsample.base.atomic import replacing
 from mcsample.base.constants import Json
@@ -21,11 +21,20 @@ from mcsample.priors.galaxy.model import Galaxy
 from mcsample.workers.jobs import Workers
 from mcsample.workers.journal import JOURNAL, Journal, open_journal
 
-SUMMARY, COLUMNS, CROWDING, POSTERIORS = "summary.csv", "columns.txt", "crowding.toml", "posteriors"
+SUMMARY, WITH_UNITS = "summary.csv", "summary.ecsv"
+COLUMNS, CROWDING, POSTERIORS = "columns.txt", "crowding.toml", "posteriors"
 
 
-def run_batch(catalogue: Catalogue, folder: Path, job: Analysis, galaxy: Galaxy, workers: Workers) -> Counter[str]:
-    """Have ``workers`` answer the rows that ``folder`` lacks, write the summary, and count the rows of each status."""
+def run_batch(
+    catalogue: Catalogue,
+    folder: Path,
+    job: Analysis,
+    galaxy: Galaxy,
+    workers: Workers,
+    say: Callable[[str], None],
+    progress: bool,
+) -> Table:
+    """Have ``workers`` answer the rows that ``folder`` lacks, and write the summary. ``say`` takes remarks."""
     try:
         _make_folder(folder)
         with open_journal(folder, _identity(catalogue, job), len(catalogue)) as journal:
@@ -35,15 +44,18 @@ def run_batch(catalogue: Catalogue, folder: Path, job: Analysis, galaxy: Galaxy,
                 if job.check_all and record["status"] != "failed" and not record["check"]:
                     journal.forget(record["row"] - 1)
             if done := len(journal):
-                print(f"Resuming: {done:,} of {len(catalogue):,} rows are finished.", file=sys.stderr)
+                say(f"Resuming: {done:,} of {len(catalogue):,} rows are finished.")
             learns = job.crowding == "learn" and any(key.startswith("blend_") for key in catalogue.columns)
-            learnt = _crowding_by_row(catalogue, folder, job, journal, workers) if learns else {}
+            learnt = _crowding_by_row(catalogue, folder, job, journal, workers, say, progress) if learns else {}
             if done < len(catalogue):
-                _answer_the_rest(catalogue, folder, job, journal, workers, learnt)
+                _answer_the_rest(catalogue, folder, job, journal, workers, learnt, progress)
             columns = summary.header(
                 catalogue.columns, journal, galaxy.population_names, posteriors=job.keep_posteriors
             )
-            return summary.write_summary(folder / SUMMARY, journal, columns, galaxy.name)
+            summary.write_csv(folder / SUMMARY, journal, columns, galaxy.name)
+            table = summary.as_table(journal, columns, galaxy.name)
+            summary.write_ecsv(folder / WITH_UNITS, table)
+            return table
     except OSError as error:
         raise InputError(
             f"{folder}: the batch could not go on ({error.strerror or error}); any finished rows are kept"
@@ -58,7 +70,13 @@ def _identity(catalogue: Catalogue, job: Analysis) -> Json:
 
 
 def _crowding_by_row(
-    catalogue: Catalogue, folder: Path, job: Analysis, journal: Journal, workers: Workers
+    catalogue: Catalogue,
+    folder: Path,
+    job: Analysis,
+    journal: Journal,
+    workers: Workers,
+    say: Callable[[str], None],
+    progress: bool,
 ) -> dict[int, Json]:
     """What was learnt for each row that shares a crowding. The journal keeps it, so that all rows get the same."""
     from mcsample.analyses.crowding.learning import described, doubts  # slow: scipy
@@ -66,21 +84,30 @@ def _crowding_by_row(
 
     groups = crowding.groups_in(map(catalogue.row, range(len(catalogue))))
     if groups and journal.shared is None:
-        records = crowding.learn_groups(groups, lambda index: _with_mapped_dust(catalogue.row(index)), job, workers)
+        records = crowding.learn_groups(
+            groups, lambda index: _with_mapped_dust(catalogue.row(index)), job, workers, progress
+        )
         journal.share({record["name"]: record for record in records})
     if not (learnt := journal.shared):
         return {}
     crowding.write_crowding(folder / CROWDING, list(learnt.values()))
     for record in learnt.values():
-        print(described(record), *(f"warning: {text}" for text in doubts(record)), sep="\n", file=sys.stderr)
+        for line in (described(record), *(f"warning: {text}" for text in doubts(record))):
+            say(line)
     doubted = {name: record | {"doubts": doubts(record)} for name, record in learnt.items()}
     return {index: doubted[group.name] for group in groups if group.name in learnt for index in group.members}
 
 
 def _answer_the_rest(
-    catalogue: Catalogue, folder: Path, job: Analysis, journal: Journal, workers: Workers, learnt: dict[int, Json]
+    catalogue: Catalogue,
+    folder: Path,
+    job: Analysis,
+    journal: Journal,
+    workers: Workers,
+    learnt: dict[int, Json],
+    progress: bool,
 ) -> None:
-    with progress_bar(len(catalogue), "events", shown=True, initial=len(journal)) as bar:
+    with progress_bar(len(catalogue), "events", shown=progress, initial=len(journal)) as bar:
 
         def record(answer: Answer) -> None:
             shared = {"crowding": learnt[answer.row.index]["name"]} if answer.row.index in learnt else {}
@@ -118,7 +145,7 @@ def _make_folder(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file; give a folder with -o")
     if not (folder / JOURNAL).exists():
-        for name in (SUMMARY, COLUMNS, CROWDING, POSTERIORS):
+        for name in (SUMMARY, WITH_UNITS, COLUMNS, CROWDING, POSTERIORS):
             if (folder / name).exists():
                 raise InputError(f"{folder / name}: a new batch would overwrite this; move it, or give another folder")
     folder.mkdir(parents=True, exist_ok=True)

@@ -1,19 +1,26 @@
-"""summary.csv: a row's cells as the journal holds them, and the table that they make."""
+"""The summary: a row's cells as the journal holds them, and the table that they make."""
 
 import csv
-from collections import Counter
+import io
 from collections.abc import Collection, Iterable
 from pathlib import Path
+
+import numpy as np
+from astropy.table import MaskedColumn, Table
 
 from mcsample.base.atomic import replacing
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import Json
 from mcsample.base.escaping import csv_text
-from mcsample.base.lenses import ORBITAL_RATES
+from mcsample.base.lenses import ORBITAL_RATES, UNITS
 from mcsample.batch.rows import COMPANION_QUANTITIES, QUANTILES, QUANTITIES, Answer
 from mcsample.event.photometry import bands_of
 from mcsample.files.catalogues.keys import LIGHT, QUANTITY_OF
 from mcsample.workers.journal import Journal
+
+_TEXTS = ("name", "status", "message", "inputs", "posterior", "check", "crowding", "galaxy")
+_WHOLE = ("seed", "row")
+_BLOCK = 4096  # rows at a time, to bound the memory
 
 
 def cells_of(answer: Answer) -> Json:
@@ -57,14 +64,38 @@ def header(keys: Collection[str], journal: Journal, populations: Iterable[str], 
     ]
 
 
-def write_summary(path: Path, journal: Journal, columns: list[str], galaxy: str) -> Counter[str]:
-    """Returns the number of rows of each status."""
-    statuses: Counter[str] = Counter()
+def write_csv(path: Path, journal: Journal, columns: list[str], galaxy: str) -> None:
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(columns)
         for record in journal.records():
-            statuses[record["status"]] += 1
             cells = map((record | {"galaxy": galaxy}).get, columns)
             writer.writerow(csv_text(cell) if isinstance(cell, str) else cell for cell in cells)
-    return statuses
+
+
+def as_table(journal: Journal, columns: list[str], galaxy: str) -> Table:
+    """With units. A number that a row lacks is masked."""
+    numeric = [name for name in columns if name not in _TEXTS]
+    numbers, texts = np.empty((len(journal), len(numeric))), {name: list[str]() for name in columns if name in _TEXTS}
+    for row, record in zip(numbers, journal.records(), strict=True):
+        row[:] = np.array([record.get(name) for name in numeric], float)
+        for name, cells in texts.items():
+            cells.append(record.get(name, galaxy if name == "galaxy" else ""))
+    found: dict[str, object] = {name: np.array(cells, str) for name, cells in texts.items()}
+    for name, values in zip(numeric, numbers.T, strict=True):
+        quantity, _, statistic = name.rpartition("_")
+        unit = UNITS[quantity] or None if statistic in QUANTILES else None
+        kind = np.int64 if name in _WHOLE else float
+        found[name] = MaskedColumn(np.nan_to_num(values).astype(kind), mask=np.isnan(values), unit=unit)
+    return Table({name: found[name] for name in columns}, copy=False)
+
+
+def write_ecsv(path: Path, table: Table) -> None:
+    """astropy writes the header. Its own rows would leave a name that starts with # unquoted, and so lose the row."""
+    header = io.StringIO()
+    table[:0].write(header, format="ascii.ecsv", delimiter=",")
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        file.write(header.getvalue())
+        writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+        for start in range(0, len(table), _BLOCK):
+            writer.writerows(zip(*(each.tolist() for each in table[start : start + _BLOCK].itercols()), strict=True))

@@ -1,11 +1,10 @@
-"""Analyse every row of a catalogue, and write DIR/summary.csv. Run the same command again to resume."""
+"""Analyse every row of a catalogue, and write DIR/summary.csv and .ecsv. Run the same command again to resume."""
 
 import argparse
-import sys
 from pathlib import Path
 
 from mcsample.base.errors import InputError
-from mcsample.cli.options import add_effort, add_galaxy, galaxy_from, whole_number
+from mcsample.cli.options import add_effort, add_galaxy, whole_number
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -73,41 +72,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from mcsample.analyses.settings import checked_settings
-    from mcsample.batch.rows import Analysis
-    from mcsample.batch.run import COLUMNS, SUMMARY, run_batch
-    from mcsample.files.catalogues.reading import Catalogue
-    from mcsample.files.dust_maps.reading import open_map
-    from mcsample.workers.choosing import choose_workers
-    from mcsample.workers.jobs import PortableModel
+    from mcsample.batch.catalogue import infer_catalogue
+    from mcsample.batch.run import SUMMARY
+    from mcsample.workers.local import available_cores
 
-    checked_settings(args.method, args.uncertainty, args.ess, args.seed)  # or every row would fail on it
-    workers = choose_workers(args.jobs, args.scheduler)
     table, entries = _table_and_entries(args.table, args.column)
-    remnants = None if args.remnants is None else args.remnants == "true"
-    if args.dust_map is not None:
-        open_map(args.dust_map, Path())  # or every row would fail on it
-    catalogue = Catalogue(
-        table,
-        _mapping(entries),
-        tool=args.tool,
-        frame=args.frame,
-        remnants=remnants,
-        dust_map=args.dust_map,
-        light=args.light,
-    )
-    galaxy = galaxy_from(args)
-    model = PortableModel.of(galaxy, args.plugin)
-    job = Analysis(
-        model, args.method, args.uncertainty, args.ess, args.seed, args.keep_posteriors, args.check, args.crowding
-    )
-    folder = Path(args.output)
-    for line in catalogue.describe().split("\n"):
-        print(line if len(line) < 600 else f"{line[:300]}… (in full in {folder / COLUMNS})", file=sys.stderr)
-    statuses = run_batch(catalogue, folder, job, galaxy, workers)
-    print(f"{folder / SUMMARY}: " + ", ".join(f"{statuses[name]:,} {name}" for name in ("ok", "warning", "failed")))
-    if statuses["failed"] and statuses["failed"] == statuses.total():
-        raise InputError(f"every row failed; the column message in {folder / SUMMARY} says why")
+    options = {name: value for name, value in vars(args).items() if name not in ("command", "run", "table")}
+    options |= {"column": _mapping(entries), "remnants": args.remnants and args.remnants == "true"}
+    options["jobs"] = available_cores() if args.jobs is None else args.jobs
+    statuses, summary = list(infer_catalogue(table, progress=True, **options)["status"]), Path(args.output, SUMMARY)
+    print(f"{summary}: " + ", ".join(f"{statuses.count(name):,} {name}" for name in ("ok", "warning", "failed")))
+    if set(statuses) == {"failed"}:
+        raise InputError(f"every row failed; the column message in {summary} says why")
     return 0
 
 
