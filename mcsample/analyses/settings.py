@@ -2,7 +2,7 @@
 
 import secrets
 
-from mcsample.base import validation
+from mcsample.base.schema import checked, one_of, whole
 from mcsample.results.records import Settings
 
 DEFAULT_ESS = {"emcee": 10_000, "importance": 100_000, "quadrature": 100_000}
@@ -12,14 +12,14 @@ LEAST_ESS = 100
 
 def checked_settings(method: str, uncertainty: str, ess: int | None, seed: int | None) -> Settings:
     """A user's options, with the method's own ESS and a fresh seed where none was given."""
-    validation.choice(uncertainty, "uncertainty", ["likelihood", "mixture"])
-    validation.choice(method, "method", DEFAULT_ESS)
+    checked(one_of("likelihood", "mixture"), uncertainty, "uncertainty")
+    checked(one_of(*DEFAULT_ESS), method, "method")
     if seed is None and method != "quadrature":
         seed = secrets.randbelow(2**32)
     ess = DEFAULT_ESS[method] if ess is None else ess
     return Settings(
         method,
         uncertainty,
-        validation.whole(ess, f"ess for {method}", LEAST_ESS, MOST_ESS[method]),
-        None if seed is None else validation.whole(seed, "seed", 0, 2**64),
+        checked(whole(LEAST_ESS, MOST_ESS[method]), ess, f"ess for {method}"),
+        None if seed is None else checked(whole(0, 2**64), seed, "seed"),
     )

@@ -10,10 +10,10 @@ from mcsample.analyses import ensembles
 from mcsample.analyses.direct import draw_directly
 from mcsample.analyses.settings import checked_settings
 from mcsample.api.inputs import Event, Galaxy, GalaxyLike
-from mcsample.base import validation
 from mcsample.base.constants import Array, Json
 from mcsample.base.defaults import DEFAULT_MODEL
 from mcsample.base.errors import InputError
+from mcsample.base.schema import checked, one_of, whole
 from mcsample.display import summaries
 from mcsample.event.efficiency import EfficiencyLike
 from mcsample.results.distribution import Distribution, Quantity
@@ -111,7 +111,7 @@ def draw_lenses(
     Unweighted, masses follow the mass function, velocities the kinematics, and distances the density along the line of
     sight. ``sightline`` is as for ``ensemble``.
     """
-    size, model = validation.whole(size, "size", 1, 10_000_000), Galaxy.load(galaxy)
+    size, model = checked(whole(1, 10_000_000), size, "size"), Galaxy.load(galaxy)
     if population is not None:
-        validation.choice(population, "population", model.population_names)
+        checked(one_of(*model.population_names), population, "population")
     return draw_directly(Event(**sightline).solutions[0], model, population, size, seed)

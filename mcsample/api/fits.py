@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
 from mcsample.api.inputs import Galaxy, GalaxyLike, model_of
-from mcsample.base import validation
 from mcsample.base.constants import Array, Json
 from mcsample.base.errors import InputError, located, unknown
+from mcsample.base.schema import checked, whole
 from mcsample.display import population as display
 from mcsample.event.survey import Sample
 from mcsample.results import diagnostics
@@ -136,11 +136,11 @@ def fitting_from(
     """From the arguments of a public function."""
     from mcsample.workers.choosing import choose_workers
 
-    local = validation.whole(jobs, "jobs", 1, 10_000) == 1 and scheduler is None
+    local = checked(whole(1, 10_000), jobs, "jobs") == 1 and scheduler is None
     model = Galaxy.load(galaxy) if galaxy is not None else model_of(survey)
     return Fitting(model, settings, None if local else choose_workers(jobs, scheduler), progress)
 
 
 def checked_fit_settings(ess: int | None, seed: int | None) -> FitSettings:
-    seed = secrets.randbelow(2**32) if seed is None else validation.whole(seed, "seed", 0, 2**64)
-    return FitSettings(validation.whole(DEFAULT_ESS if ess is None else ess, "ess", 100, 200_000), seed)
+    seed = secrets.randbelow(2**32) if seed is None else checked(whole(0, 2**64), seed, "seed")
+    return FitSettings(checked(whole(100, 200_000), DEFAULT_ESS if ess is None else ess, "ess"), seed)

@@ -10,10 +10,10 @@ from mcsample.analyses.ensembles import take_census
 from mcsample.analyses.prior.density import EventDensity, Mixture
 from mcsample.analyses.settings import checked_settings
 from mcsample.api.inputs import Event, Galaxy, GalaxyLike
-from mcsample.base import validation
 from mcsample.base.constants import Array
 from mcsample.base.defaults import DEFAULT_MODEL
 from mcsample.base.errors import InputError
+from mcsample.base.schema import checked, whole
 from mcsample.event.efficiency import EfficiencyLike, checked_efficiency
 from mcsample.event.solution import no_effect
 from mcsample.factors.problem import of_one_shape_each
@@ -95,8 +95,8 @@ class GalacticPrior:
 
     def sample(self, size: int, *, seed: int | None = None) -> dict[str, Array]:
         """A dict of ``size`` draws of ``tE`` (days), ``thetaE`` (mas), ``piEN`` and ``piEE``, to start a fit from."""
-        size = validation.whole(size, "size", 1, 10_000_000)
-        seed = None if seed is None else validation.whole(seed, "seed", 0, 2**64)
+        size = checked(whole(1, 10_000_000), size, "size")
+        seed = None if seed is None else checked(whole(0, 2**64), seed, "seed")
         return self._density.draw(size, np.random.default_rng(seed))
 
     def __repr__(self) -> str:

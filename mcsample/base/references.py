@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass, fields
+from typing import Annotated, Any
 
-from mcsample.base import validation
-from mcsample.base.errors import InputError
+from pydantic import BeforeValidator, create_model
+
 from mcsample.base.markup import unpaired_braces
+from mcsample.base.schema import Keys, Rule, checked, must, within
 
 FIELDS = ("author", "title", "journal", "year", "volume", "pages", "doi", "eprint", "url", "note")
 
@@ -35,22 +37,32 @@ class Reference:
     needs: str = ""
 
 
-def parse_references(spec: object) -> tuple[Reference, ...]:
-    if not isinstance(spec, Mapping):
-        raise InputError("references must hold tables, each headed [references.KEY] with its BibTeX key")
-    return tuple(_parse_one(key, entry) for key, entry in spec.items())
+def _tables(value: object) -> object:
+    if not isinstance(value, Mapping):
+        raise must("hold tables, each headed [references.KEY] with its BibTeX key")
+    return value
 
 
-def _parse_one(key: str, entry: object) -> Reference:
-    place = f"references.{key}"
-    if not re.fullmatch(r"[\w:.+&-]+", key, re.ASCII):
-        raise InputError(f"{place}: a BibTeX key has only letters, digits and _ : . + & -; rename it")
-    given = validation.table(entry, place, [*FIELDS, "part", "needs"], ["author", "year"])
-    return Reference(key, **{name: _text(value, f"{place}.{name}") for name, value in given.items()})
+def _key(key: object) -> str:
+    if not isinstance(key, str) or not re.fullmatch(r"[\w:.+&-]+", key, re.ASCII):
+        raise within("a BibTeX key has only letters, digits and _ : . + & -; rename it")
+    return key
 
 
-def _text(value: object, place: str) -> str:
-    text = " ".join((str(value) if type(value) is int else validation.text(value, place)).split())
+def _text(value: object) -> str:
+    if not isinstance(value, str) and type(value) is not int:
+        raise must(f"be text in quotes; got {value!r}")
+    text = " ".join(str(value).split())
     if unpaired_braces(list(text)):
-        raise InputError(f"{place}: its braces do not pair up, which BibTeX cannot read; mend them")
+        raise within("its braces do not pair up, which BibTeX cannot read; mend them")
     return text
+
+
+_Text = Annotated[str, Rule(_text, type=["string", "integer"])]
+_KEYS: dict[str, Any] = {f.name: (_Text, ... if f.default is MISSING else f.default) for f in fields(Reference)[1:]}
+Entry: Any = create_model("Entry", __base__=Keys, __module__=__name__, **_KEYS)  # a Reference, less its key
+References = Annotated[dict[Annotated[str, Rule(_key, type="string")], Entry], BeforeValidator(_tables)]
+
+
+def parse_references(spec: object) -> tuple[Reference, ...]:
+    return tuple(Reference(key, **dict(entry)) for key, entry in checked(References, spec, "references").items())

@@ -20,7 +20,7 @@ class Arm(Keys):
 
 
 class Spiral(Keys):
-    arms: list[Arm] = []
+    arms: tuple[Arm, ...] = ()
     name: Text = ""
     barred: Flag = False
     turns: whole(1, 5) = 1

@@ -5,13 +5,14 @@ Positions are Galactocentric, in kpc: x points to the Sun, y along l = 90° and 
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 
 from mcsample.base.constants import Array, Numeric
 from mcsample.base.errors import InputError
-from mcsample.priors.components import Component, Positive
+from mcsample.base.schema import About, Positive
+from mcsample.priors.components import Component
 
 
 class Density(Component):
@@ -29,8 +30,8 @@ class Density(Component):
 class Flare:
     """A disk's scale height is this within the ``radius``, and rises linearly beyond it."""
 
-    radius: float
-    scale_height: Positive
+    radius: Annotated[float, About("where the flare starts", "kpc")]
+    scale_height: Annotated[Positive, About("within that radius", "kpc")]
 
 
 @dataclass(frozen=True)
@@ -42,13 +43,13 @@ class Disk(Density):
     """
 
     kind = "disk"
-    value: Positive
-    at_radius: float
-    scale_length: Positive
-    scale_height: Positive
+    value: Annotated[Positive, About("the density in the plane, at at_radius", "M☉/pc³ or 1/pc³")]
+    at_radius: Annotated[float, About("the radius of reference", "kpc")]
+    scale_length: Annotated[Positive, About("of the fall in R", "kpc")]
+    scale_height: Annotated[Positive, About("of the fall in z", "kpc")]
     vertical: Literal["exponential", "sech2"] = "exponential"
-    flat_inside: float = 0.0
-    hole: float = 0.0
+    flat_inside: Annotated[float, About("the density is level within this radius", "kpc")] = 0.0
+    hole: Annotated[float, About("there is nothing within this radius", "kpc")] = 0.0
     flare: Flare | None = None
 
     def __call__(self, x: Array, y: Array, z: Array) -> Array:
@@ -78,14 +79,14 @@ class Bar(Density):
     """
 
     kind = "bar"
-    value: Positive
-    angle: float
-    axes: tuple[Positive, Positive, Positive]
+    value: Annotated[Positive, About("the factor on the profile", "M☉/pc³ or 1/pc³")]
+    angle: Annotated[float, About("of the long axis from the Sun", "degrees")]
+    axes: Annotated[tuple[Positive, Positive, Positive], About("the scale lengths along the bar's axes", "kpc")]
     exponents: tuple[Positive, Positive]
     profile: Literal["exponential", "gaussian", "bessel"] = "exponential"
     x_shape: float | None = None
-    cutoff: Positive = math.inf
-    cutoff_width: Positive = 0.5
+    cutoff: Annotated[Positive, About("the radius at which it starts to end", "kpc")] = math.inf
+    cutoff_width: Annotated[Positive, About("of the Gaussian beyond that", "kpc")] = 0.5
 
     def __call__(self, x: Array, y: Array, z: Array) -> Array:
         along, across = bar_frame(x, y, self.angle)
@@ -109,10 +110,10 @@ class Spheroid(Density):
     """value · (at_radius / a)^slope, where a = max(core, √(R² + (z / flattening)²))."""
 
     kind = "spheroid"
-    value: Positive
-    at_radius: Positive
+    value: Annotated[Positive, About("the density at at_radius", "M☉/pc³ or 1/pc³")]
+    at_radius: Annotated[Positive, About("the radius of reference", "kpc")]
     slope: float
-    core: Positive
+    core: Annotated[Positive, About("the density is level within this radius", "kpc")]
     flattening: Positive = 1.0
 
     def __call__(self, x: Array, y: Array, z: Array) -> Array:

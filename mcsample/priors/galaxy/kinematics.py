@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
-from mcsample.priors.components import Component, Positive
+from mcsample.base.schema import About, Positive
+from mcsample.priors.components import Component
 from mcsample.priors.galaxy.densities import bar_frame, boxy_radius
 
 
@@ -74,9 +75,9 @@ class NfwRotation(RotationCurve):
     """v² ∝ [ln(1 + R/r_s) − R/(R + r_s)] / R, scaled to ``speed`` at ``at_radius``."""
 
     kind = "nfw"
-    speed: float
-    at_radius: Positive
-    scale_radius: Positive
+    speed: Annotated[float, About("at at_radius", "km/s")]
+    at_radius: Annotated[Positive, About("the radius of reference", "kpc")]
+    scale_radius: Annotated[Positive, About("r_s", "kpc")]
 
     def __call__(self, radius: Array, z: Array) -> Array:
         def squared(r: Array) -> Array:
@@ -91,8 +92,8 @@ class TabulatedRotation(RotationCurve):
     """Linear between the points and flat beyond them; divided by 1 + a |z|^b off the plane, for ``lag`` = (a, b)."""
 
     kind = "table"
-    radius: tuple[float, ...]
-    speed: tuple[float, ...]
+    radius: Annotated[tuple[float, ...], About("of each point", "kpc")]
+    speed: Annotated[tuple[float, ...], About("at each point", "km/s")]
     lag: tuple[float, Positive] = (0.0, 1.0)
 
     def __post_init__(self) -> None:
@@ -108,7 +109,7 @@ class GaussianKinematics(Axisymmetric):
     """A constant dispersion, isotropic or along (R, φ, z), about rest or about a rotation curve."""
 
     kind = "gaussian"
-    sigma: Positive | tuple[Positive, Positive, Positive]
+    sigma: Annotated[Positive | tuple[Positive, Positive, Positive], About("the dispersion", "km/s")]
     rotation: RotationCurve | None = None
 
     def cylindrical(self, at: Meridian) -> Array:
@@ -122,9 +123,9 @@ class GaussianKinematics(Axisymmetric):
 class Falloff:
     """value · exp(−R / scale_length − |z| / scale_height), in km/s."""
 
-    value: Positive
-    scale_length: Positive
-    scale_height: Positive
+    value: Annotated[Positive, About("at the centre", "km/s")]
+    scale_length: Annotated[Positive, About("of the fall in R", "kpc")]
+    scale_height: Annotated[Positive, About("of the fall in z", "kpc")]
 
     def __call__(self, radius: Array, z: Array) -> Array:
         return self.value * np.exp(-radius / self.scale_length - np.abs(z) / self.scale_height)
@@ -139,9 +140,9 @@ class CompactDisk(Axisymmetric):
 
     kind = "compact_disk"
     speed: Falloff
-    rise: Positive
+    rise: Annotated[Positive, About("the radius over which the rotation sets in", "kpc")]
     sigma: tuple[Falloff, Falloff, Falloff]
-    least_sigma: Positive = 10.0
+    least_sigma: Annotated[Positive, About("the least dispersion", "km/s")] = 10.0
 
     def cylindrical(self, at: Meridian) -> Array:
         sigmas = (np.maximum(sigma(at.radius, at.z), self.least_sigma) for sigma in self.sigma)
@@ -153,7 +154,7 @@ class CompactDisk(Axisymmetric):
 class DispersionBump:
     """exp(−``boxy_radius``): how a bar's dispersion rises towards the centre."""
 
-    axes: tuple[Positive, Positive, Positive]
+    axes: Annotated[tuple[Positive, Positive, Positive], About("the scale lengths along the bar's axes", "kpc")]
     exponents: tuple[Positive, Positive]
 
 
@@ -166,12 +167,12 @@ class BarKinematics(Kinematics):
     """
 
     kind = "bar"
-    angle: float
-    pattern_speed: float
-    streaming: float
-    streaming_scale: Positive
-    sigma: tuple[Positive, Positive, Positive]
-    sigma_rise: tuple[float, float, float]
+    angle: Annotated[float, About("of the long axis from the Sun", "degrees")]
+    pattern_speed: Annotated[float, About("of the rigid rotation", "km/s/kpc")]
+    streaming: Annotated[float, About("along the bar, far from its axis", "km/s")]
+    streaming_scale: Annotated[Positive, About("the distance over which that sets in", "kpc")]
+    sigma: Annotated[tuple[Positive, Positive, Positive], About("the dispersions far out", "km/s")]
+    sigma_rise: Annotated[tuple[float, float, float], About("what the centre adds to them", "km/s")]
     planar_bump: DispersionBump
     vertical_bump: DispersionBump
 

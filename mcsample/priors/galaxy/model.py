@@ -5,17 +5,19 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
+from pydantic import AfterValidator, SkipValidation
 
-from mcsample.base import validation
 from mcsample.base.constants import Array, Numeric, Spec
 from mcsample.base.errors import InputError, located
 from mcsample.base.geometry import Sky, signed_longitude
 from mcsample.base.lenses import Lenses
-from mcsample.base.references import parse_references
-from mcsample.priors.components import Positive, build
+from mcsample.base.references import References
+from mcsample.base.schema import About, Positive, Rule, between, checked, must, table_of
+from mcsample.priors.components import build
+from mcsample.priors.fit_tables import Fit, Parameter
 from mcsample.priors.galaxy import shu  # noqa: F401 (importing it registers its kind)
 from mcsample.priors.galaxy.densities import Density
 from mcsample.priors.galaxy.kinematics import Kinematics, VelocityTerm
@@ -24,15 +26,17 @@ from mcsample.priors.stars.ages import Stars
 from mcsample.priors.stars.companions import Companions
 from mcsample.priors.stars.masses import LENS_CLASSES, PLANET, REMNANT_CLASSES, Family, MassFunction
 
+Distance = Annotated[Positive, AfterValidator(between(0, 100, "kpc").check)]
+
 
 @dataclass(frozen=True)
 class Sun:
-    """Distance and height (kpc), velocity (km/s: to the centre, along l = 90°, north), and the centre's (l, b)."""
+    """Where the Sun is, and how it moves."""
 
-    distance: Positive
-    velocity: tuple[float, float, float]
-    height: float = 0.0
-    centre: tuple[float, float] = (0.0, 0.0)
+    distance: Annotated[Distance, About("from the Galactic centre", "kpc")]
+    velocity: Annotated[tuple[float, float, float], About("to the centre, along l = 90°, and north", "km/s")]
+    height: Annotated[float, About("above the plane", "kpc")] = 0.0
+    centre: Annotated[tuple[float, float], About("the (l, b) of the Galactic centre", "degrees")] = (0.0, 0.0)
 
     def position(self, sky: Sky, distance: Array) -> tuple[Array, Array, Array]:
         """Galactocentric (x, y, z) of points ``distance`` kpc along a line of sight."""
@@ -60,10 +64,10 @@ class Population:
     name: str
     mass_function: MassFunction
     kinematics: Kinematics
-    mass_density: tuple[Density, ...] = ()
-    number_density: tuple[Density, ...] = ()
-    sources: bool = True
-    stars: Stars | None = None
+    mass_density: Annotated[tuple[Density, ...], About("of all its objects, remnants included", "M☉/pc³")] = ()
+    number_density: Annotated[tuple[Density, ...], About("of all its objects, remnants included", "1/pc³")] = ()
+    sources: Annotated[bool, About("whether its stars can be sources")] = True
+    stars: Annotated[Stars | None, About("its ages and metallicities, by which it shines")] = None
 
     def __post_init__(self) -> None:
         if bool(self.mass_density) == bool(self.number_density):
@@ -118,42 +122,67 @@ class Members(NamedTuple):
 class Blind:
     """A region |l| < l, |b| < b (degrees) in which the model is known to lack something."""
 
-    l: Positive
-    b: Positive
-    lacks: str
+    l: Annotated[Positive, About("the half-width in longitude", "degrees")]
+    b: Annotated[Positive, About("the half-width in latitude", "degrees")]
+    lacks: Annotated[str, About("what the model lacks there")]
 
     def covers(self, sky: Sky) -> bool:
         return abs(signed_longitude(sky.l)) < self.l and abs(sky.b) < self.b
 
 
+def _shared(value: object) -> Spec:
+    if not isinstance(value, Mapping) or not all(isinstance(entry, Mapping) for entry in value.values()):
+        raise must("hold tables, written as [shared.NAME]")
+    return value
+
+
+Shared = Annotated[Spec, Rule(_shared, type="object", additionalProperties={"type": "object"})]
+
+
 @dataclass(frozen=True)
 class Model:
-    """A model file's tables, checked. The last five are read by those who use them."""
+    """A model file's tables, checked. Each of ``parameters`` is checked when it is used, and is a plain table here."""
 
-    name: str
-    sun: Sun
-    populations: tuple[Population, ...]
-    reference: str = ""
-    max_source_distance: Positive = 16.0
-    blind: tuple[Blind, ...] = ()
-    fuller_model: str = ""
-    binary_mass: Literal["heaviest", "total"] = "heaviest"
+    name: Annotated[str, About("an altered model with a built-in name is reported as `NAME (edited)`")]
+    sun: Annotated[
+        Sun, About("`distance` and `velocity`; optionally `height`, and `centre`, the (l, b) of the Galactic centre")
+    ]
+    populations: Annotated[
+        tuple[Population, ...],
+        About(
+            "`name`, `mass_function`, `kinematics`, and `mass_density` or `number_density` (one component, or a list "
+            "to add up)"
+        ),
+    ]
+    reference: Annotated[str, About("its source, as text")] = ""
+    max_source_distance: Annotated[Distance, About("where the prior on the source's distance ends", "kpc")] = 16.0
+    blind: Annotated[
+        tuple[Blind, ...], About("`{ l, b, lacks }`, half-widths within which an event is warned of what is lacking")
+    ] = ()
+    fuller_model: Annotated[str, About("the model to suggest there")] = ""
+    binary_mass: Annotated[
+        Literal["heaviest", "total"],
+        About(
+            'what the mass functions describe in a binary: the `"heaviest"` body (the default), or the `"total"`, as '
+            "in `dominik2006`"
+        ),
+    ] = "heaviest"
+    abundances: Annotated[
+        dict[str, Positive], About("factors on the number of lenses of a population, a class of remnants, or `planet`")
+    ] = field(default_factory=dict)
+    shared: Annotated[Shared, About('tables `[shared.NAME]` that others start from, with `use = "NAME"`')] = field(
+        default_factory=dict
+    )
     companions: Companions = field(default_factory=Companions)
-    shared: object = None
-    abundances: object = None
-    parameters: object = None
-    fit: object = None
-    references: object = None
+    parameters: SkipValidation[dict[str, Parameter]] = field(default_factory=dict)
+    fit: Fit | None = None
+    references: References = field(default_factory=dict)
 
 
 def parse_model(spec: Spec) -> Model:
-    shared = spec.get("shared", {})
-    if not isinstance(shared, Mapping) or not all(isinstance(entry, Mapping) for entry in shared.values()):
-        raise InputError("shared must hold tables, written as [shared.NAME]")
-    model = build(Model, spec, "", shared)
-    scalable = [*(population.name for population in model.populations), *REMNANT_CLASSES, PLANET]
-    for name, factor in validation.table(spec.get("abundances", {}), "abundances", dict.fromkeys(scalable)).items():
-        validation.positive(factor, f"abundances.{name}")
+    model = build(Model, spec, "", checked(Shared, spec.get("shared", {}), "shared"))
+    scalable = dict.fromkeys([*(population.name for population in model.populations), *REMNANT_CLASSES, PLANET])
+    checked(table_of(tuple(scalable)), model.abundances, "abundances")
     return model
 
 
@@ -169,11 +198,8 @@ class Galaxy:
     def __init__(self, spec: Spec) -> None:
         self.spec = copy.deepcopy(dict(spec))
         self.model = model = parse_model(self.spec)
-        parse_references(spec.get("references", {}))
-        self.abundances: Mapping[str, float] = self.spec.get("abundances", {})
+        self.abundances = model.abundances
         self.name, self.sun, self.populations, self.blind = model.name, model.sun, model.populations, model.blind
-        for key, kpc in [("sun.distance", self.sun.distance), ("max_source_distance", model.max_source_distance)]:
-            validation.number(kpc, f"{key}, in kpc,", 0, 100)
         self.max_source_distance, self.fuller_model = model.max_source_distance, model.fuller_model
         self.population_names = list(dict.fromkeys(population.name for population in self.populations))
         self.kinds: list[Kind] = []

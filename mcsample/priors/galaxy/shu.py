@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Annotated
 
 import numpy as np
 
 from mcsample.base.constants import Array
 from mcsample.base.nodes import bracket, position_on
-from mcsample.priors.components import Positive
+from mcsample.base.schema import About, Positive
 from mcsample.priors.galaxy.kinematics import Axisymmetric, Meridian, RotationCurve
 
 # Sharma & Bland-Hawthorn's (2013) correction to the dispersion profile, constant term first.
@@ -32,11 +33,11 @@ class ShuDisk(Axisymmetric):
 
     kind = "shu"
     rotation: RotationCurve
-    at_radius: Positive
-    scale_length: Positive
-    sigma: tuple[Positive, Positive]
-    sigma_length: tuple[Positive, Positive]
-    age: Positive = 10.0
+    at_radius: Annotated[Positive, About("the radius of reference", "kpc")]
+    scale_length: Annotated[Positive, About("of the disk's surface density", "kpc")]
+    sigma: Annotated[tuple[Positive, Positive], About("the dispersions at at_radius and 10 Gyr", "km/s")]
+    sigma_length: Annotated[tuple[Positive, Positive], About("of their fall in R", "kpc")]
+    age: Annotated[Positive, About("of the stars", "Gyr")] = 10.0
     age_exponents: tuple[float, float] = (0.0, 0.0)
 
     def dispersion(self, axis: int, radius: Array | float) -> Array:

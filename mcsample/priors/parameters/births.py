@@ -149,7 +149,8 @@ def _limits(law: MassFunction | Planets) -> tuple[float, ...]:
 
 def _differences(old: Any, new: Any, path: Route) -> Iterator[Route]:
     if dataclasses.is_dataclass(old):
-        for name in (field.name for field in dataclasses.fields(old) if field.name not in ("shared", "parameters")):
+        ignored = ("shared", "parameters", "fit") if isinstance(old, Model) else ()
+        for name in (field.name for field in dataclasses.fields(old) if field.name not in ignored):
             yield from _differences(getattr(old, name), getattr(new, name), (*path, name))
     elif isinstance(old, tuple | dict):
         for key in old if isinstance(old, dict) else range(len(old)):

@@ -3,13 +3,13 @@
 import copy
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
-from mcsample.base import validation
 from mcsample.base.constants import Json, Spec
 from mcsample.base.errors import InputError, located, unknown
-from mcsample.priors.components import Positive, build
+from mcsample.base.schema import Number, Positive, checked
+from mcsample.priors.components import build
+from mcsample.priors.fit_tables import Parameter
 
 # The law of hosts is no part of the Galaxy, so a model that says nothing of it has the usual one.
 _USUAL = {
@@ -17,42 +17,6 @@ _USUAL = {
     "host_radius_exponent": {"hosts": "R", "symbol": "r", "meaning": "the chance of a planet goes as R^r"},
 }
 _STEP = re.compile(r"([^.\[\]]+)|\[(\d+)\]")
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """An entry of a model file's ``[parameters]``.
-
-    Attributes:
-        sets: the key of a number in the file, which becomes the parameter plus ``offset``. Further keys move with it.
-        scales: or else, keys of numbers or of lists, each with the power of the parameter that multiplies it.
-        value: of such a factor, in the file as it stands.
-        hosts: or else, the chance of hosting a planet goes as this quantity to the power of the parameter.
-        sigma: the width of its usual prior, under which ``shape = true`` frees it.
-        symbol: in LaTeX, for tables and figures.
-    """
-
-    sets: tuple[str, ...] = ()
-    offset: float = 0.0
-    scales: Any = None
-    value: Positive = 1.0
-    hosts: Literal["M", "R"] | None = None
-    sigma: Positive | None = None
-    symbol: str = ""
-    meaning: str = ""
-
-    def __post_init__(self) -> None:
-        if [bool(self.sets), bool(self.scales), bool(self.hosts)].count(True) != 1:
-            raise InputError('give one of sets, the key of a number in this file; scales; or hosts = "M" or "R"')
-        if self.scales and not isinstance(self.scales, Mapping):
-            raise InputError('scales must be a table of keys and powers, such as { "sun.velocity" = 1 }')
-        for key, power in (self.scales or {}).items():
-            validation.number(power, f"scales.{key} (a key with dots goes in quotes)")
-
-    @property
-    def keys(self) -> tuple[str, ...]:
-        """Those that it changes in the file."""
-        return self.sets or tuple(self.scales or ())
 
 
 def _offered(model: Spec) -> Spec:
@@ -89,7 +53,7 @@ def value_in(model: Spec, name: str) -> float:
         return parameter.value
     with located(f"{model['name']}: parameters.{name}"):
         holder, key = _places(model, parameter.sets[0])[0]
-        return validation.number(holder[key], parameter.sets[0]) - parameter.offset
+        return checked(Number, holder[key], parameter.sets[0]) - parameter.offset
 
 
 def with_values(model: Spec, values: Mapping[str, float]) -> Json:
@@ -102,11 +66,11 @@ def with_values(model: Spec, values: Mapping[str, float]) -> Json:
             for index, path in enumerate(parameter.sets):
                 for holder, key in _places(changed, path):
                     holder[key] = (
-                        validation.number(holder[key], path) + change if index else float(value) + parameter.offset
+                        checked(Number, holder[key], path) + change if index else float(value) + parameter.offset
                     )
             if parameter.scales and value != parameter.value:
                 for path, power in parameter.scales.items():
-                    _scale(changed, path, (validation.positive(value, name) / parameter.value) ** power)
+                    _scale(changed, path, (checked(Positive, value, name) / parameter.value) ** power)
                 changed["parameters"][name]["value"] = float(value)
     return changed
 
@@ -114,7 +78,7 @@ def with_values(model: Spec, values: Mapping[str, float]) -> Json:
 def _scale(model: Spec, path: str, factor: float) -> None:
     for holder, key in _places(model, path):
         is_list = isinstance(holder[key], list)
-        scaled = [factor * validation.number(each, path) for each in (holder[key] if is_list else [holder[key]])]
+        scaled = [factor * checked(Number, each, path) for each in (holder[key] if is_list else [holder[key]])]
         holder[key] = scaled if is_list else scaled[0]
 
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from mcsample.base import validation
 from mcsample.base.constants import Array, Json, Spec
-from mcsample.base.errors import InputError
+from mcsample.base.schema import checked
+from mcsample.priors.fit_tables import Fit
 from mcsample.priors.parameters.declared import declared, with_values
 
 KEPT = 512  # draws: their mean then lies within a few hundredths of a standard deviation of the fit's
@@ -34,13 +34,4 @@ def fitted_model(
 
 def fitted_draws(model: Spec) -> dict[str, Array]:
     """The draws in a model's ``[fit]``, by parameter; none if it has not been fitted."""
-    if "fit" not in model:
-        return {}
-    stored = validation.table(model["fit"], "fit", ["survey", "draws", "problems"], ["draws"])["draws"]
-    try:
-        table = np.array(list(stored.values()), dtype=float)
-    except (AttributeError, TypeError, ValueError):
-        table = np.empty(0)
-    if table.ndim != 2 or not table.size or not np.isfinite(table).all():
-        raise InputError(f"{model['name']}: fit.draws must give each parameter an equally long list of numbers")
-    return dict(zip(stored, table, strict=True))
+    return checked(Fit, model["fit"], "fit").draws if "fit" in model else {}

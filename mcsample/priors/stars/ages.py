@@ -1,38 +1,32 @@
 """The ages and metallicities of a population, as a model file states them."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
-from mcsample.base import validation
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
 from mcsample.base.nodes import gathered, position_on
-from mcsample.priors.components import Positive
+from mcsample.base.schema import About, Positive, between, checked
 
 _STEPS = 512  # ages followed across a range
 
 
 @dataclass(frozen=True)
 class Stars:
-    """When a population's stars were born, and of what. Age and metallicity are independent.
+    """When a population's stars were born, and of what. Age and metallicity are independent."""
 
-    Attributes:
-        ages: Gyr. One age is a burst. Several span a range, in which the birth rate runs linearly between the
-            ``age_weights``, or is even without them.
-        metallicities: [M/H], in the shares ``metallicity_weights``, or in equal shares without them.
-    """
-
-    ages: tuple[float, ...]
-    age_weights: tuple[Positive, ...] = ()
-    metallicities: tuple[float, ...] = (0.0,)
-    metallicity_weights: tuple[Positive, ...] = ()
+    ages: Annotated[tuple[float, ...], About("one for a burst, or several that span a range", "Gyr")]
+    age_weights: Annotated[tuple[Positive, ...], About("the birth rate at each age, linear between; or even")] = ()
+    metallicities: Annotated[tuple[float, ...], About("[M/H]", "dex")] = (0.0,)
+    metallicity_weights: Annotated[tuple[Positive, ...], About("their shares; or equal")] = ()
 
     def __post_init__(self) -> None:
         for age in self.ages:
-            validation.number(age, "ages, in Gyr,", 0, 15)
+            checked(between(0, 15, "Gyr"), age, "ages")
         for metallicity in self.metallicities:
-            validation.number(metallicity, "metallicities, as [M/H],", -2, 0.5)
+            checked(between(-2, 0.5), metallicity, "metallicities, as [M/H],")
         if np.any(np.diff(self.ages) <= 0):
             raise InputError(f"ages must increase; got {list(self.ages)}")
         if len(self.age_weights) not in (0, len(self.ages)):

@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from mcsample.base import validation
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
+from mcsample.base.schema import About, between, checked
 
 CLOSE, WIDE = range(2)  # the halves of the law of separations
 _PROJECTIONS = 0.5 * np.log10(1 - ((np.arange(24) + 0.5) / 24) ** 2)  # equally likely values of lg √(1 − U²)
@@ -37,24 +37,20 @@ class Trend:
 
 @dataclass(frozen=True)
 class Companions:
-    """A model file's ``[companions]``. The defaults are the law of Koshimoto, Bennett & Suzuki (2020).
+    """A model file's ``[companions]``. The defaults are the law of Koshimoto, Bennett & Suzuki (2020)."""
 
-    Attributes:
-        frequency: the chance that a living star has a companion.
-        lg_a, lg_a_width: the median and the standard deviation of lg(a/AU), which is Gaussian.
-        close_slope, wide_slope: γ in p(q) ∝ q^γ, below that median and above it.
-    """
-
-    frequency: Trend = Trend(0.196, 0.255, max=1.0)
-    lg_a: Trend = Trend(0.57, 1.02, min=0.6, max=1.7)
-    lg_a_width: Trend = Trend(1.61, per_dex=1.15, min=0.3, max=1.8)
-    close_slope: Trend = Trend(1.16, per_dex=-2.79, min=0.0, max=4.0)
-    wide_slope: Trend = Trend(-3.09, per_dex=-6.67, min=0.0, max=4.0)
-    least_ratio: float = 0.1
+    frequency: Annotated[Trend, About("the chance of a companion")] = Trend(0.196, 0.255, max=1.0)
+    lg_a: Annotated[Trend, About("the median of lg(a/AU)")] = Trend(0.57, 1.02, min=0.6, max=1.7)
+    lg_a_width: Annotated[Trend, About("its standard deviation")] = Trend(1.61, per_dex=1.15, min=0.3, max=1.8)
+    close_slope: Annotated[Trend, About("γ in p(q) ∝ q^γ, below that median")] = Trend(
+        1.16, per_dex=-2.79, min=0.0, max=4.0
+    )
+    wide_slope: Annotated[Trend, About("γ above it")] = Trend(-3.09, per_dex=-6.67, min=0.0, max=4.0)
+    least_ratio: Annotated[float, About("the least q")] = 0.1
 
     def __post_init__(self) -> None:
         mass = 10**_LG_MASS
-        validation.number(self.least_ratio, "least_ratio", 1e-3, 0.99)
+        checked(between(1e-3, 0.99), self.least_ratio, "least_ratio")
         ranges = {"frequency": (0, 1), "lg_a_width": (0.01, 10), "close_slope": (-9, 9), "wide_slope": (-9, 9)}
         for name, (low, high) in ranges.items():
             values = getattr(self, name)(mass)

@@ -4,12 +4,14 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Annotated
 
 import numpy as np
 
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
-from mcsample.priors.components import Component, Positive
+from mcsample.base.schema import About, Positive
+from mcsample.priors.components import Component
 
 MASS_NODES = 2049
 REMNANT_CLASSES = ("white_dwarf", "neutron_star", "black_hole")
@@ -100,8 +102,8 @@ class Planets:
 
     number: Positive
     alpha: float
-    pivot: Positive
-    limits: tuple[Positive, ...]
+    pivot: Annotated[Positive, About("the mass at which number holds", "M☉")]
+    limits: Annotated[tuple[Positive, ...], About("of the masses", "M☉")]
 
     def __post_init__(self) -> None:
         if len(self.limits) not in (2, 3) or any(upper <= lower for lower, upper in pairwise(self.limits)):
@@ -125,7 +127,7 @@ class Planets:
 class Piece:
     """Number per lg M up to the mass ``to``: ∝ M^−alpha, or a Gaussian in lg M about ``lg_centre``."""
 
-    to: Positive
+    to: Annotated[Positive, About("the mass at which it ends", "M☉")]
     alpha: float | None = None
     lg_centre: float | None = None
     lg_width: Positive | None = None
@@ -145,7 +147,7 @@ class Piecewise(MassFunction):
     """Pieces joined continuously, upward from the mass ``minimum``."""
 
     kind = "piecewise"
-    minimum: Positive
+    minimum: Annotated[Positive, About("the least mass", "M☉")]
     pieces: tuple[Piece, ...]
 
     def __post_init__(self) -> None:

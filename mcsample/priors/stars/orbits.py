@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsample.base.errors import InputError, unknown
-from mcsample.base.validation import number, table
+from mcsample.base.schema import Number, checked, table_of
 
 _EXAMPLE = "{ eccentricity = [0, 0.3, 0.9], density = [1, 1, 0] }"
 _TABLE_TOLERANCE = 2e-8  # the probability that one interval of the table may misplace
@@ -176,7 +176,7 @@ def _average_over(law: _Polyline, chi: np.ndarray) -> np.ndarray:
 
 def _checked_points(spec: object) -> tuple[tuple[float, ...], tuple[float, ...]]:
     keys = ("eccentricity", "density")
-    given = table(spec, "orbits", keys, required=keys)
+    given = checked(table_of(keys, required=keys), spec, "orbits")
     e, density = (_numbers(given[key], f"orbits.{key}") for key in keys)
     if len(e) != len(density):
         raise InputError(f"orbits has {len(e)} eccentricities and {len(density)} densities; give one density for each")
@@ -191,4 +191,4 @@ def _numbers(given: object, key: str) -> tuple[float, ...]:
     values = given.tolist() if isinstance(given, np.ndarray) else given
     if not isinstance(values, list | tuple) or len(values) < 2:
         raise InputError(f"{key} must be a list of two or more numbers, as in {_EXAMPLE}")
-    return tuple(number(value, key) for value in values)
+    return tuple(checked(Number, value, key) for value in values)

@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
 from mcsample.base.nodes import gathered
-from mcsample.priors.components import Positive
+from mcsample.base.schema import About, Positive
 from mcsample.priors.stars.masses import MASS_NODES, REMNANT_CLASSES, Family, MassFunction, Planets
 
 _STEPS = 4096  # initial masses followed through each fate
@@ -27,7 +27,7 @@ class Fate:
     """
 
     becomes: Literal["white_dwarf", "neutron_star", "black_hole"]
-    initial: tuple[float, Positive]
+    initial: Annotated[tuple[float, Positive], About("the range of masses at birth", "M☉")]
     probability: Positive | None = None
     terms: tuple[tuple[float, float], ...] = ()
     about: float = 0.0
@@ -52,11 +52,11 @@ class Evolved(MassFunction):
 
     kind = "evolved"
     initial: MassFunction
-    turnoff: tuple[Positive, ...]
+    turnoff: Annotated[tuple[Positive, ...], About("heavier stars have died", "M☉")]
     fates: tuple[Fate, ...]
     turnoff_weights: tuple[Positive, ...] = (1.0,)
-    kicks: tuple[float, float, float] = (0.0, 0.0, 0.0)
-    brown_dwarfs_below: float = 0.08
+    kicks: Annotated[tuple[float, float, float], About("the remnants' mean kicks", "km/s")] = (0.0, 0.0, 0.0)
+    brown_dwarfs_below: Annotated[float, About("the mass of the lightest star", "M☉")] = 0.08
     planets: Planets | None = None
 
     def __post_init__(self) -> None:
