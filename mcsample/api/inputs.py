@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, Self
 from mcsample.base.constants import Spec
 from mcsample.base.defaults import DEFAULT_MODEL
 from mcsample.base.errors import InputError, located
+from mcsample.event.keys import EventKeys
+from mcsample.event.marks import signature_of
 from mcsample.event.observation import Observation
 from mcsample.files.events import read_event, read_fit, read_map
 from mcsample.files.models.reading import built_in_names, read_model
@@ -28,6 +30,8 @@ class Event(Observation):
         warnings: what looks doubtful in the input.
         notes: how any fit file or dust map was read.
     """
+
+    __signature__ = signature_of(EventKeys, "coord")
 
     def __init__(self, *, coord: Any = None, **keys: Any) -> None:
         if coord is not None:

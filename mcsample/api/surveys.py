@@ -1,17 +1,24 @@
 """How a survey of either kind is made: from keywords, from a file, or from what a fit has stored."""
 
+import inspect
 import os
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 from mcsample.base.constants import Spec
 from mcsample.base.errors import located
+from mcsample.event.marks import signature_of
 from mcsample.event.survey import Sample, Tables
 from mcsample.files.events import read_event
 
 
 class Readable(Sample):
     """A subclass says how its tables are read."""
+
+    __signature__: ClassVar[inspect.Signature]
+
+    def __init_subclass__(cls) -> None:
+        cls.__signature__ = signature_of(cls.schema)
 
     def __init__(self, **keys: Any) -> None:
         paths = {key: os.fspath(value) for key, value in keys.items() if isinstance(value, os.PathLike)}

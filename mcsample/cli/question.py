@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from functools import reduce
 from typing import TYPE_CHECKING
 
 from mcsample.base.errors import InputError
@@ -10,43 +11,8 @@ from mcsample.cli import options, results
 if TYPE_CHECKING:
     from mcsample.api.inputs import Event
     from mcsample.base.constants import Json
+    from mcsample.event.marks import Declared
 
-# flag: (place in the event, help)
-_PLAIN = {
-    "name": (("name",), "a name for the event"),
-    "l": (("l",), "Galactic longitude, degrees"),
-    "b": (("b",), "Galactic latitude, degrees"),
-    "ra": (("ra",), "degrees or 17:54:19.2"),
-    "dec": (("dec",), "degrees or -30:22:38"),
-    "t0-par": (("t0_par",), "Julian date at which the observables are geocentric"),
-    "frame": (("frame",), "heliocentric, for piEN and piEE without --t0-par"),
-    "source-population": (("source", "population"), "such as bulge"),
-}
-_MEASURED = {
-    "tE": (("observed", "tE"), "days"),
-    "thetaE": (("observed", "thetaE"), "mas"),
-    "piE": (("observed", "piE"), "size of the parallax"),
-    "piEN": (("observed", "piEN"), "its north component"),
-    "piEE": (("observed", "piEE"), "its east component"),
-    "rho": (("observed", "rho"), "source radius over thetaE"),
-    "tstar": (("observed", "tstar"), "days"),
-    "mu-rel": (("observed", "mu_rel"), "mas/yr"),
-    "mu-hel": (("observed", "mu_hel"), "the size of the heliocentric relative motion, mas/yr"),
-    "source-distance": (("source", "distance"), "kpc"),
-    "source-radius": (("source", "radius"), "solar radii"),
-    "source-angular-radius": (("source", "angular_radius"), "microarcseconds"),
-    "s": (("companion", "s"), "a companion's separation, in Einstein radii"),
-    "q": (("companion", "q"), "its mass ratio"),
-    "ds-dt": (("companion", "ds_dt"), "the change of s per year, or with a unit, as in '1e-3+-2e-4 1/d'"),
-    "dalpha-dt": (("companion", "dalpha_dt"), "its turning in radians per year, or as in '30+-5 deg/yr'"),
-}
-_LIGHT = {
-    "source": "a magnitude or colour of the source, such as 'I<21' or V-I=2.1+-0.05; dereddened, I0=18.1 or V-I0=0.7",
-    "lens": "a magnitude of the lens, such as F146=23.1+-0.05, or 'I>20' for fainter than 20",
-    "blend": "all other light at the source's position, such as F146=22.9+-0.05; and radius=60, in mas",
-    "clump": "the red clump's centroid on the scale of the other magnitudes, such as I=15.9+-0.05 or V-I=-0.2",
-    "dust": "the extinction to the red clump, such as I=1.8, or the excess V-I=1.5; or see --dust-map",
-}
 _UNSIGNED = r"((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
 _SIGNED = _UNSIGNED.replace("(", "([-+]?", 1)
 _FORMS = {
@@ -60,7 +26,24 @@ _FORMS = {
 }
 
 
+def _flagged() -> "list[Declared]":
+    """The keys that have flags. The schema is imported here, so that only the commands that need it wait for it."""
+    from mcsample.event.keys import EventKeys
+    from mcsample.event.marks import declared
+
+    return [each for each in declared(EventKeys) if each.key.flag]
+
+
+def _light_help() -> dict[str, str]:
+    from mcsample.event.keys import EventKeys
+    from mcsample.event.marks import photometry_of
+
+    return {table: f"{light.meaning}, such as {light.example}" for table, light in photometry_of(EventKeys)}
+
+
 def add_question(parser: argparse.ArgumentParser) -> None:
+    from mcsample.event.marks import Measured
+
     parser.add_argument("event", nargs="?", metavar="EVENT.toml", help="an event file; or give the event by flags")
     parser.add_argument(
         "--method", choices=["emcee", "importance", "quadrature"], default="emcee", help="default: emcee"
@@ -73,31 +56,35 @@ def add_question(parser: argparse.ArgumentParser) -> None:
     )
     options.add_effort(parser, "effective sample size: emcee 1e4 by default, 1e6 at most; importance 1e5 and 1e7")
     parser.add_argument("--no-check", action="store_true", help="skip the comparison with another method")
-    group = parser.add_argument_group("an event without a file", "VALUE is 20, 20+-1, 20+2-1, 10..30, '<30' or '>10'")
-    for flag, (_, meaning) in (_PLAIN | _MEASURED).items():
-        spellings = [f"--{flag}"]
-        if flag in ("mu-rel", "mu-hel", "t0-par", "ds-dt", "dalpha-dt"):  # also as an event file spells them
-            spellings.append(f"--{flag.replace('-', '_')}")
-        group.add_argument(*spellings, dest=flag, metavar="VALUE" if flag in _MEASURED else "X", help=meaning)
+    forms = "VALUE is 20, 20+-1, 20+2-1, 10..30, '<30' or '>10'. An orbital rate may have a unit, as in '30+-5 deg/yr'"
+    group = parser.add_argument_group("an event without a file", forms)
+    for each in _flagged():
+        as_in_a_file = [name for name in each.place[-1:] if name.replace("_", "-") == each.flag != name]
+        group.add_argument(
+            *(f"--{name}" for name in (each.flag, *as_in_a_file)),
+            dest=each.flag,
+            metavar="VALUE" if isinstance(each.key, Measured) else "X",
+            help=each.key.meaning.replace("`", "").replace("%", "%%") + (each.key.unit and f" [{each.key.shown_unit}]"),
+        )
     add_light(parser)
 
 
 def add_light(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("light", "each may be repeated; Roman's bands are AB, and the others Vega")
-    for table, meaning in _LIGHT.items():
+    for table, meaning in _light_help().items():
         group.add_argument(f"--{table}", action="append", default=[], metavar="BAND=VALUE", help=meaning)
     group.add_argument("--dust-map", metavar="MAP", help="take the dust from the position: surot2020, or a table")
 
 
 def with_light(keys: "Json", args: argparse.Namespace) -> "Json":
     """``keys`` with the entries that the flags of ``add_light`` give."""
-    for table in _LIGHT:
+    for table, meaning in _light_help().items():
         entries: Json = {"map": args.dust_map} if table == "dust" and args.dust_map is not None else {}
         for text in getattr(args, table):
             if not (
                 match := re.fullmatch(r"\s*([A-Z][\w-]*|radius|u0|zero_point|crowding)\s*(?:=|(?=[<>]))(.+)", text)
             ):
-                raise InputError(f"--{table}: cannot read {text!r}; give {_LIGHT[table]}")
+                raise InputError(f"--{table}: cannot read {text!r}; give {meaning}")
             if match[1] in entries:
                 raise InputError(f"--{table}: {match[1]} is given twice; a range is written {match[1]}=14..21")
             entries[match[1]] = (
@@ -110,12 +97,17 @@ def with_light(keys: "Json", args: argparse.Namespace) -> "Json":
 
 def event_from(args: argparse.Namespace) -> "Event":
     from mcsample.api.inputs import Event
+    from mcsample.event.marks import Measured
 
     keys: Json = {}
-    for flag, ((*tables, key), _) in (_PLAIN | _MEASURED).items():
-        if (text := getattr(args, flag)) is not None:
-            value = measurement(text, flag) if flag in _MEASURED else text if flag == "name" else number_or_text(text)
-            (keys.setdefault(tables[0], {}) if tables else keys)[key] = value
+    for each in _flagged():
+        if (text := getattr(args, each.flag)) is not None:
+            *tables, key = each.place
+            table = reduce(lambda outer, inner: outer.setdefault(inner, {}), tables, keys)
+            if isinstance(each.key, Measured):
+                table[key] = measurement(text, each.flag)
+            else:
+                table[key] = text if each.flag == "name" else number_or_text(text)
     keys = with_light(keys, args)
     if not keys:
         results.take_input(args, "event")
@@ -128,7 +120,8 @@ def event_from(args: argparse.Namespace) -> "Event":
 
 def measurement(text: str, flag: str) -> "float | Json":
     """A flag's value in the form that an event file would have."""
-    if flag.endswith("-dt") and (parts := re.fullmatch(r"(.*[\d.])\s*((?:\s1|[a-zA-Z]+)\s*/\s*[a-z]+)\s*", text)):
+    is_rate = any(each.flag == flag and each.place[0] == "companion" and each.key.unit for each in _flagged())
+    if is_rate and (parts := re.fullmatch(r"(.*[\d.])\s*((?:\s1|[a-zA-Z]+)\s*/\s*[a-z]+)\s*", text)):
         entry = measurement(parts[1], flag)
         return {**(entry if isinstance(entry, dict) else {"value": entry}), "unit": parts[2].strip()}
     compact = re.sub(r"\s*(\+/?-|±|[-+<>=]|\.\.)\s*", r"\1", text.strip().replace("−", "-"))

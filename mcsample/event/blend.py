@@ -5,18 +5,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from mcsample.base import validation
 from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError
-from mcsample.event.photometry import Reading, light_keys, parse_readings
+from mcsample.base.schema import between, checked, one_of, table_of
+from mcsample.event.keys import WIDEST_BLEND, BlendKeys
+from mcsample.event.keys import WIDEST_U0 as WIDEST_U0
+from mcsample.event.photometry import Reading, parse_readings, with_light
 from mcsample.likelihoods.measurements import Limits, SoftLimits
 from mcsample.likelihoods.unrelated import Crowding, LearntCrowding
 from mcsample.priors.dust.extinction import law
 
-BLEND_KEYS = ("radius", "u0", "zero_point", "crowding")
-USUAL_U0, WIDEST_U0 = 0.3, 3.0
 _RADII = "Usual values are 60 for Roman, 50 for Keck's adaptive optics, and 600 from the ground: about half the FWHM"
-_WIDEST, _ARCSECONDS = 3000.0, 3.0  # mas. A radius below the second was more likely meant in arcseconds
+_ARCSECONDS = 3.0  # mas. A radius below this was more likely meant in arcseconds
 _LEAST_U0, _WIDEST_RANGE = 1e-3, 3.0
 
 
@@ -59,12 +59,12 @@ class ParsedBlend:
 
 
 def parse_blend(spec: Spec) -> ParsedBlend:
-    keys = light_keys(spec, "blend", BLEND_KEYS, colours=True)
+    given, keys = with_light(BlendKeys, spec, "blend")
     readings = parse_readings(spec, keys, "blend")
-    u0 = max(abs(validation.number(spec.get("u0", USUAL_U0), "blend.u0", -WIDEST_U0, WIDEST_U0)), _LEAST_U0)
+    u0 = max(abs(given.u0), _LEAST_U0)
     if keys and "radius" not in spec:
         raise InputError(f"blend.radius must be given, in mas: within it another star is not resolved. {_RADII}")
-    radius = validation.number(spec.get("radius", _WIDEST), "blend.radius, in mas,", 0, _WIDEST)
+    radius = WIDEST_BLEND if given.radius is None else given.radius
     crowding = parse_crowding(spec["crowding"]) if "crowding" in spec else None
     if isinstance(crowding, LearntCrowding) and not radius:
         raise InputError("blend.crowding is in units of the light within blend.radius, which so cannot be 0")
@@ -88,12 +88,12 @@ def parse_blend(spec: Spec) -> ParsedBlend:
 
 def parse_crowding(entry: object) -> Crowding:
     if not isinstance(entry, Mapping):
-        return "exact" if validation.choice(entry, "blend.crowding", ["exact", "uncertain"]) == "exact" else "uncertain"
-    table = validation.table(entry, "blend.crowding", ["light", "share"], ["light", "share"])
+        return "exact" if checked(one_of("exact", "uncertain"), entry, "blend.crowding") == "exact" else "uncertain"
+    table = checked(table_of(("light", "share"), ("light", "share")), entry, "blend.crowding")
     if any(not isinstance(each, list | tuple) for each in table.values()):
         raise InputError("blend.crowding: light and share must be lists of numbers, as a catalogue's crowding.toml has")
-    light = tuple(validation.number(each, "blend.crowding.light", -1e12, 1e12) for each in table["light"])
-    share = [validation.number(each, "blend.crowding.share", 0, 1) for each in table["share"]]
+    light = tuple(checked(between(-1e12, 1e12), each, "blend.crowding.light") for each in table["light"])
+    share = [checked(between(0, 1), each, "blend.crowding.share") for each in table["share"]]
     if len(light) != len(share) + 1 or any(low >= high for low, high in pairwise(light)):
         raise InputError("blend.crowding: light must be the rising edges of the bins, and so one longer than share")
     if abs(sum(share) - 1) > 0.01:

@@ -10,7 +10,8 @@ from mcsample.base.bands import BANDS
 from mcsample.base.constants import Array, Spec
 from mcsample.base.errors import InputError
 from mcsample.base.geometry import Sky
-from mcsample.event.photometry import DEREDDENED, Offset, Reading, light_keys, parse_readings
+from mcsample.event.keys import ClumpKeys
+from mcsample.event.photometry import DEREDDENED, Offset, Reading, parse_readings, with_light
 from mcsample.likelihoods.measurements import Limits
 from mcsample.priors.dust import clump
 from mcsample.priors.dust import extinction as dust
@@ -31,7 +32,7 @@ def combination(wanted: Sequence[float] | Array, known: Sequence[Reading] | Sequ
 
 
 def parse_clump(spec: Spec, sky: Sky) -> list[Offset]:
-    readings = parse_readings(spec, light_keys(spec, "clump", (), colours=True), "clump")
+    readings = parse_readings(spec, with_light(ClumpKeys, spec, "clump")[1], "clump")
     if readings and not dust.meets_the_clump(sky):
         raise InputError(
             f"clump: l = {sky.l:.1f}, b = {sky.b:.1f} misses the bulge, so the clump's distance is not known. Give the "

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcsample.base import validation
 from mcsample.base.constants import Array, Spec
 from mcsample.base.errors import InputError
 from mcsample.base.geometry import Sky
-from mcsample.event.photometry import Reading, StatedDust, light_keys, parse_dust, parse_extinction, parse_readings
+from mcsample.base.schema import between, checked
+from mcsample.event.keys import LensKeys
+from mcsample.event.photometry import Reading, StatedDust, parse_dust, parse_extinction, parse_readings, with_light
 from mcsample.likelihoods.measurements import Limits, parse_measurement
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.priors.stars.masses import PLANET, REMNANT_CLASSES
 
-LENS_KEYS = ("remnants", "host_exponent", "extinction", "separation_at", "mass", "zero_point")
 AFTER_A_SUPERNOVA = 0.01  # the chance of having a planet, against a star's or a white dwarf's
 
 
@@ -38,14 +38,12 @@ class LensOptions:
 
 
 def parse_lens(spec: Spec) -> LensOptions:
-    bands = light_keys(spec, "lens", LENS_KEYS, colours=False)
-    exponent = spec.get("host_exponent", 0)
+    given, bands = with_light(LensKeys, spec, "lens")
+    exponent = 0 if isinstance(given.host_exponent, Mapping) else given.host_exponent  # which is then a parameter
     return LensOptions(
-        remnants=validation.flag(spec.get("remnants", True), "lens.remnants"),
-        remnants_stated="remnants" in spec,
-        host_exponent=0.0
-        if isinstance(exponent, Mapping)
-        else validation.number(exponent, "lens.host_exponent", -5, 5),
+        remnants=given.remnants is not False,
+        remnants_stated=given.remnants is not None,
+        host_exponent=checked(between(-5, 5), exponent, "lens.host_exponent"),
         host_exponent_stated="host_exponent" in spec,
         readings=parse_readings(spec, bands, "lens"),
         mass=_parse_mass(spec["mass"]) if "mass" in spec else None,

@@ -1,18 +1,20 @@
 """An observed event: the keys of an event file, checked."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
-from mcsample.base import validation
 from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError, located
-from mcsample.event.keys import MERGED, OF_A_SOLUTION, TOP_LEVEL
-from mcsample.event.observed import LOG
+from mcsample.base.schema import checked
+from mcsample.event.keys import TABLES, EventKeys, FittedKeys, SolutionKeys
+from mcsample.event.marks import LOG
 from mcsample.event.parsing import parse_solution
 from mcsample.event.resolved import Resolved, names_map
 from mcsample.event.solution import Solution
 from mcsample.event.units import plain
 
 MOST_SOLUTIONS = 200  # published events have up to a few dozen
+OF_A_SOLUTION = tuple(FittedKeys.model_fields)
 
 FileReader = Callable[[Spec], Resolved]
 
@@ -41,12 +43,10 @@ class Observation:
         self.notes: list[str] = []
         self.warnings: list[str] = []
         with located(origin):
-            spec = dict(validation.table(plain(keys), "", TOP_LEVEL))
-            self.name = validation.text(spec.get("name", "event"), "name")
-            self.reference = validation.text(spec.get("reference", ""), "reference")
-            self.galaxy = validation.text(spec["galaxy"], "galaxy") if "galaxy" in spec else None
-            scaling = spec.get("normalisation", "peak")
-            self.normalisation = validation.choice(scaling, "normalisation", ["peak", "area"])
+            spec = _single(plain(keys))
+            given: EventKeys = checked(EventKeys, spec)
+            self.name = "event" if given.name is None else given.name
+            self.reference, self.galaxy, self.normalisation = given.reference, given.galaxy, given.normalisation
             if "solutions" in spec:
                 self.spec, self.solutions = self._parse_solutions(spec, read_fit, read_map)
             else:
@@ -88,12 +88,10 @@ class Observation:
             )
         solutions, resolved = [], []
         for number, entry in enumerate(entries, start=1):
-            own = validation.table(
-                entry, f"solutions[{number}]", ["name", "delta_chi2", *OF_A_SOLUTION], ["delta_chi2"]
-            )
-            name = validation.text(own.get("name", f"solution {number}"), f"solutions[{number}].name")
+            own = _single(entry)
+            given: SolutionKeys = checked(SolutionKeys, own, f"solutions[{number}]")
+            name, delta_chi2 = f"solution {number}" if given.name is None else given.name, given.delta_chi2
             with located(f"solution {name!r}"):
-                delta_chi2 = validation.number(own["delta_chi2"], "delta_chi2")
                 whole = self._with_files(
                     _overlay(shared, {key: own[key] for key in OF_A_SOLUTION if key in own}), read_fit, read_map
                 )
@@ -130,12 +128,22 @@ class Observation:
         return f"<Event {self.name} at l = {sky.l:.3f}, b = {sky.b:.3f}>"
 
 
+def _single(spec: Any) -> Any:
+    """With a list of one source or companion, as ``[[source]]`` makes, written as that table."""
+    for name in ("source", "companion") if isinstance(spec, Mapping) else ():
+        if isinstance(tables := spec.get(name), list) and tables and all(isinstance(each, Mapping) for each in tables):
+            if len(tables) > 1:
+                raise InputError(f"{name}: an event can have only one, and {len(tables)} are given")
+            spec = {**spec, name: tables[0]}
+    return spec
+
+
 def _overlay(shared: Spec, own: Spec) -> Spec:
     whole = dict(shared)
     if {"correlation", "covariance"} & set(own):
         whole = {key: value for key, value in whole.items() if key not in ("correlation", "covariance")}
     for key, value in own.items():
-        mergeable = key in MERGED and isinstance(value, Mapping) and isinstance(whole.get(key), Mapping)
+        mergeable = key in TABLES and isinstance(value, Mapping) and isinstance(whole.get(key), Mapping)
         whole[key] = overlaid(whole[key], value) if mergeable else value
     return whole
 

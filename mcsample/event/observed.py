@@ -2,27 +2,25 @@
 
 from collections.abc import Mapping
 
-from mcsample.base import validation
 from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import ORBITAL_RATES, SIGNED
+from mcsample.base.schema import checked
+from mcsample.event.keys import CompanionKeys, ObservedKeys
+from mcsample.event.marks import LOG as LOG
 from mcsample.event.units import rate_factor
 from mcsample.likelihoods import profile
 from mcsample.likelihoods.chain import parse_chain
 from mcsample.likelihoods.covariance import Correlation, parse_correlation
-from mcsample.likelihoods.joint import COMPANION, OBSERVABLES, OF_COMPANION, Likelihood
+from mcsample.likelihoods.joint import OBSERVABLES, OF_COMPANION, Likelihood
 from mcsample.likelihoods.measurements import Exact, Measurement, parse_logarithm, parse_measurement, scaled
-
-LOG = "log10_"
-OBSERVED_KEYS = (*OBSERVABLES, *(LOG + name for name in OBSERVABLES if name not in SIGNED), "piE_angle")
-COMPANION_KEYS = (*OF_COMPANION, *(LOG + name for name in COMPANION), "orbits")
 
 
 def parse_likelihood(spec: Spec, source_priors: Mapping[str, Measurement]) -> Likelihood:
-    observed = validation.table(spec.get("observed", {}), "observed", OBSERVED_KEYS)
-    companion = validation.table(spec.get("companion", {}), "companion", COMPANION_KEYS)
-    observed = {key: entry for key, entry in observed.items() if key != "piE_angle"}  # which the line of sight holds
-    stated = {**observed, **{key: entry for key, entry in companion.items() if key != "orbits"}}
+    checked(ObservedKeys, spec.get("observed", {}), "observed")
+    checked(CompanionKeys, spec.get("companion", {}), "companion")
+    tables = {**spec.get("observed", {}), **spec.get("companion", {})}
+    stated = {key: entry for key, entry in tables.items() if key.removeprefix(LOG) in (*OBSERVABLES, *OF_COMPANION)}
     factors = {name: rate_factor(stated[name]["unit"], name) for name in rates_with_units(spec)}
     for name in factors:
         entry = {part: value for part, value in stated[name].items() if part != "unit"}

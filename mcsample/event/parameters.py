@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcsample.base import validation
 from mcsample.base.constants import Array, Spec
 from mcsample.base.defaults import DEFAULT_MODEL
 from mcsample.base.errors import InputError
+from mcsample.base.schema import Flag, checked
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, parse_measurement
 from mcsample.priors.parameters.declared import usual_priors
 
@@ -41,7 +41,7 @@ def parse_prior(entry: object, key: str) -> Prior | Exact:
     """A number, ``{ value, sigma }``, ``{ value, plus, minus }``, or ``{ min, max }`` with an optional ``log``."""
     log = False
     if isinstance(entry, Mapping) and "log" in entry:
-        log = validation.flag(entry["log"], f"{key}.log")
+        log = checked(Flag, entry["log"], f"{key}.log")
         entry = {part: value for part, value in entry.items() if part != "log"}
     stated = parse_measurement(entry, key, signed=True)
     if log and not (isinstance(stated, Limits) and stated.min > 0):

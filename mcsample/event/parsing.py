@@ -4,19 +4,20 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from mcsample.base import validation
 from mcsample.base.constants import YEAR, Spec
 from mcsample.base.errors import InputError
 from mcsample.base.geometry import Sky, galactic_from_equatorial, signed_longitude
 from mcsample.base.lenses import MOTION, PARALLAXES, POWERS, independent
+from mcsample.base.schema import checked
 from mcsample.event.blend import parse_blend
-from mcsample.event.keys import TABLES
+from mcsample.event.keys import TABLES, CompanionKeys, ObservedKeys, PositionKeys
 from mcsample.event.lens import parse_lens
+from mcsample.event.marks import part_of
 from mcsample.event.observed import parse_likelihood, rates_with_units
 from mcsample.event.other_galaxies import distant_source
 from mcsample.event.parameters import frees_shape, parse_event_parameters
 from mcsample.event.reddening import parse_light
-from mcsample.event.solution import Solution
+from mcsample.event.solution import Solution, StatedCompanion
 from mcsample.event.source import Source, parse_source
 from mcsample.event.units import EITHER_DATE, degrees, julian_date
 from mcsample.event.zero_points import on_one_scale
@@ -48,19 +49,18 @@ def parse_solution(spec: Spec, name: str = "", delta_chi2: float = 0.0) -> Solut
     _check_combination(stated, source, sky, spec)
     likelihood = stated.require_consistent_exact_values()
     warnings += _measurement_doubts(stated, source)
-    orbits, years = _parse_orbits(spec.get("companion"), likelihood), _years_to_separation(spec, sky, warnings, notes)
+    companions, years = _parse_companions(spec, likelihood), _years_to_separation(spec, sky, warnings, notes)
     return Solution(
         sky=sky,
-        source=source,
+        stated_sources=(source,),
         lens=lens,
         blend=blended.blend,
         dust=dust,
         likelihood=likelihood,
-        orbits=orbits,
+        companions=companions,
         years=years,
         parameters=parameters,
         frees_shape=frees_shape(spec.get("parameters", {})),
-        units_stated=rates_with_units(spec),
         name=name,
         delta_chi2=delta_chi2,
         keys=_keys(spec),
@@ -81,7 +81,7 @@ def _parallax_axis(spec: Spec) -> float:
             "observed.piE_angle goes with piE_parallel or piE_perp, and they with it: it is the direction of "
             "piE_parallel, in degrees from north through east"
         )
-    return validation.number(observed.get("piE_angle", 0), "observed.piE_angle, in degrees,", -360, 360)
+    return float(checked(ObservedKeys, observed, "observed").piE_angle) if "piE_angle" in observed else 0.0
 
 
 def _date(table: Spec, key: str, warnings: list[str], notes: list[str]) -> float | None:
@@ -145,7 +145,7 @@ def _check_combination(likelihood: Likelihood, source: Source, sky: Sky, spec: S
             f"observed.{' and '.join(components)} {'are' if components[1:] else 'is'} exactly zero, which no lens "
             "gives; give errors, or leave out what the fit held at zero"
         )
-    frame = validation.choice(spec["frame"], "frame", ["geocentric", "heliocentric"]) if "frame" in spec else None
+    frame = spec.get("frame")
     if frame == "geocentric" and sky.date is None:
         raise InputError('frame = "geocentric" needs t0_par, the date at which the frame moves with Earth')
     if frame == "heliocentric" and sky.date is not None:
@@ -164,7 +164,8 @@ def position(spec: Spec) -> tuple[float, float]:
     """(l, b) in degrees."""
     given = {"l", "b", "ra", "dec"} & set(spec)
     if given == {"l", "b"}:
-        return validation.number(spec["l"], "l", -360, 360), validation.number(spec["b"], "b", -90, 90)
+        part_of(PositionKeys, spec)
+        return float(spec["l"]), float(spec["b"])
     if given == {"ra", "dec"}:
         return galactic_from_equatorial(degrees(spec["ra"], "ra"), degrees(spec["dec"], "dec"))
     raise InputError(f"give the position as l and b, or as ra and dec; got {', '.join(sorted(given)) or 'neither'}")
@@ -182,10 +183,10 @@ def _position_doubts(spec: Spec, sky: Sky) -> list[str]:
     ]
 
 
-def _parse_orbits(companion: Spec | None, likelihood: Likelihood) -> Orbits | None:
+def _parse_companions(spec: Spec, likelihood: Likelihood) -> tuple[StatedCompanion, ...]:
     known = {*likelihood.measurements, *(likelihood.chain.draws if likelihood.chain else ())} & set(COMPANION)
-    if companion is None and not known and not likelihood.motion:
-        return None
+    if "companion" not in spec and not known and not likelihood.motion:
+        return ()
     if {"ds_dt", "gamma_parallel"} <= set(likelihood.motion):
         raise InputError("companion: gamma_parallel is ds_dt over s, so they are one measurement; keep one")
     if len(known) < 2:
@@ -194,4 +195,5 @@ def _parse_orbits(companion: Spec | None, likelihood: Likelihood) -> Orbits | No
         limits = likelihood.measurements.get(name)
         if isinstance(limits, Limits) and not 0 < limits.min < limits.max < math.inf:
             raise InputError(f"companion.{name}: no model bounds it, so limits need both min and max, above zero")
-    return Orbits.from_spec((companion or {}).get("orbits", "circular"))
+    given: CompanionKeys = checked(CompanionKeys, spec.get("companion", {}), "companion")
+    return (StatedCompanion(Orbits.from_spec(given.orbits), rates_with_units(spec)),)

@@ -5,24 +5,28 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 
-from mcsample.base import validation
 from mcsample.base.bands import BANDS, OTHER_BAND_NAMES
 from mcsample.base.constants import Array, Spec
 from mcsample.base.errors import InputError, located, unknown
 from mcsample.base.geometry import Sky
+from mcsample.base.schema import Text, between, checked, one_of, table_of
+from mcsample.event.keys import DustKeys
+from mcsample.event.marks import DEREDDENED as DEREDDENED
+from mcsample.event.marks import WithBands
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, Measurement, parse_measurement
 from mcsample.priors.dust import extinction as dust
 from mcsample.priors.stars.photometry import AB_MINUS_VEGA, IN_AB
 
 ADVICE = "Check the bands, their systems (Roman's are AB), the dust, that only keys like I0 are dereddened"
-DEREDDENED = "0"  # ends the name of a magnitude or colour that is less the clump's extinction
-DUST_KEYS = ("scale_height", "distance", "map", "reference")
+DUST_KEYS = tuple(DustKeys.model_fields)
 
 _THICKEST = 100.0  # magnitudes of dust
 _ODD_LAW = 4.0  # standard deviations of the law's own error
+_Table = TypeVar("_Table", bound=WithBands)
 
 
 @dataclass(frozen=True)
@@ -78,9 +82,17 @@ def misfit_limit(readings: Sequence[Reading]) -> float:
     return 10.0 + 2.5 * len(readings)
 
 
+def with_light(table: type[_Table], spec: Spec, section: str) -> tuple[_Table, list[str]]:
+    """The declared keys of a table, checked, and the names of its bands and colours."""
+    light = light_keys(spec, section, tuple(table.model_fields), colours=table.light.colours)
+    return checked(table, {key: entry for key, entry in spec.items() if key not in light}, section), light
+
+
 def light_keys(spec: object, section: str, others: Sequence[str], *, colours: bool) -> list[str]:
     """The keys of a table that are bands or colours. Any that is neither, nor among ``others``, is refused."""
-    keys = [key for key in spec if key not in others] if isinstance(spec, Mapping) else []
+    if not isinstance(spec, Mapping):
+        raise InputError(f"{section} must be a table with keys among {', '.join([*others, *BANDS])}; got {spec!r}")
+    keys = [key for key in spec if key not in others]
     for key in keys:
         parts = bands_of(key)
         _check_dereddened(key, section)
@@ -99,7 +111,6 @@ def light_keys(spec: object, section: str, others: Sequence[str], *, colours: bo
             raise InputError(f"{section}.{key}: give a magnitude in each band, not a colour")
         if len(parts) > 2 or len(set(parts)) < len(parts):
             raise InputError(f'{section}.{key}: a colour is of two different bands, like "V-I"')
-    validation.table(spec, section, [*others, *(keys or BANDS)])
     return sorted(keys, key=lambda key: (key.count("-"), [BANDS.index(band) for band in bands_of(key)]))
 
 
@@ -140,8 +151,8 @@ def _require_independent(keys: tuple[str, ...], section: str) -> None:
 def _reading(entry: object, name: str, section: str) -> Reading:
     key, weights, shift = f"{section}.{name}", band_weights(name), 0.0
     if isinstance(entry, Mapping) and "system" in entry:
-        system = validation.text(entry["system"], f"{key}.system").lower()
-        in_ab = validation.choice(system, f"{key}.system", ["vega", "ab"]) == "ab"
+        system = checked(Text, entry["system"], f"{key}.system").lower()
+        in_ab = checked(one_of("vega", "ab"), system, f"{key}.system") == "ab"
         shift = float(weights @ (AB_MINUS_VEGA * (IN_AB - float(in_ab))))
         entry = {part: value for part, value in entry.items() if part != "system"}
         entry = entry["value"] if set(entry) == {"value"} else entry  # the only way to give a bare number a system
@@ -191,10 +202,9 @@ class StatedDust:
 
 def parse_dust(spec: Mapping[str, object], sky: Sky) -> StatedDust:
     """The ``[dust]`` table: extinctions and colour excesses, to the red clump or to a stated distance."""
-    keys = light_keys(spec, "dust", DUST_KEYS, colours=True)
+    given, keys = with_light(DustKeys, spec, "dust")
     if not keys:
         raise InputError("dust needs the extinction to the red clump in one band at least, such as I = 1.8, or a map")
-    reference = validation.text(spec.get("reference", ""), "dust.reference")
     _require_independent(tuple(keys), "dust")
     values, sigmas = np.array([_extinction(spec[key], f"dust.{key}") for key in keys]).T
     weights = np.array([band_weights(key) for key in keys])
@@ -209,23 +219,21 @@ def parse_dust(spec: Mapping[str, object], sky: Sky) -> StatedDust:
     if {"V", "I"} <= set(keys) and values[keys.index("V")] < values[keys.index("I")]:
         raise InputError('dust: V has less extinction than I, which no dust gives. If it is the excess, write "V-I"')
     warnings = _law_doubts(keys, weights, values, sigmas)
-    height = validation.number(spec.get("scale_height", dust.SCALE_HEIGHT), "dust.scale_height, in kpc,", 1e-3, 5)
-    distance = validation.number(spec.get("distance", dust.clump_distance(sky)), "dust.distance, in kpc,", 1e-3, 100)
+    distance = given.distance or dust.clump_distance(sky)
     if "distance" not in spec and not dust.meets_the_clump(sky):
         warnings.append(
             f"this line of sight misses the bulge's red clump, so the dust is taken to be that out to {distance:.1f} "
             "kpc: give dust.distance"
         )
-    return StatedDust(
-        dust.Dust(extinction, covariance, dust.path_length(sky, height), distance), bands, warnings, reference
-    )
+    layer = dust.SmoothLayer.towards(sky, given.scale_height)
+    return StatedDust(dust.Dust(extinction, covariance, layer, distance), bands, warnings, given.reference)
 
 
 def parse_extinction(spec: object, sky: Sky, source: Spec) -> StatedDust | None:
     """``[lens] extinction`` is a ``[dust]`` that ends at the source's stated distance, or else at the clump."""
-    given = validation.table(spec, "lens.extinction", [*BANDS, "scale_height"])
-    bands = {band: validation.number(given[band], f"lens.extinction.{band}", 0) for band in BANDS if band in given}
-    height = validation.number(given.get("scale_height", 0.1), "lens.extinction.scale_height, in kpc,", 1e-3, 5)
+    given = checked(table_of((*BANDS, "scale_height")), spec, "lens.extinction")
+    bands = {band: checked(between(0), given[band], f"lens.extinction.{band}") for band in BANDS if band in given}
+    height = checked(between(1e-3, 5), given.get("scale_height", 0.1), "lens.extinction.scale_height, in kpc,")
     known = parse_measurement(source["distance"], "source.distance") if "distance" in source else None
     distance = min(known.value, 100) if isinstance(known, Exact | Gaussian) else dust.clump_distance(sky)
     with located("lens.extinction"):
@@ -236,7 +244,7 @@ def _extinction(entry: object, key: str) -> tuple[float, float]:
     stated = parse_measurement(entry, key, signed=True)
     if isinstance(stated, Limits):
         raise InputError(f"{key} takes a number or {{ value, sigma }}, not limits")
-    validation.number(stated.value, f"{key}, in magnitudes,", 0, _THICKEST)
+    checked(between(0, _THICKEST), stated.value, f"{key}, in magnitudes,")
     return _mean_and_sigma(stated)
 
 

@@ -7,21 +7,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
 
-from mcsample.base import validation
 from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError, unknown
 from mcsample.base.lenses import UNITS
+from mcsample.base.schema import between, checked, table_of
+from mcsample.event.marks import part_of
 from mcsample.event.observed import measurement_of
 from mcsample.event.parameters import HOST_EXPONENT, Flat, Prior, frees_shape
 from mcsample.event.survey import READING, SHARED, Sample, Tables
+from mcsample.event.survey_keys import PlanetSurveyKeys
 from mcsample.event.units import plain
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, Measurement
 from mcsample.priors.stars.orbits import Orbits
 
 FILES = ("events", "sensitivity", "planets")
 _OF_EVENTS = ("galaxy", *(key for key in READING if key != "exclude"), "l", "b", *SHARED)
-_OF_LAW = ("orbits", "range", "free", "bins", "planets_beyond", "sloped_bins")
-PLANET_SURVEY_KEYS = ("name", "reference", *FILES, "exclude", *_OF_EVENTS, *_OF_LAW)
+PLANET_SURVEY_KEYS = tuple(PlanetSurveyKeys.model_fields)
 SEPARATIONS, MASSES = ("a", "r_perp", "s"), ("M2", "q")
 LAW = ("number", "separation_slope", "mass_slope", "mass_break", "mass_slope_below", HOST_EXPONENT)
 _ENDS = {"a": (1e-4, 1e5), "r_perp": (1e-4, 1e5), "s": (1e-4, 1e4), "M2": (1e-12, 1.0), "q": (1e-12, 1.0)}
@@ -46,7 +47,8 @@ class LawVariable:
 
 
 def checked_planet_keys(keys: Spec) -> Spec:
-    spec = validation.table(plain(keys), "", PLANET_SURVEY_KEYS, ["planets"])
+    spec: Spec = plain(keys)
+    checked(PlanetSurveyKeys, spec)
     if ("events" in spec) == ("sensitivity" in spec):
         raise InputError(
             "give either events, a catalogue with a column `map`, or sensitivity, one map summed over them"
@@ -70,15 +72,17 @@ class PlanetSample(Sample):
         sloped_bins: whether there are bins, within which the rate slopes.
     """
 
+    schema = PlanetSurveyKeys
+
     def __init__(self, spec: Spec, tables: Tables, origin: str | None = None) -> None:
         super().__init__(spec, tables, origin)
         if frees_shape(spec.get("free", {})):
             raise InputError("free.shape is for a population fit; give that fit as the galaxy of this survey")
         self.variables, self.binned = _variables(spec), "bins" in spec
         self.free = _with_bins(self.free, self.variables) if self.binned else _checked_law(self.free, self.variables[1])
-        self.planets_beyond = validation.flag(spec.get("planets_beyond", True), "planets_beyond")
-        self.sloped_bins = validation.flag(spec.get("sloped_bins", True), "sloped_bins") and self.binned
-        orbits = Orbits.from_spec(spec.get("orbits", "circular"))
+        given = part_of(PlanetSurveyKeys, spec)
+        self.planets_beyond, self.sloped_bins = given.planets_beyond, given.sloped_bins and self.binned
+        orbits = Orbits.from_spec(given.orbits)
         self.orbits = orbits if self.variables[0].name == "a" else None
         if tables.summed_map and self.needs_lenses:
             raise InputError(
@@ -143,7 +147,7 @@ def _variables(spec: Spec) -> tuple[LawVariable, LawVariable]:
 
 
 def _names(table: object, section: str) -> tuple[str, str]:
-    given = validation.table(table, section, [*SEPARATIONS, *MASSES])
+    given = checked(table_of([*SEPARATIONS, *MASSES]), table, section)
     separations, masses = ([name for name in names if name in given] for names in (SEPARATIONS, MASSES))
     if len(separations) != 1 or len(masses) != 1:
         raise InputError(f"{section} needs one separation (a, r_perp or s) and one mass (M2 or q)")
@@ -153,7 +157,7 @@ def _names(table: object, section: str) -> tuple[str, str]:
 def _ranges(table: Spec) -> tuple[LawVariable, LawVariable]:
     found = []
     for name in _names(table, "range"):
-        given = validation.table(table[name], f"range.{name}", ["min", "max", "pivot"], ["min", "max"])
+        given = checked(table_of(("min", "max", "pivot"), ("min", "max")), table[name], f"range.{name}")
         values = {key: _value(value, f"range.{name}.{key}", name) for key, value in given.items()}
         if values["min"] >= values["max"]:
             raise InputError(f"range.{name}: min must be below max")
@@ -170,7 +174,7 @@ def _bins(given: object, name: str) -> LawVariable:
 
 
 def _value(value: object, key: str, name: str) -> float:
-    return validation.number(value, f"{key}, in {UNITS[name]}," if UNITS[name] else key, *_ENDS[name])
+    return float(checked(between(*_ENDS[name], UNITS[name]), value, key))
 
 
 def _checked_law(stated: Mapping[str, Prior | Exact], mass: LawVariable) -> dict[str, Prior | Exact]:

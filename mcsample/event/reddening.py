@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcsample.base import validation
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import Json, Spec
 from mcsample.base.errors import InputError
 from mcsample.base.geometry import Sky
 from mcsample.event.clump import DISAGREE, combination, parse_clump, sort_out
+from mcsample.event.keys import DustKeys
 from mcsample.event.lens import parse_dust_for
-from mcsample.event.photometry import DUST_KEYS, Offset, Reading, StatedDust, band_weights, light_keys, parse_dust
+from mcsample.event.photometry import Offset, Reading, StatedDust, band_weights, parse_dust, with_light
 from mcsample.likelihoods.measurements import Limits
 from mcsample.priors.dust.clump import DustOnScale, usual_extinction
 from mcsample.priors.dust.extinction import Dust
@@ -47,8 +47,8 @@ def _dust(
     table: Spec, sky: Sky, offsets: list[Offset], has_clump: bool, observed: list[tuple[str, Reading]]
 ) -> StatedDust:
     """``[dust]`` has the first word, then offsets that look like dust, and then the latitude."""
-    keys = light_keys(table, "dust", DUST_KEYS, colours=True)
-    given: Json = dict(validation.table(table, "dust", [*DUST_KEYS, *keys]))
+    keys = with_light(DustKeys, table, "dust")[1]
+    given: Json = dict(table)
     if has_clump and "distance" in given:
         raise InputError("dust.distance puts the dust's end elsewhere than at the [clump]; give one of them")
     stated = parse_dust(given, sky) if keys else None
@@ -149,7 +149,7 @@ def _on_scale(dust: Dust, offsets: Sequence[Offset]) -> DustOnScale:
     multiples = np.array([np.zeros(len(offsets)) if each is None else each for each in found])
     tied, errors = multiples.any(axis=1).astype(float), multiples @ np.array([each.errors for each in offsets])
     offset = multiples @ [each.value for each in offsets]
-    return DustOnScale(dust.extinction, dust.covariance, dust.path, dust.distance, tied, offset, errors @ errors.T)
+    return DustOnScale(dust.extinction, dust.covariance, dust.along, dust.distance, tied, offset, errors @ errors.T)
 
 
 def _source_note(readings: Sequence[Reading]) -> list[str]:

@@ -23,23 +23,30 @@ _BRIEF = 5.0  # d: over a hundred times the usual timescale of a third of Earth'
 
 
 @dataclass(frozen=True, eq=False)
+class StatedCompanion:
+    """A companion's law of orbits, and those of its rates that came with a unit. Ψ holds what was measured of it."""
+
+    orbits: Orbits
+    units_stated: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class Solution:
     """Everything that an event states. An analysis that needs less, or something else, asks one of the methods.
 
     Attributes:
         likelihood: Ψ, with the source's distance and size.
-        orbits: the companion's law, if there is a companion.
+        stated_sources, companions: the parser accepts one source, and at most one companion.
         years: from the event to ``lens.separation_at``.
         keys: those that were stated, such as ``source.distance``, for messages.
-        units_stated: the orbital rates that came with a unit.
     """
 
     sky: Sky
-    source: Source
+    stated_sources: tuple[Source, ...]
     lens: LensOptions
     dust: StatedDust | None
     likelihood: Likelihood
-    orbits: Orbits | None
+    companions: tuple[StatedCompanion, ...]
     years: float | None
     parameters: Mapping[str, Prior | Exact]
     name: str
@@ -49,7 +56,20 @@ class Solution:
     notes: tuple[str, ...] = ()
     blend: StatedBlend | None = None
     frees_shape: bool = False
-    units_stated: tuple[str, ...] = ()
+
+    @property
+    def source(self) -> Source:
+        (only,) = self.stated_sources
+        return only
+
+    @property
+    def orbits(self) -> Orbits | None:
+        """The companion's law, if there is a companion."""
+        return self.companions[0].orbits if self.companions else None
+
+    @property
+    def units_stated(self) -> tuple[str, ...]:
+        return tuple(name for each in self.companions for name in each.units_stated)
 
     @property
     def sources(self) -> Sources:
@@ -183,7 +203,7 @@ class Solution:
 
     def with_source(self, source: Source) -> "Solution":
         likelihood = self.likelihood.without(SOURCE_PRIORS).with_measurements(source.priors)
-        return replace(self, source=source, likelihood=likelihood)
+        return replace(self, stated_sources=(source,), likelihood=likelihood)
 
 
 def no_effect(keys: Collection[str], where: str) -> list[str]:

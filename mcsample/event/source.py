@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from mcsample.base import validation
 from mcsample.base.constants import Array, Spec
 from mcsample.base.errors import InputError
 from mcsample.base.geometry import Sky
+from mcsample.base.schema import checked, table_of
+from mcsample.event.keys import ProperMotionKeys, SourceKeys
 from mcsample.event.other_galaxies import galaxy_behind
-from mcsample.event.photometry import Reading, light_keys, parse_readings
+from mcsample.event.photometry import Reading, parse_readings, with_light
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, Measurement, parse_measurement
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.priors.galaxy.sources import Sources, bulge_motion
 
-SOURCE_KEYS = ("population", "distance", "gamma", "radius", "angular_radius", "proper_motion")
 SIZES = {"radius": "R_star", "angular_radius": "theta_star"}
 _FARTHEST = 100.0  # kpc. Unless a farther galaxy lies that way, a larger number was meant in parsecs
 _REACH = 8.0  # standard deviations of a source distance that are followed
@@ -39,7 +39,7 @@ class Source:
 
     population: str | None = None
     distance: Measurement | None = None
-    gamma: float = 0.5
+    gamma: float = SourceKeys.model_fields["gamma"].default
     size: Mapping[str, Measurement] = field(default_factory=dict)
     motion: tuple[Array, Array] | None = None
     readings: tuple[Reading, ...] = ()
@@ -129,24 +129,17 @@ def _pooled_distance(known: Sequence[Measurement]) -> Measurement:
 
 def gives_size(spec: Spec) -> bool:
     """Whether these keys of a ``[source]`` give θ★, as stated or from its light."""
-    return any(key in SIZES or key not in SOURCE_KEYS for key in spec)
+    return any(key in SIZES or key not in SourceKeys.model_fields for key in spec)
 
 
-def parse_source(spec: object, sky: Sky) -> Source:
-    light = light_keys(spec, "source", SOURCE_KEYS, colours=True)
-    given = validation.table(spec, "source", [*SOURCE_KEYS, *light])
-    distance = _parse_distance(given["distance"], sky) if "distance" in given else None
-    if "gamma" in given and isinstance(distance, Exact | Gaussian):
+def parse_source(spec: Spec, sky: Sky) -> Source:
+    given, light = with_light(SourceKeys, spec, "source")
+    distance = _parse_distance(given.distance, sky) if "distance" in spec else None
+    if "gamma" in spec and isinstance(distance, Exact | Gaussian):
         raise InputError("source.gamma shapes the model's prior, which source.distance replaces; give one of them")
-    return Source(
-        population=validation.text(given["population"], "source.population") if "population" in given else None,
-        distance=distance,
-        gamma=validation.number(given.get("gamma", Source.gamma), "source.gamma", 0, 4),
-        size=_parse_size(given),
-        motion=_parse_motion(given["proper_motion"], sky) if "proper_motion" in given else None,
-        against_bulge=_against_bulge(given.get("proper_motion")),
-        readings=_parse_light(given, light),
-    )
+    motion, against_bulge = _parse_motion(given.proper_motion, sky) if "proper_motion" in spec else (None, False)
+    size, readings = _parse_size(spec), _parse_light(spec, light)
+    return Source(given.population, distance, given.gamma, size, motion, readings, against_bulge)
 
 
 def _parse_distance(entry: Any, sky: Sky) -> Measurement:
@@ -166,22 +159,18 @@ def _parse_size(given: Spec) -> dict[str, Measurement]:
     return size
 
 
-def _against_bulge(motion: object) -> bool:
-    stated = motion.get("relative_to", "sun") if isinstance(motion, Mapping) else "sun"
-    return validation.choice(stated, "source.proper_motion.relative_to", ["sun", "bulge"]) == "bulge"
-
-
-def _parse_motion(spec: object, sky: Sky) -> tuple[Array, Array]:
+def _parse_motion(spec: object, sky: Sky) -> tuple[tuple[Array, Array], bool]:
+    """Its mean and covariance along (l, b), and whether it is against the bulge."""
     key = "source.proper_motion"
     galactic = isinstance(spec, Mapping) and bool({"l", "b"} & set(spec))
     axes = ("l", "b") if galactic else ("north", "east")
-    needed = [*axes, *(f"sigma_{axis}" for axis in axes)]
-    given = validation.table(spec, key, [*needed, "correlation", "relative_to"], needed)
-    mean = np.array([validation.number(given[axis], f"{key}.{axis}") for axis in axes])
-    sigma = np.array([validation.positive(given[f"sigma_{axis}"], f"{key}.sigma_{axis}") for axis in axes])
-    correlation = validation.number(given.get("correlation", 0), f"{key}.correlation", -0.999999, 0.999999)
+    needed = (*axes, *(f"sigma_{axis}" for axis in axes))
+    checked(table_of((*needed, "correlation", "relative_to"), needed), spec, key)
+    given: ProperMotionKeys = checked(ProperMotionKeys, spec, key)
+    mean, sigma = np.reshape([getattr(given, name) for name in needed], (2, 2))
+    covariance = np.outer(sigma, sigma) * [[1, given.correlation], [given.correlation, 1]]
     turn = np.eye(2) if galactic else sky.to_north_east.T
-    return turn @ mean, turn @ (np.outer(sigma, sigma) * [[1, correlation], [correlation, 1]]) @ turn.T
+    return (turn @ mean, turn @ covariance @ turn.T), given.relative_to == "bulge"
 
 
 def _parse_light(given: Spec, keys: Sequence[str]) -> tuple[Reading, ...]:

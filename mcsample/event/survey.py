@@ -6,21 +6,23 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
-from mcsample.base import validation
 from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError
-from mcsample.event.blend import BLEND_KEYS
+from mcsample.base.schema import checked
 from mcsample.event.efficiency import Efficiency
+from mcsample.event.keys import BlendKeys
+from mcsample.event.marks import part_of
 from mcsample.event.parameters import HOST_EXPONENT, Prior, frees_shape, parse_prior, parse_priors, with_shape
+from mcsample.event.survey_keys import ReadingKeys, SampleKeys, SharedKeys, SurveyKeys
 from mcsample.event.units import plain
 from mcsample.likelihoods.measurements import Exact, Limits, parse_measurement
 from mcsample.priors.parameters.fitted import fitted_draws
 
-SHARED = ("lens", "source", "blend", "dust", "clump")  # the tables that a survey can give for all of its events
+SHARED, READING, SURVEY_KEYS = (tuple(table.model_fields) for table in (SharedKeys, ReadingKeys, SurveyKeys))
 ANY_FIELD = ""
 MAX_FIELDS, MAX_BINS = 2000, 50_000  # OGLE-IV has 121 fields, and 25 bins in each
 OR_EXCLUDE = 'No row is dropped unasked, since that biases the fit. To leave one out, write exclude = ["NAME"]'
@@ -81,21 +83,18 @@ class Tables:
 
 
 FILES = ("events", "counts", "fields", "efficiency")
-READING = ("columns", "tool", "frame", "exclude")  # how the catalogue of events is read
-SURVEY_KEYS = ("name", "reference", "galaxy", *FILES, *READING, "l", "b", "tE", "given", *SHARED, "free")
 
 
 def checked_keys(keys: Spec) -> Spec:
     """The keys of a survey file, which must name the tables that go together."""
     if "parameters" in keys:
         raise InputError("a survey's parameters go under [free]: a number holds one fixed, and a table lets it vary")
-    spec = validation.table(plain(keys), "", SURVEY_KEYS)
+    spec: Spec = plain(keys)
+    checked(SurveyKeys, spec)
     if ("events" in spec) == ("counts" in spec):
         raise InputError("give either events, a catalogue, or counts, a histogram of timescales")
-    if "given" in spec:
-        validation.choice(spec["given"], "given", ["tE"])
-        if "counts" in spec:
-            raise InputError('given = "tE" uses what is measured besides tE, and counts hold nothing else; give events')
+    if "given" in spec and "counts" in spec:
+        raise InputError('given = "tE" uses what is measured besides tE, and counts hold nothing else; give events')
     if ("efficiency" in spec) == ("given" in spec):
         raise InputError('give either efficiency, a table against tE, or given = "tE", which needs none')
     if "counts" in spec and (stray := [key for key in READING if key in spec]):
@@ -136,17 +135,18 @@ class Sample:
         limits: the range of tE that is used, in days.
     """
 
+    schema: ClassVar[type[SampleKeys]] = SurveyKeys
+
     def __init__(self, spec: Spec, tables: Tables, origin: str | None = None) -> None:
         self.spec, self.tables, self.origin = spec, tables, origin
-        self.name = validation.text(spec.get("name", "survey"), "name")
-        validation.text(spec.get("reference", ""), "reference")
-        self.galaxy = validation.text(spec["galaxy"], "galaxy") if "galaxy" in spec else None
+        given = part_of(self.schema, spec)
+        self.name, self.galaxy = "survey" if given.name is None else given.name, given.galaxy
         self.given_tE = "given" in spec
         self.shared = {key: spec[key] for key in SHARED if key in spec}
         for key, table in self.shared.items():
             if not isinstance(table, Mapping):
                 raise InputError(f"{key} must be a table, headed [{key}]")
-        if own := [key for key in self.shared.get("blend", {}) if key not in BLEND_KEYS]:
+        if own := [key for key in self.shared.get("blend", {}) if key not in BlendKeys.model_fields]:
             raise InputError(
                 f"blend.{own[0]} is one event's own: give it in a column, and only radius, u0 and crowding here"
             )

@@ -8,6 +8,7 @@ from mcsample.base.constants import Json, Spec
 from mcsample.base.errors import InputError, located
 from mcsample.base.geometry import Sky
 from mcsample.base.lenses import ORBITAL_RATES
+from mcsample.event.keys import SourceKeys
 from mcsample.event.lens import LensOptions, parse_lens
 from mcsample.event.observation import Observation
 from mcsample.event.observed import measurement_of
@@ -15,7 +16,7 @@ from mcsample.event.parameters import HOST_EXPONENT
 from mcsample.event.parsing import position
 from mcsample.event.photometry import is_dereddened
 from mcsample.event.solution import Solution
-from mcsample.event.source import SIZES, SOURCE_KEYS, Source, parse_source
+from mcsample.event.source import SIZES, Source, parse_source
 from mcsample.event.survey import OR_EXCLUDE, SHARED, Member, Sample, refuse
 from mcsample.likelihoods.joint import OBSERVABLES
 from mcsample.likelihoods.measurements import Measurement, SoftLimits, central
@@ -130,7 +131,7 @@ def whole_event(survey: Sample, row: Member) -> Solution:
         keys.pop("blend", None)
     if own_size := SIZES.keys() & row.keys.get("source", {}):  # in either form, it replaces the survey's
         keys["source"] = {key: entry for key, entry in keys["source"].items() if key in own_size or key not in SIZES}
-    light = [key for key in row.keys.get("source", {}) if key not in SOURCE_KEYS]
+    light = [key for key in row.keys.get("source", {}) if key not in SourceKeys.model_fields]
     usable = {"dust", "clump"} & set(keys) or any(
         is_dereddened(key) and "-" not in key for key in keys.get("source", {})
     )

@@ -9,20 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from mcsample.base import validation
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import MJD_ZERO, YEAR
 from mcsample.base.errors import InputError
+from mcsample.base.schema import Number, Text, between, checked, one_of
+from mcsample.event.keys import EventKeys
+from mcsample.event.marks import DEREDDENED, declared
 
-_UNITS = {
-    **dict.fromkeys(["l", "b", "ra", "dec", "piE_angle"], "deg"),
-    **dict.fromkeys(["tE", "tstar", "t0", "t0_par", "separation_at"], "d"),
-    **dict.fromkeys(["mu_rel", "mu_hel", "mu_hel_N", "mu_hel_E", "proper_motion"], "mas/yr"),
-    **dict.fromkeys(["distance", "scale_height"], "kpc"),
-    **dict.fromkeys([*BANDS, *(f"{first}-{second}" for first in BANDS for second in BANDS)], "mag"),
-    **{"ds_dt": "1/yr", "gamma_parallel": "1/yr", "dalpha_dt": "rad/yr"},
-    **{"thetaE": "mas", "mass": "solMass", "radius": "solRad", "angular_radius": "uas"},
-}
+_DECLARED = [each for each in declared(EventKeys) if each.key.unit]
+# By a key's table and name, and else by its name alone, as in a chain's draws and a survey's range of tE.
+_UNITS = {each.place[-n:]: each.key.unit for n in (1, 2) for each in reversed(_DECLARED)}
 EITHER_DATE = 4000  # below this, a date may be counted from 2460000 (2023 to 2034) as well as from 2450000
 _UNIX_EPOCH = 2440587.5  # JD
 _ANGLES = {"rad": 1.0, "deg": math.pi / 180}
@@ -41,7 +37,7 @@ def plain(value: Any, path: tuple[str, ...] = ()) -> Any:
     if hasattr(value, "jd"):
         return float(value.jd)
     if hasattr(value, "to_value"):
-        unit = next((_UNITS[key] for key in path if key in _UNITS and path[-1] != "correlation"), "")
+        unit = _unit_at(path)
         try:
             value = value.to_value(unit)
         except (ValueError, TypeError):
@@ -53,6 +49,16 @@ def plain(value: Any, path: tuple[str, ...] = ()) -> Any:
     return [plain(item, path) for item in value] if isinstance(value, list | tuple) else value
 
 
+def _unit_at(path: tuple[str, ...]) -> str:
+    """That of the outermost key that has one, which so is also that of its value and its errors."""
+    for at, key in enumerate(path if "correlation" not in path[-1:] else ()):
+        if all(band in BANDS or band.removesuffix(DEREDDENED) in BANDS for band in key.split("-")):
+            return "mag"
+        if unit := _UNITS.get(path[max(at - 1, 0) : at + 1]) or _UNITS.get((key,)):
+            return unit
+    return ""
+
+
 def _numeric(values: list[Any]) -> bool:
     return all(isinstance(item, int | float) for item in values)
 
@@ -61,15 +67,15 @@ def rate_factor(unit: object, name: str) -> float:
     """What turns one of a companion's rates, in a unit such as "deg/yr" or "1/d", into ours."""
     key, sizes = f"companion.{name}.unit", _ANGLES if name == "dalpha_dt" else {"1": 1.0}
     factors = {f"{size}/{time}": sizes[size] * _TIMES[time] for size in sizes for time in _TIMES}
-    text = re.sub(r"^/", "1/", validation.text(unit, key).lower().replace("per", "/").replace(" ", ""))
+    text = re.sub(r"^/", "1/", checked(Text, unit, key).lower().replace("per", "/").replace(" ", ""))
     for word, short in {"radian": "rad", "degree": "deg", "year": "yr", "day": "d"}.items():
         text = re.sub(f"{word}s?", short, text)
-    return factors[validation.choice(text, key, list(factors))]
+    return factors[checked(one_of(*factors), text, key)]
 
 
 def julian_date(value: object, key: str) -> tuple[float, list[str]]:
     """A full Julian date from 1968 to 2099, and a remark if ``value`` was read as a shortened one."""
-    date = validation.number(value, key)
+    date = checked(Number, value, key)
     if 2_440_000 <= date < 2_488_000:
         return date, []
     if 1968 <= date <= 2100:
@@ -88,7 +94,7 @@ def degrees(value: object, key: str) -> float:
     """Right ascension or declination, from degrees or sexagesimal text (hours for ``ra``)."""
     low, high = (0, 360) if key == "ra" else (-90, 90)
     if not isinstance(value, str):
-        return validation.number(value, key, low, high)
+        return checked(between(low, high), value, key)
     fields = value.translate(str.maketrans("hdms:°'\"′″−", "          -")).split()
     try:
         parts = [float(part) for part in fields]
@@ -98,4 +104,4 @@ def degrees(value: object, key: str) -> float:
         raise InputError(f'{key} must be degrees, or sexagesimal like "17:54:19.2" and "-30:22:38"; got {value!r}')
     in_hours = key == "ra" and ("h" in value or (len(parts) > 1 and not {"d", "°"} & set(value)))
     size = sum(abs(part) / 60**i for i, part in enumerate(parts)) * (15 if in_hours else 1)
-    return validation.number(-size if fields[0].startswith("-") else size, f"{key}, in degrees,", low, high)
+    return checked(between(low, high), -size if fields[0].startswith("-") else size, f"{key}, in degrees,")

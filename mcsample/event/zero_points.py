@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsample.base import validation
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import Json, Spec
 from mcsample.base.errors import InputError
@@ -43,11 +42,7 @@ def on_one_scale(
         dust: on the source's scale.
         others: the readings of ``lens`` and ``blend``.
     """
-    stated = {
-        table: validation.choice(spec[table]["zero_point"], f"{table}.zero_point", [CALIBRATED, SOURCE])
-        for table in others
-        if "zero_point" in spec.get(table, {})
-    }
+    stated = {table: spec[table]["zero_point"] for table in others if "zero_point" in spec.get(table, {})}
     layer = dust.dust
     tied = {table: [each for each in own if _is_tied(each, layer)] for table, own in others.items()}
     if not isinstance(layer, DustOnScale):
@@ -80,7 +75,7 @@ def on_one_scale(
     blend = {each.name: _moved(each, layer, -1, exact=alone) for each in tied["blend"] if scale["blend"] == SOURCE}
     moved = {each.name: _moved(each, layer, -1, exact=alone) for each in source if _is_tied(each, layer)}
     source = tuple(parse_readings(moved, [each.name], "source")[0] if each.name in moved else each for each in source)
-    plain = Dust(layer.extinction, layer.covariance, layer.path, layer.distance)
+    plain = Dust(layer.extinction, layer.covariance, layer.along, layer.distance)
     return OnOneScale(source, blend, replace(dust, dust=replace(layer, offset=layer.extinction) if alone else plain))
 
 

@@ -3,10 +3,10 @@
 import os
 from pathlib import Path
 
-from mcsample.base import validation
 from mcsample.base.constants import Spec
 from mcsample.base.errors import located
 from mcsample.base.overwriting import protect
+from mcsample.base.schema import Text, checked, table_of
 from mcsample.event.resolved import Resolved
 from mcsample.files.paths import beside, names_a_file
 from mcsample.files.text import read_toml
@@ -36,7 +36,7 @@ def _with_table(name: str, entry: object, folder: Path) -> object:
     from mcsample.files.profiles import read_profile  # slow: every format's reader
 
     key = f"observed.{name}"
-    return read_profile(folder / validation.text(validation.table(entry, key, ["file"])["file"], f"{key}.file"), name)
+    return read_profile(folder / checked(Text, checked(table_of(("file",)), entry, key)["file"], f"{key}.file"), name)
 
 
 def read_fit(spec: Spec, folder: Path) -> Resolved:

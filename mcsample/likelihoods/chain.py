@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mcsample.base import validation
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import ORBITAL_RATES, PARALLAXES, SIGNED
+from mcsample.base.schema import checked, table_of
 from mcsample.likelihoods.fit_prior import KEPT, FitPrior, finite_column, parse_chain_prior
 from mcsample.likelihoods.galactic import Galactic
 
@@ -67,8 +67,8 @@ class Chain:
 
 def parse_chain(spec: object) -> Chain:
     """The chain of an event, with the fit's prior divided out of its weights."""
-    given = validation.table(spec, "chain", ["draws", "weights", "prior"], ["draws"])
-    raw = validation.table(given["draws"], "chain.draws", COLUMNS)
+    given = checked(table_of(("draws", "weights", "prior"), ("draws",)), spec, "chain")
+    raw = checked(table_of(COLUMNS), given["draws"], "chain.draws")
     draws = {name: finite_column(values, f"chain.draws.{name}") for name, values in raw.items()}
     if not set(draws) - {*KEPT, *ORBITAL_RATES} or len({len(column) for column in draws.values()}) > 1:
         raise InputError("chain.draws needs at least one observable, and columns of equal length")

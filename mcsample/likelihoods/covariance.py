@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcsample.base import validation
 from mcsample.base.constants import Array, Spec
 from mcsample.base.errors import InputError, unknown
+from mcsample.base.schema import Number, Positive, checked, table_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ def parse_correlation(spec: Spec, entries: Spec) -> tuple[Correlation, Spec]:
     if len(keys) > 1:
         raise InputError("give correlation or covariance, not both")
     key = keys[0]
-    given = validation.table(spec[key], key, ["names", "matrix"], ["names", "matrix"])
+    given = checked(table_of(("names", "matrix"), ("names", "matrix")), spec[key], key)
     names = given["names"]
     if not isinstance(names, list) or not names or len(set(map(str, names))) != len(names):
         raise InputError(f"{key}.names must be a list of different observables; got {names!r}")
@@ -42,7 +42,7 @@ def parse_correlation(spec: Spec, entries: Spec) -> tuple[Correlation, Spec]:
     for name, sigma in zip(names, sigmas, strict=True):
         entry = dict(entries[name]) if isinstance(entries[name], Mapping) else {"value": entries[name]}
         if key == "covariance":
-            stated = validation.positive(entry.get("sigma", sigma), f"{name}.sigma")
+            stated = checked(Positive, entry.get("sigma", sigma), f"{name}.sigma")
             if abs(stated / sigma - 1) > 0.02:
                 raise InputError(f"{name}.sigma is {stated:g}, but covariance.matrix makes it {sigma:g}; drop one")
             entry["sigma"] = float(sigma)
@@ -56,7 +56,7 @@ def _parse_matrix(rows: object, key: str, size: int) -> tuple[Array, Array]:
     """The matrix scaled to a unit diagonal, and the square roots of its diagonal."""
     if not isinstance(rows, list) or len(rows) != size or any(not isinstance(r, list) or len(r) != size for r in rows):
         raise InputError(f"{key} must have {size} rows of {size} numbers, in the order of names")
-    matrix = np.array([[validation.number(value, f"each entry of {key}") for value in row] for row in rows])
+    matrix = np.array([[checked(Number, value, f"each entry of {key}") for value in row] for row in rows])
     if np.any(np.diag(matrix) <= 0):
         raise InputError(f"{key} is not positive definite: its diagonal must be positive")
     sigmas = np.sqrt(np.diag(matrix))

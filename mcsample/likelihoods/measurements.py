@@ -3,13 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import Annotated, cast
 
 import numpy as np
 
-from mcsample.base import validation
 from mcsample.base.constants import Array, Numeric
 from mcsample.base.errors import InputError
+from mcsample.base.schema import Keys, Number, Positive, between, checked
 
 _FORMS = "a number, { value, sigma }, { value, plus, minus }, or { min, max } with either or both"
 _LARGEST_LOG, _WIDEST_LOG = 15.0, 3.0  # dex: of a value, and of an error
@@ -172,33 +172,45 @@ class SoftLimits(Limits):
 Measurement = Exact | Gaussian | Limits
 
 
+class _SignedParts(Keys):
+    value: Number = math.nan
+    sigma: Positive = math.nan
+    plus: Positive = math.nan
+    minus: Positive = math.nan
+    min: Number = -math.inf
+    max: Number = math.inf
+
+
+class _PositiveParts(_SignedParts):
+    value: Annotated[float, between(0)] = math.nan
+    min: Annotated[float, between(0)] = 0.0
+    max: Annotated[float, between(0)] = math.inf
+
+
 def parse_measurement(spec: object, key: str, *, signed: bool = False, soft: bool = False) -> Measurement:
     """From its form in an event file. Unless ``signed``, the quantity is positive. If ``soft``, limits take a sigma."""
-    least = -math.inf if signed else 0.0
     if isinstance(spec, list):
         raise InputError(f"{key} must be {_FORMS}; got {spec!r}")
     if not isinstance(spec, Mapping):
-        return Exact(validation.number(spec, key) if signed else validation.positive(spec, key))
-    given = set(validation.table(spec, key, ["value", "sigma", "plus", "minus", "min", "max"]))
+        return Exact(checked(Number if signed else Positive, spec, key))
+    parts: _SignedParts = checked(_SignedParts if signed else _PositiveParts, spec, key)
+    given = set(spec)
     if given - {"sigma"} and given <= {"min", "max", "sigma"}:
         if "sigma" in given and not soft:
             raise InputError(
                 f"{key}: these limits take no sigma; only those of an observable, a magnitude or a mass do"
             )
-        low = validation.number(spec["min"], f"{key}.min", least) if "min" in spec else least
-        high = validation.number(spec["max"], f"{key}.max", least) if "max" in spec else math.inf
+        low, high = parts.min, parts.max
         if low >= high:
             raise InputError(f"{key}: the range from {low:g} to {high:g} is empty; max must be above min")
         if "sigma" in given:
-            return SoftLimits.around(Limits(low, high), validation.positive(spec["sigma"], f"{key}.sigma"), least)
+            return SoftLimits.around(Limits(low, high), parts.sigma, -math.inf if signed else 0.0)
         return Limits(low, high)
     if given == {"value"}:
         raise InputError(f"{key} has a value and no error: add sigma, or write a bare number if it is exact")
     if given not in ({"value", "sigma"}, {"value", "plus", "minus"}):
         raise InputError(f"{key} must be {_FORMS}; got the keys {', '.join(spec) or '(none)'}")
-    value = validation.number(spec["value"], f"{key}.value", least)
-    sides = ("sigma", "sigma") if "sigma" in spec else ("plus", "minus")
-    plus, minus = (validation.positive(spec[side], f"{key}.{side}") for side in sides)
+    value, (plus, minus) = parts.value, (parts.sigma, parts.sigma) if "sigma" in given else (parts.plus, parts.minus)
     if min(plus, minus) < _FINEST * abs(value):
         raise InputError(f"{key}: an error below {_FINEST:g} of the value is lost in rounding; write a bare number")
     return Gaussian(value, plus, minus, signed)
@@ -210,7 +222,7 @@ def parse_logarithm(spec: object, key: str, *, soft: bool = False) -> Measuremen
 
     def power(lg: float) -> float:
         return 10 ** (
-            lg if math.isinf(lg) else validation.number(lg, f"{key}, a logarithm,", -_LARGEST_LOG, _LARGEST_LOG)
+            lg if math.isinf(lg) else checked(between(-_LARGEST_LOG, _LARGEST_LOG), lg, f"{key}, a logarithm,")
         )
 
     if isinstance(stated, SoftLimits):
@@ -220,7 +232,7 @@ def parse_logarithm(spec: object, key: str, *, soft: bool = False) -> Measuremen
     value = power(stated.value)
     if isinstance(stated, Exact):
         return Exact(value)
-    validation.number(max(stated.plus, stated.minus), f"the error of {key}, in dex,", 0, _WIDEST_LOG)
+    checked(between(0, _WIDEST_LOG), max(stated.plus, stated.minus), f"the error of {key}, in dex,")
     return LogGaussian(value, value * math.log(10) * stated.plus, value * math.log(10) * stated.minus)
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcsample.base import validation
 from mcsample.base.constants import Array, Numeric, Spec
 from mcsample.base.errors import InputError
+from mcsample.base.schema import Number, checked, table_of
 from mcsample.likelihoods.measurements import Limits
 
 KEYS = ("values", "delta_chi2")
@@ -41,11 +41,11 @@ class Profile(Limits):
 def parse_profile(spec: Spec, name: str, *, signed: bool, logarithmic: bool = False) -> Profile:
     key = f"observed.log10_{name}" if logarithmic else f"observed.{name}"
     least = -math.inf if signed or logarithmic else 0.0
-    given = validation.table(spec, key, KEYS, KEYS)
+    given = checked(table_of(KEYS, KEYS), spec, key)
     if not all(isinstance(given[column], list) for column in KEYS) or len(given["values"]) != len(given["delta_chi2"]):
         raise InputError(f"{key}: values and delta_chi2 must be lists of the same length")
-    values = np.array([validation.number(value, f"each of {key}.values") for value in given["values"]])
-    chi2 = np.array([validation.number(value, f"each of {key}.delta_chi2") for value in given["delta_chi2"]])
+    values = np.array([checked(Number, value, f"each of {key}.values") for value in given["values"]])
+    chi2 = np.array([checked(Number, value, f"each of {key}.delta_chi2") for value in given["delta_chi2"]])
     if len(np.unique(values)) < max(len(values), 2):
         raise InputError(f"{key}.values must be two or more different numbers; for each, give the least Δχ²")
     if values.min() < least:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from mcsample.base.constants import Array
 from mcsample.base.geometry import Sky, signed_longitude
 from mcsample.base.nodes import node_shares, position_on
 
-SCALE_HEIGHT = 0.164  # kpc (Nataf et al. 2013)
 # One star's dust is not the smooth layer's. The column differs from the clump's mean by about half of the 9% that Nataf
 # et al. (2013) find across 6 arcmin. It lies in some 25 clouds (our own allowance), so a share f of it is
 # off by √(f (1 − f) / 25).
@@ -37,25 +37,46 @@ _BY_STAR = 0.08 * (np.array(BANDS) == "G")
 _WALK = -0.5 * 0.10**2 * np.abs(_LN_WAVELENGTH - _LN_WAVELENGTH[:, None])
 
 
+class DustRun(Protocol):
+    """How the dust is spread along one line of sight."""
+
+    def column(self, distance: Array) -> Array:
+        """The dust nearer than each ``distance``, in kpc, in any unit. It is 0 at the Sun, and never falls."""
+
+
+@dataclass(frozen=True)
+class SmoothLayer:
+    """One exponential layer about the plane, which thins by e in each ``path`` kpc along the line of sight."""
+
+    path: float
+
+    @classmethod
+    def towards(cls, sky: Sky, scale_height: float) -> Self:
+        return cls(scale_height / max(abs(math.sin(math.radians(sky.b))), 1e-12))
+
+    def column(self, distance: Array) -> Array:
+        """1 − e^(−D/path)."""
+        return -np.expm1(distance / -self.path)
+
+
 @dataclass(frozen=True, eq=False)
 class Dust:
-    """One exponential layer about the plane.
+    """The dust of one line of sight: how much there is, and where.
 
     Attributes:
         extinction: (bands,) magnitudes in each band, at the ``distance``.
         covariance: (bands, bands) of ``extinction``.
-        path: kpc along the line of sight in which the dust thins by e.
         distance: kpc.
     """
 
     extinction: Array
     covariance: Array
-    path: float
+    along: DustRun
     distance: float
 
     def fraction(self, distance: Array) -> Array:
-        """A(D) / ``extinction`` = (1 − e^(−D/path)) / (1 − e^(−``distance``/path))."""
-        return np.expm1(distance / -self.path) / math.expm1(-self.distance / self.path)
+        """A(D) / ``extinction``."""
+        return self.along.column(distance) / float(self.along.column(np.asarray(self.distance)))
 
     def seen_in(self, seen: Array) -> "Dimming":
         """The dust's effect on the magnitudes and colours ``seen`` (k, bands) @ (the magnitudes)."""
@@ -80,10 +101,6 @@ class Dimming:
         squared, k = fraction * fraction, len(self.whole)
         covariance = self.terms[:, :1] * squared + self.terms[:, 1:] * np.abs(fraction - squared)
         return self.whole[:, None] * fraction, covariance.reshape(k, k, len(fraction))
-
-
-def path_length(sky: Sky, scale_height: float) -> float:
-    return scale_height / max(abs(math.sin(math.radians(sky.b))), 1e-12)
 
 
 def clump_distance(sky: Sky) -> float:
