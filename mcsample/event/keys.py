@@ -194,7 +194,8 @@ class LabelKeys(Keys):
 
 
 _GALACTIC, _EQUATORIAL = "the Galactic position", 'instead, the equatorial one, which may be like `"17:54:19.19"`'
-Longitude, Latitude = Annotated[float | None, between(-360, 360)], Annotated[float | None, between(-90, 90)]
+Longitude = Annotated[float | None, between(-360, 360)]
+Latitude = Annotated[float | None, between(-90, 90)]
 Angle = Annotated[Any, parsed_later("number", "string")]
 
 

@@ -147,7 +147,7 @@ def _variables(spec: Spec) -> tuple[LawVariable, LawVariable]:
 
 
 def _names(table: object, section: str) -> tuple[str, str]:
-    given = checked(table_of([*SEPARATIONS, *MASSES]), table, section)
+    given = checked(table_of((*SEPARATIONS, *MASSES)), table, section)
     separations, masses = ([name for name in names if name in given] for names in (SEPARATIONS, MASSES))
     if len(separations) != 1 or len(masses) != 1:
         raise InputError(f"{section} needs one separation (a, r_perp or s) and one mass (M2 or q)")
