@@ -15,12 +15,14 @@ from mcsample.likelihoods.covariance import Correlation, parse_correlation
 from mcsample.likelihoods.joint import OBSERVABLES, OF_COMPANION, Likelihood
 from mcsample.likelihoods.measurements import Exact, Measurement, parse_logarithm, parse_measurement, scaled
 
+_MEASURED = (*OBSERVABLES, *OF_COMPANION)
+
 
 def parse_likelihood(spec: Spec, source_priors: Mapping[str, Measurement]) -> Likelihood:
     checked(ObservedKeys, spec.get("observed", {}), "observed")
     checked(CompanionKeys, spec.get("companion", {}), "companion")
     tables = {**spec.get("observed", {}), **spec.get("companion", {})}
-    stated = {key: entry for key, entry in tables.items() if key.removeprefix(LOG) in (*OBSERVABLES, *OF_COMPANION)}
+    stated = {key: entry for key, entry in tables.items() if key.removeprefix(LOG) in _MEASURED}
     factors = {name: rate_factor(stated[name]["unit"], name) for name in rates_with_units(spec)}
     for name in factors:
         entry = {part: value for part, value in stated[name].items() if part != "unit"}
@@ -28,8 +30,8 @@ def parse_likelihood(spec: Spec, source_priors: Mapping[str, Measurement]) -> Li
     correlation, entries = parse_correlation(spec, stated)
     correlation = Correlation(tuple(key.removeprefix(LOG) for key in correlation.names), correlation.matrix)
     measurements = dict(source_priors)
-    for name in (*OBSERVABLES, *OF_COMPANION):  # one order, so one set of draws
-        if known := measurement_of(name, entries):
+    for name in _MEASURED:  # one order, so one set of draws
+        if (name in entries or LOG + name in entries) and (known := measurement_of(name, entries)):
             measurements[name] = scaled(known, factors[name]) if name in factors else known
     _check_imaged_motion(measurements, spec)
     chain = parse_chain(spec["chain"]) if "chain" in spec else None

@@ -84,6 +84,8 @@ def misfit_limit(readings: Sequence[Reading]) -> float:
 
 def with_light(table: type[_Table], spec: Spec, section: str) -> tuple[_Table, list[str]]:
     """The declared keys of a table, checked, and the names of its bands and colours."""
+    if spec == {}:  # as most tables of most rows are
+        return table(), []
     light = light_keys(spec, section, tuple(table.model_fields), colours=table.light.colours)
     return checked(table, {key: entry for key, entry in spec.items() if key not in light}, section), light
 
@@ -93,7 +95,7 @@ def light_keys(spec: object, section: str, others: Sequence[str], *, colours: bo
     if not isinstance(spec, Mapping):
         raise InputError(f"{section} must be a table with keys among {', '.join([*others, *BANDS])}; got {spec!r}")
     keys = [key for key in spec if key not in others]
-    for key in keys:
+    for key in (key for key in keys if key not in BANDS):
         parts = bands_of(key)
         _check_dereddened(key, section)
         if key.lower() in ("colour", "color", "mag", "magnitude"):

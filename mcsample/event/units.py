@@ -27,6 +27,8 @@ _TIMES = {"yr": 1.0, "d": YEAR}
 
 def plain(value: Any, path: tuple[str, ...] = ()) -> Any:
     """A copy of ``value`` in the package's units. Only a chain's columns stay arrays."""
+    if type(value) in (float, int, str):  # nearly all of a catalogue's row
+        return value
     if isinstance(value, Mapping):
         return {str(key): plain(item, (*path, str(key))) for key, item in value.items() if item is not None}
     if isinstance(value, os.PathLike):

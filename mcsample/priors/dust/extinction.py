@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Protocol, Self
 
 import numpy as np
@@ -113,9 +114,12 @@ def meets_the_clump(sky: Sky) -> bool:
     return max(abs(signed_longitude(sky.l)), abs(sky.b)) <= BULGE_REACH
 
 
+@lru_cache(maxsize=16)
 def law(A_I: float) -> Array:
     """(bands,) A_band / A_I."""
-    return node_shares(position_on(_LAW_AT, np.asarray(A_I)), len(_LAW)) @ _LAW
+    ratios = node_shares(position_on(_LAW_AT, np.asarray(A_I)), len(_LAW)) @ _LAW
+    ratios.flags.writeable = False  # since callers share it
+    return ratios
 
 
 def complete(stated: Array, values: Array, sigmas: Array) -> tuple[Array, Array]:
