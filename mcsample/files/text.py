@@ -1,6 +1,5 @@
-"""The one way in for text files, however an editor or a spreadsheet saved them. Standard library only."""
+"""The one way in for text files, however an editor or a spreadsheet saved them."""
 
-import codecs
 import logging
 import math
 import os
@@ -9,26 +8,14 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from charset_normalizer import from_bytes
+
 from mcsample.base.errors import InputError, located
 from mcsample.base.overwriting import protect
 
 MAX_BYTES = 500_000_000
 
-# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-# Without a mark, mostly-ASCII text shows its encoding by which of every four bytes are zero.
-_ZEROS: dict[tuple[bool, ...], str] = {
-    (False, True, True, True): "utf-32-le",
-    (True, True, True, False): "utf-32-be",
-    (False, True, False, True): "utf-16-le",
-    (True, False, True, False): "utf-16-be",
-}
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]  # the second and third only with their mark
 _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or a zip archive; save it as CSV or plain text, or unpack it",
     b"\xd0\xcf\x11\xe0": "an old or locked Excel or Word file; save it as CSV or plain text",
@@ -37,12 +24,10 @@ _NOT_TEXT = {
     b"%PDF": "a PDF; give the data as plain text",
     b"\x89HDF": "an HDF5 file, where a text file is needed",
 }
-_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _PLAIN = {"\u2212": "-", "\ufeff": "", "\u200b": ""} | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
-_PLAIN |= dict(zip("＋－．０１２３４５６７８９", "+-.0123456789", strict=True))
 _DASH_AS_MINUS = re.compile(r"(?:(?<!\w)|(?<=\d[eE]))[\u2010-\u2014](?=\.?\d)")
 
-_NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?")
+_NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 # Digits in groups of three. The decimal mark, if any, is another character than the separator.
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?P<between>[,. '’])\d{3}(?:(?P=between)\d{3})*(?:(?!(?P=between))[.,]\d*)?")
@@ -95,21 +80,13 @@ def decode(data: bytes, path: object) -> str:
     for start, what in _NOT_TEXT.items():
         if data.startswith(start):
             raise InputError(f"{path}: this is {what}")
-    head = data[:4096]
-    zeros = tuple(2 * head[i::4].count(0) > len(head[i::4]) for i in range(4))
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), _ZEROS.get(zeros))
-    guessed = False
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise InputError(f"{path}: byte {error.start} is not valid {encoding}; save the file as UTF-8") from None
-        # Byte by byte, so that one stray byte does not garble the rest of a file in UTF-8.
-        text, guessed = data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252), True
-    text = text.removesuffix("\x1a")  # the end-of-file mark of DOS
-    if "\0" in text or re.search(r"[\x01-\x08\x0e-\x1a]", text[:4096]):
-        raise InputError(f"{path}: this is a binary file, where a text file is needed")
-    if guessed:
+    # The first that fits. Judged by how much it looks like prose, UTF-8 with a θ or a − would often lose.
+    fitting = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
+    match = min(fitting, key=lambda match: _ENCODINGS.index(match.encoding), default=None)
+    text = str(match).removesuffix("\x1a")  # the end-of-file mark of DOS
+    if match is None or "\0" in text or re.search(r"[\x01-\x08\x0e-\x1a]", text[:4096]):
+        raise InputError(f"{path}: this is a binary file, or text in an unknown encoding; save it as UTF-8 text")
+    if match.encoding == "cp1252":
         logging.getLogger("mcsample").warning(
             "warning: %s: not UTF-8, so read as Windows-1252; if names look wrong, save the file as UTF-8", path
         )
@@ -117,7 +94,7 @@ def decode(data: bytes, path: object) -> str:
 
 
 def plain_characters(text: str) -> str:
-    """``text`` with plain spaces, digits and minus signs."""
+    """``text`` with plain spaces and minus signs."""
     if text.isascii():
         return text
     for typographic, plain in _PLAIN.items():

@@ -191,8 +191,8 @@ def test_a_workbooks_percentage_is_scaled_once(tmp_path):
         read_table(tmp_path / "book")
 
 
-@pytest.mark.parametrize(("name", "listed"), [("README.txt", "events.dat"), ("about", "a.dat, ev*.dat")])
-def test_a_cds_description_under_any_name(rows, tmp_path, name, listed):
+@pytest.mark.parametrize(("name", "listed"), [("README.txt", "events.dat"), ("ReadMe", "a.dat, ev*.dat")])
+def test_a_cds_description_in_a_readme(rows, tmp_path, name, listed):
     def section(files, unit):
         fields = ["1-  4 A4 --- Name", "6-  9 F4.1 deg GLON", "10- 14 F5.1 deg GLAT", f"16- 19 F4.1 {unit} tE"]
         rule, head = "-" * 80, " Bytes Format Units Label Explanations"
@@ -200,6 +200,10 @@ def test_a_cds_description_under_any_name(rows, tmp_path, name, listed):
 
     (tmp_path / name).write_text("\n".join([*section("other.dat", "d"), "", *section(listed, "h")]), encoding="utf-16")
     assert timescales(rows("ev-1  1.0-13.0 48.0\nev-2  2.0 -2.0 12.0\n")) == [2, 0.5]
+    (tmp_path / name).rename(tmp_path / "about")
+    (tmp_path / name).write_bytes(b"\x00\x81 no text")
+    with pytest.raises(InputError, match="header"):
+        rows()
 
 
 def test_thousands_that_the_file_proves(rows):
@@ -246,3 +250,5 @@ def test_an_astropy_table_in_place_of_a_file(kind):
     assert found.units == ("h", None, "deg", "deg", None)
     assert found.cells[0].tolist() == ["0.30000000000000004", "a", "268.0", "-29.0", "2458001.0"]
     assert found.cells[1, 0] == ""
+    headed = read_events(kind({"tE [h]": [48]}), bool, max_rows=2)
+    assert (headed.names, headed.units) == (("tE",), ("h",))

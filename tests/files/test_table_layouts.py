@@ -240,6 +240,10 @@ def assert_solutions(found):
         "Parameter,Unit,Close,Wide\nl,deg,1,1\nb,deg,-3,-3\ntE,h,480±24,504±12",
         "Parameter,Close,error,Wide,Wide_err\nl,1,,1,\nb,-3,,-3,\ntE [h],480,24,504,12",
         "Parameter,Close,Wide\nl,1,1\nb,-3,-3\ntE,20,21\ntE_err,1,0.5",
+        "Parameter,Close,Wide,e_Close,sig [Wide]\nl,1,1,,\nb,-3,-3,,\ntE,20,21,1,0.5",
+        "Parameter,Close,x,Wide,y\nl,1,,1,\nb,-3,,-3,\ntE,20,±1,21,+/- 0.5",
+        "Parameter,Close,Wide\nl,1,1\nb,-3,-3\ntE,20,21\n,±1,±0.5",
+        "| Parameter | Close | Wide |\n| --- | --: | --: |\n" + "".join(f"| {row} |\n" for row in joined(" | ")[1:]),
     ],
 )
 def test_parameters_down_and_solutions_across(rows, content):
@@ -253,6 +257,15 @@ def test_solutions_across_in_other_formats(save, rows, path):
         path, format="fits", overwrite=True
     )
     assert_solutions(rows())
+
+
+@pytest.mark.parametrize(
+    ("labels", "errors"),
+    [("sig- [A] & sig+ [A]", "- 5 & + 9"), ("err+ & err-", "9 & 5"), ("upper & lower", "+9 & -5"), ("&", "+9 & -5")],
+)
+def test_two_columns_of_errors(rows, labels, errors):
+    found = rows(tabular(f"parameter & A & {labels}", "l & 1 & &", "b & -3 & &", f"$t_E$ & 21 & {errors}"))
+    assert observed(found, "tE") == [{"value": 21, "plus": 9, "minus": 5}]
 
 
 def test_solutions_in_tiers(rows):
@@ -280,6 +293,9 @@ def test_columns_that_are_no_degenerate_solutions_need_no_warning(rows, content,
         (tabular(rf"& {TWO}{{Close}}", "l & 1 &", "b & -3 &", "tE & 20 & 1"), "not every column has a name"),
         ("Parameter,Value,upper,lower\nl,1,,\nb,-3,,\ntE,20,22,19", "column 3 is 'upper'"),
         ("Parameter,Close,Close upper error\nl,1,\nb,-3,\ntE,20,2", "column 3 is 'Close upper error'"),
+        ("Parameter,Close,err+\nl,1,\nb,-3,\ntE,20,2", "without the other"),
+        ("Parameter,Close,spread\nl,1,\nb,-3,\ntE,20,2", "column 3 is 'spread'"),
+        ("Parameter,Close,err,err\nl,1,,\nb,-3,,\ntE,20,2,1", "column 4 is 'err'"),
         ("Parameter,Close,84%\nl,1,\nb,-3,\ntE,20,22", "column 3 is '84%'"),
         ("Parameter,Close,Wide\nl,1,1\nb,-3\ntE,20,21", "line 3 has 2 cells"),
     ],

@@ -16,6 +16,7 @@ FORMS = {
     "units row": "name,b,t_E\n,deg,days\nev 1,-3.9,20.125\nev2,2,\n",
     "two files joined": "name,b,t_E\nev 1,-3.9,20.125\n\ufeffname,b,t_E\nev2,2,\n",
     "markdown": "name | b | t_E\n-----|---|---\nev 1 | -3.9 | 20.125\nev2 | 2 | -\n",
+    "boxed": "# Fits\n\n| **name** | b | `t_E` |\n|:-|-:|:-:|\n| ev 1 | -3.9 | **20.125** |\n| ev2 | 2 | |\n",
 }
 
 
@@ -74,6 +75,9 @@ def test_a_long_headerless_chain_is_read_exactly(tmp_path):
         ("1,2\n3,4\n", "no header"),
         ("a,b\n", "no rows"),
         ("<!DOCTYPE html><html>", "web page"),
+        ('{\n "a": {"b": 1.5}\n}', "JSON"),
+        ('[{"b": 1}, {"b": 2}]', "JSON"),
+        ('[["a", "b"], [1, 2]]', "JSON"),
         ("# %ECSV 1.0\n# ---\na b\n", "ECSV"),
     ],
 )
@@ -91,6 +95,15 @@ def test_quotes_hold_a_line_break_but_a_stray_one_swallows_no_row(table):
 def test_brackets_that_belong_to_a_name_are_no_unit(table):
     found = table("flux[0],RA(J2000),log(d),tE(d)\n1,2,3,4\n")
     assert (found.names, found.units) == (("flux[0]", "RA(J2000)", "log(d)", "tE"), (None, None, None, "d"))
+
+
+@pytest.mark.parametrize("head", ["name s q", "# name s q", "name,s,q", "# Planets\n# name, s, q"])
+def test_a_header_alone_is_told_from_one_row(table, head):
+    row = "OB-92 5.26+-0.11 2.41e-4+-0.45e-4".replace(" ", "," if "," in head else " ")
+    found = [table(content, may_be_empty=True) for content in (head, f"{head}\n{row}")]
+    assert [(each.names, len(each)) for each in found] == [(("name", "s", "q"), rows) for rows in (0, 1)]
+    with pytest.raises(InputError, match="no rows"):
+        table("", may_be_empty=True)
 
 
 def test_the_limit_on_rows(table):
@@ -112,6 +125,8 @@ def test_a_sparse_first_row_is_not_taken_for_a_title(table, head, separator):
         "tE,efficiency\n0.5,0.005\n10,0.01\n",
         "Efficiency [%];t_E [h]\n0,5;12\n1;240\n",
         "tE efficiency\ndays -\n0.5 0.005\n10 0.01\n",
+        "log10(tE/d),efficiency\n-0.30103,0.005\n1,0.01\n",
+        "log10(tE [h]),efficiency\n1.07918125,0.005\n2.38021124,0.01\n",
     ],
 )
 def test_a_surveys_efficiency_is_read_in_its_units(tmp_path, content):

@@ -8,11 +8,10 @@ from mcsample.files import text
 from mcsample.files.text import parse_number, read_text, read_toml
 
 TOML = 'name = "Müller"\nb = -3.9\nq = 1e-4\n'
-WIDE = ["utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"]
 
 
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r", "\r\r\n"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", *WIDE])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-32"])
 def test_any_encoding_and_line_end_gives_the_same_text(tmp_path, encoding, end):
     (tmp_path / "a").write_bytes(TOML.replace("\n", end).encode(encoding))
     assert read_text(tmp_path / "a") == TOML
@@ -25,9 +24,27 @@ def test_a_guessed_code_page_is_reported(tmp_path, caplog):
     assert "Windows-1252" in caplog.text
 
 
-def test_a_stray_byte_spoils_nothing_else(tmp_path):
-    (tmp_path / "a").write_bytes(TOML.replace("-3", "\u22123").encode() + b"# 5\xb0\n")
-    assert read_text(tmp_path / "a") == TOML + "# 5°\n"
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
+def test_wide_text_without_its_mark_is_refused(tmp_path, encoding):
+    (tmp_path / "a").write_bytes(TOML.encode(encoding))
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        read_text(tmp_path / "a")
+
+
+@pytest.mark.parametrize("form", ["{}", "name,l,b,tE\nev,1,-3,20{}1\n", "a & $20{}1$ & $\\pi_E$ \\\\\n"])
+@pytest.mark.parametrize(
+    ("symbol", "encoding"), [*((symbol, "utf-8") for symbol in "θπσ≤☉±"), *((symbol, "cp1252") for symbol in "±°µ")]
+)
+def test_symbols_among_numbers_do_not_mislead(tmp_path, form, symbol, encoding):
+    (tmp_path / "a").write_bytes(form.format(symbol).encode(encoding))
+    assert read_text(tmp_path / "a") == form.format(symbol)
+
+
+def test_a_stray_byte_in_utf_8_is_reported_and_changes_no_number(tmp_path, caplog):
+    (tmp_path / "a").write_bytes("b = \u22123.9\n".encode() + b"# 5\xb0\n")
+    with caplog.at_level(logging.WARNING), pytest.raises(InputError, match="line 1"):
+        read_toml(tmp_path / "a")
+    assert "save the file as UTF-8" in caplog.text
 
 
 @pytest.mark.parametrize("minus", ["\u2212", "\u2013"])
@@ -38,7 +55,7 @@ def test_typography_in_numbers(tmp_path, minus):
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [(b"PK\x03\x04abc", "spreadsheet"), (b"\x80\x04\x95\x00\x01abcdefg", "binary"), (b"\xff\xfea\x00b", "utf-16")],
+    [(b"PK\x03\x04abc", "spreadsheet"), (b"\x80\x04\x95\x00\x01abcdefg", "binary"), (b"\xff\xfea\x00b", "encoding")],
 )
 def test_what_is_not_text_is_named(tmp_path, content, cause):
     (tmp_path / "a").write_bytes(content)
@@ -93,7 +110,7 @@ def test_numbers(written, value):
 
 
 @pytest.mark.parametrize(
-    "written", ["1,234", "1,23.5", "1,234,56", "12 34", "1_000", "nan", "inf", "1e999", "", "20-100"]
+    "written", ["1,234", "1,23.5", "1,234,56", "12 34", "1_000", "nan", "inf", "1e999", "", "20-100", "２０"]
 )
 def test_doubtful_numbers_are_refused(written):
     with pytest.raises(InputError):

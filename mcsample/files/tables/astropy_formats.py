@@ -1,7 +1,10 @@
 """The formats that astropy reads, with their units: ECSV, FITS, CDS, IPAC and VOTable."""
 
+import os
 import re
 import warnings
+from fnmatch import fnmatch
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +12,8 @@ from numpy.dtypes import StringDType
 
 from mcsample.base.errors import InputError
 from mcsample.files.tables.grid import Table, check_size
+from mcsample.files.tables.units import name_and_unit
+from mcsample.files.text import decode, read_bytes
 
 _SIGNS = {
     r"\A\s*# %ECSV": "ascii.ecsv",
@@ -18,6 +23,11 @@ _SIGNS = {
 }
 # How a format that gives a line or a tag to each column declares one.
 _DECLARATIONS = {"votable": r"<FIELD\b", "ascii.ecsv": r"\n# - ", "ascii.cds": r"\n[ \d-]{2,20} [AIFE]\d[\d.]* "}
+_RULE = r"[-=]{6,}[ \t]*\n"
+_SECTION = re.compile(
+    rf"(?im)^Byte-(?:by|per)-byte Description of files?:(?P<files>.*(?:\n[ \t]+\S.*)*)\n"
+    rf"(?P<columns>{_RULE}.*\n{_RULE}(?:(?!{_RULE}).*\n)+)"
+)
 
 
 def astropy_format(text: str) -> str | None:
@@ -27,6 +37,20 @@ def astropy_format(text: str) -> str | None:
         header = text[: text.rfind("\n------")] if form == "ascii.cds" else text
         check_size(0, sum(1 for _ in re.finditer(_DECLARATIONS[form], header)))
     return form
+
+
+def cds_description(path: Path) -> list[str]:
+    """The lines that astropy needs above the data of ``path``, if the ReadMe beside it describes them."""
+    for readme in (path.with_name(name + end) for name in ("ReadMe", "README", "readme") for end in ("", ".txt")):
+        if readme.name == path.name or not (readme.is_file() and os.access(readme, os.R_OK)):
+            continue
+        data = read_bytes(readme)
+        if b"-byte description of file" not in data.replace(b"\0", b"").lower():  # the zeros are those of UTF-16
+            continue
+        for section in _SECTION.finditer(decode(data, readme) + "\n"):
+            if any(fnmatch(path.name.lower(), listed.lower()) for listed in re.split(r"[,\s]+", section["files"])):
+                return [f"Byte-by-byte Description of file: {path.name}", *section["columns"].splitlines(), "-" * 80]
+    return []
 
 
 def through_astropy(path: object, source: Any, max_rows: int, **options: Any) -> Table:
@@ -53,8 +77,6 @@ def through_astropy(path: object, source: Any, max_rows: int, **options: Any) ->
 def from_astropy(path: object, table: Any, max_rows: int) -> Table:
     """An astropy table's cells as text, in which a float keeps all its digits and a masked cell is blank."""
     check_size(len(table), len(table.columns), max_rows)
-    if not len(table):
-        raise InputError("there are no rows of data")
     columns: dict[str, Any] = {}
     for name, column in table.columns.items():
         if hasattr(column, "icrs"):
@@ -69,5 +91,6 @@ def from_astropy(path: object, table: Any, max_rows: int) -> Table:
             continue
         text = np.strings.decode(values, "utf-8", "replace") if values.dtype.kind == "S" else values.astype(str)
         cells[:, at] = np.where(getattr(column, "mask", False), "", np.strings.strip(text))
-    units = tuple(str(getattr(column, "unit", None) or "") or None for column in columns.values())
-    return Table(str(path), tuple(columns), units, cells)
+    stated = [str(getattr(column, "unit", None) or "") for column in columns.values()]
+    headings = [(name, unit) if unit else name_and_unit(name) for name, unit in zip(columns, stated, strict=True)]
+    return Table(str(path), tuple(name for name, _ in headings), tuple(unit for _, unit in headings), cells)

@@ -31,10 +31,6 @@ _RAISED = re.compile(r"⁺[⁰¹²³⁴-⁹.·]+₋[₀-₉.]+|₋[₀-₉.]+⁺
 _LEVELLED = str.maketrans("⁺⁰¹²³⁴⁵⁶⁷⁸⁹·₋₀₁₂₃₄₅₆₇₈₉", "+0123456789.-0123456789")
 _LAST_DIGITS = re.compile(r"(?P<value>[+-]?\d+[.,](?P<decimals>\d+))\((?P<digits>\d+)\)")  # 20.53(12)
 _SCALED = re.compile(r"\((?P<inner>.+)\)\s*[eE](?P<power>[+-]?\d{1,3})")
-# Between spaces, the parts of 20.5 ± 1.0 and of < 0.002 stay together. "40 +3 -2" could be three columns.
-_WORD = re.compile(
-    r'"([^"]*)"|((?:[<>≤≥≲≳]=?\s+(?=[+-]?\.?\d))?\S+(?:\s*(?:±|\+/?-)\s+[\d.]\S*|\s+(?:±|\+/?-)[\d.]\S*)?)'
-)
 
 
 @dataclass(frozen=True)
@@ -55,13 +51,6 @@ def is_blank(cell: str) -> bool:
 
 def is_unit(text: str) -> bool:
     return _UNIT.fullmatch(text) is not None
-
-
-def words(line: str) -> list[str]:
-    """The cells of a line in which white space separates them."""
-    if line.isascii() and not ('"' in line or "<" in line or ">" in line or "+-" in line or "+/" in line):
-        return line.split()  # a chain has millions of such lines
-    return [quoted or bare for quoted, bare in _WORD.findall(line)]
 
 
 def is_numeric(cell: str) -> bool:

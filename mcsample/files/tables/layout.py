@@ -1,136 +1,128 @@
-"""How delimited text is laid out. Each separator is tried by four rules, in this order:
+"""How delimited text is laid out, as judged from its first rows.
 
-1. the body is the rows that are data beyond doubt, and sets how many names a header may have (``_find_body``);
-2. the header is the fullest row of words above the body, or else a comment that fits (``_find_head``);
-3. the table is as wide as its header, or else as its whole rows (``_layout``);
-4. the separator that explains the most text as numbers in regular columns wins (``_score``).
+1. The separator is the one that reads the most text as numbers in regular columns.
+2. The header is the fullest row of words above the data, or else a comment that names each column.
+3. Rows may be ragged: they may end in any amount of text, as long as their numbers end in the same column.
 """
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import islice
 from statistics import median_low
 
 from mcsample.files.tables.cells import is_blank, is_numeric, is_unit
-from mcsample.files.tables.delimited import SEPARATORS, Record, is_comment, records, split_line
-from mcsample.files.tables.row_ends import Core, find_core
+from mcsample.files.tables.delimited import SEPARATORS, Record, is_comment, records, split_line, with_units
 from mcsample.files.text import is_number
 
 SAMPLE = 200  # rows, from which a layout is judged
 _POWER_OF_TEN = re.compile(r"1[eE][+-]?\d+")
+_SEXAGESIMAL = re.compile(r"[+-]?\d+[:hd°]\d+[:m'′][\d.,]+\S{0,2}")
+
+
+@dataclass(frozen=True)
+class Core:
+    """The columns up to the last one of numbers."""
+
+    width: int
+    numeric: tuple[int, ...] = ()  # the columns that hold numbers
+    may_end_blank: bool = False  # only where a blank cannot have slid in from the text beyond
+    may_go_on: bool = True  # whether text may follow it
+
+    def holds(self, cells: list[str]) -> bool:
+        """Whether a row's numbers end where the core does, which they do not if a cell is missing or split."""
+        if not 0 < self.width <= len(cells):
+            return False
+        last, rest = cells[self.width - 1], cells[self.width :]
+        if not (_is_value(last) or (self.may_end_blank and is_blank(last))):
+            return False
+        if not rest or not self.may_go_on:
+            return not rest
+        return not (_is_value(rest[0]) or is_unit(rest[0].strip("[]()")) or is_blank(rest[0]))
+
+    def matches(self, cells: list[str]) -> bool:
+        """Whether a row has every number of a row of data, however many words follow."""
+        return len(self.numeric) > 1 and self.holds(cells) and all(_is_value(cells[at]) for at in self.numeric)
 
 
 @dataclass(frozen=True)
 class Layout:
     separator: str
-    header: list[str] | None
+    header: list[str]  # empty if there is none
     units: list[str]  # from a row of units under the header
     width: int
     start: int  # rows of data are on this line and after it
     core: Core
-    score: float  # how much of the text this reading explains
 
 
-@dataclass(frozen=True)
-class _Sample:
-    """A file's first rows, as one separator splits them."""
-
-    lines: list[str]  # the whole file
-    separator: str
-    numbers: list[int]  # each row's line
-    rows: list[list[str]]
-
-    @property
-    def spaced(self) -> bool:
-        return self.separator == " "
+def find_layout(lines: list[str], separators: tuple[str, ...] = SEPARATORS) -> Layout:
+    samples = {separator: list(islice(records(lines, separator), SAMPLE)) for separator in separators}
+    if layouts := [_layout(lines, separator, sample) for separator, sample in samples.items() if sample]:
+        return max(layouts, key=lambda layout: (_score(lines, layout, samples[layout.separator]), layout.width))
+    _, header = _commented_header(lines, ",", range(2, SAMPLE))
+    return Layout(",", header, [], len(header), len(lines) + 1, Core(0))
 
 
-@dataclass(frozen=True)
-class _Body:
-    first: int  # among the sample's rows
-    rows: list[list[str]]
-    core: Core
-    length: int  # the commonest number of cells
-    filled: int  # that, less the empty cells that end every row, as when a separator ends each line
-    widths: range  # how many names a header may have
-    ragged: bool  # whether, between spaces, rows end in different numbers of words
+def _layout(lines: list[str], separator: str, sample: list[Record]) -> Layout:
+    first, body, length = _body(sample)
+    core = _find_core(body, separator)
+    # Between spaces, rows that end in different numbers of words leave the number of names open.
+    lengths = {length} | {len(cells) for cells in body if separator == " " and core.holds(cells)}
+    filled = max(_reach(cells[:length]) for cells in body)  # less than the length if a separator ends each line
+    widths = range(min(filled, core.width) if len(lengths) > 1 else filled, max(lengths) + 1)
+
+    at, header = _worded_header(lines, separator, sample[:first], widths)
+    line, commented = _commented_header(lines[: sample[min(first, len(sample) - 1)][0] - 1], separator, widths)
+    units: list[str] = []
+    if len(header) not in widths and _filled(header) < len(commented):
+        header = commented
+    elif header:
+        has_units = at + 1 < len(sample) and gives_units(sample[at + 1][1])
+        line, units = sample[at + 1] if has_units else (sample[at][0], [])
+    else:
+        data = (line for line, cells in sample[: first + 1] if core.matches(cells) or not _is_title(cells, length))
+        width = max([filled, *(_reach(cells) for cells in body if core.holds(cells))])
+        return Layout(separator, [], [], width, next(data, sample[-1][0]), core)
+    below = [cells for number, cells in sample if number > line]
+    return Layout(separator, header, units, len(header), line + 1, _find_core(below or body, separator, len(header)))
 
 
-@dataclass(frozen=True)
-class _Head:
-    start: int  # the line on which the data may begin
-    line: int = 0  # that of the names
-    names: list[str] = field(default_factory=list)
-    units: list[str] = field(default_factory=list)
+def _body(sample: list[Record]) -> tuple[int, list[list[str]], int]:
+    """Where the sure data start, their rows, and their commonest number of cells."""
+    rows = [cells for _, cells in sample]
+    first = first_sure_row(rows)
+    body = rows[first:] or rows
+    return first, body, Counter(map(len, body)).most_common(1)[0][0]
 
 
-def find_layout(lines: list[str], separators: tuple[str, ...] = SEPARATORS) -> Layout | None:
-    """The reading that explains the most of the text as numbers in regular columns; None if there are no rows."""
-    layouts = [
-        _layout(lines, separator, first_rows)
-        for separator in separators
-        if (first_rows := list(islice(records(lines, separator), SAMPLE)))
-    ]
-    return max(layouts, key=lambda layout: (layout.score, layout.width), default=None)
+def _score(lines: list[str], layout: Layout, sample: list[Record]) -> float:
+    """The characters that are read as numbers, weighed by the share of regular rows."""
+    _, body, length = _body(sample)
+    regular = sum(len(cells) == length or layout.core.holds(cells) for cells in body) / len(body)
+    score = sum(len(cell) for cells in body for cell in _numbers(cells)) * (1 + regular)
+    # Spaces also occur inside names, and commas inside numbers. Any other separator can be nothing else.
+    deliberate = length > 1 and layout.separator != " "
+    if layout.separator == ",":
+        named = len(layout.header) >= max(layout.core.width, 2)
+        deliberate &= bool(named and re.search(r"\D,|,\D", lines[layout.start - 2])) or ", " in lines[sample[-1][0] - 1]
+    return score * (1 + 3 * regular) if deliberate else score
 
 
-def _layout(lines: list[str], separator: str, first_rows: list[Record]) -> Layout:
-    sample = _Sample(lines, separator, [line for line, _ in first_rows], [cells for _, cells in first_rows])
-    body = _find_body(sample)
-    head = _find_head(sample, body)
-    core = body.core
-    if head.names:
-        below = [cells for line, cells in first_rows if line >= head.start]
-        core = find_core(below or body.rows, separator, len(head.names))
-    whole = [cells for cells in body.rows if len(cells) == body.length or core.holds(cells)]
-    width = len(head.names) or max(body.filled if len(cells) == body.length else _reach(cells) for cells in whole)
-    score = _score(sample, body, head, regular=len(whole) / len(body.rows))
-    return Layout(separator, head.names or None, head.units, width, head.start, core, score)
-
-
-def _find_body(sample: _Sample) -> _Body:
-    first = first_sure_row(sample.rows)
-    rows = sample.rows[first:] or sample.rows
-    core = find_core(rows, sample.separator)
-    length = Counter(map(len, rows)).most_common(1)[0][0]
-    filled = max(_reach(cells[:length]) for cells in rows)
-    lengths = {length} | {len(cells) for cells in rows if sample.spaced and core.holds(cells)}
-    ragged = len(lengths) > 1
-    widths = range(min(filled, core.width) if ragged else filled, max(lengths) + 1)
-    return _Body(first, rows, core, length, filled, widths, ragged)
-
-
-def _find_head(sample: _Sample, body: _Body) -> _Head:
-    at, names = _worded_header(sample, body)
-    above = sample.lines[: sample.numbers[min(body.first, len(sample.rows) - 1)] - 1]
-    line, commented = _commented_header(above, sample.separator, body.widths)
-    if len(names) not in body.widths and _filled(names) < len(commented):
-        return _Head(line + 1, line, commented)
-    if not names:
-        return _Head(_start_without_header(sample, body))
-    line = sample.numbers[at]
-    if at + 1 < len(sample.rows) and gives_units(sample.rows[at + 1]):
-        return _Head(sample.numbers[at + 1] + 1, line, names, sample.rows[at + 1])
-    return _Head(line + 1, line, names)
-
-
-def _worded_header(sample: _Sample, body: _Body) -> tuple[int, list[str]]:
-    """The place and names of the fullest row of words above the body. A row of units is the last resort."""
+def _worded_header(lines: list[str], separator: str, above: list[Record], widths: range) -> tuple[int, list[str]]:
+    """The place and names of the fullest row of words. A row of units is the last resort."""
+    spaced = separator == " "
 
     def may_be_header(names: list[str]) -> bool:
         # Between spaces any title has several words, so only a fit to the rows counts.
-        fits = not sample.spaced or len(names) in (body.widths if body.ragged else [body.length])
-        return fits and _filled(names) >= max(body.widths[0] / 2, min(body.widths[0], 2))
+        return (not spaced or len(names) in widths) and _filled(names) >= max(widths[0] / 2, min(widths[0], 2))
 
     def rank(candidate: tuple[int, list[str]]) -> tuple[bool, int, bool, int]:
         """Of equally full rows the first wins, unless an empty line sets it off. Between spaces the last does."""
         at, names = candidate
-        set_off = not sample.spaced and not sample.lines[sample.numbers[at] % len(sample.lines)].strip(" \t,;")
-        return not _are_units(names), _filled(names), not set_off, at if sample.spaced else -at
+        set_off = not spaced and not lines[above[at][0] % len(lines)].strip(" \t,;")
+        return not _are_units(names), _filled(names), not set_off, at if spaced else -at
 
-    above = enumerate(sample.rows[: body.first])
-    worded = [(at, _names(cells, sample.separator)) for at, cells in above if not _numbers(cells)]
+    worded = [(at, _names(cells, separator)) for at, (_, cells) in enumerate(above) if not _numbers(cells)]
     return max(((at, names) for at, names in worded if may_be_header(names)), key=rank, default=(0, []))
 
 
@@ -146,28 +138,26 @@ def _commented_header(preamble: list[str], separator: str, widths: range) -> tup
     return 0, []
 
 
-def _start_without_header(sample: _Sample, body: _Body) -> int:
-    """The line of the first row that is no title."""
-    for line, cells in zip(sample.numbers, sample.rows[: body.first + 1], strict=False):
-        if body.core.matches(cells) or not _is_title(cells, body.length):
-            return line
-    return sample.numbers[-1]
+def _find_core(rows: list[list[str]], separator: str, named: int | None = None) -> Core:
+    """The core of some rows of data, under a header of ``named`` columns if there is one."""
+    numeric, last = [], -1
+    for at in range(named or max(map(len, rows))):
+        reached = [cells[at] for cells in rows if at < len(cells)]
+        values = sum(map(_is_value, reached))
+        texts = len(reached) - values - sum(map(is_blank, reached))
+        # A number that few rows reach is the excess of a split cell, unless a header gives it a column of its own.
+        if values >= texts and (2 * (len(reached) - texts) >= len(rows) or (named and not texts)):
+            numeric += [at] if values else []
+            last = at  # an empty column may be one of numbers
+    beyond = (cells[last + 1] for cells in rows if len(cells) > last + 1)
+    # Text beyond the header's last column may have been pushed out of it, unless whole rows show that it has numbers.
+    ends = [_is_value(cells[-1]) for cells in rows if len(cells) == named]
+    may_go_on = last + 1 != named or 2 * sum(ends) > len(ends)
+    return Core(last + 1, tuple(numeric), separator == " " and not any(map(is_blank, beyond)), may_go_on)
 
 
-def _score(sample: _Sample, body: _Body, head: _Head, regular: float) -> float:
-    """The characters that are read as numbers, weighed by the share of rows that are ``regular``."""
-    score = sum(len(cell) for cells in body.rows for cell in _numbers(cells)) * (1 + regular)
-    return score * (1 + 3 * regular) if _is_deliberate(sample, body, head) else score
-
-
-def _is_deliberate(sample: _Sample, body: _Body, head: _Head) -> bool:
-    """Whether the separator can be nothing else. Spaces also occur inside names, and commas inside numbers."""
-    if body.length == 1 or sample.spaced:
-        return False
-    if sample.separator != ",":
-        return True
-    in_header = bool(head.names) and len(head.names) >= body.widths[0] and "," in sample.lines[head.line - 1]
-    return in_header or ", " in sample.lines[sample.numbers[-1] - 1]
+def _is_value(cell: str) -> bool:
+    return is_numeric(cell) or _SEXAGESIMAL.fullmatch(cell) is not None
 
 
 def first_sure_row(rows: list[list[str]]) -> int:
@@ -210,17 +200,6 @@ def _names(cells: list[str], separator: str) -> list[str]:
     """A header's cells, without the empty ones at its end."""
     names = with_units(cells) if separator == " " and not _are_units(cells) else cells
     return names[: _reach(names)]
-
-
-def with_units(words: list[str]) -> list[str]:
-    """Cells that were split at spaces, with "tE [d]" made whole again."""
-    cells: list[str] = []
-    for word in words:
-        if cells and word[:1] in "[(":
-            cells[-1] += f" {word}"
-        else:
-            cells.append(word)
-    return cells
 
 
 def _reach(cells: list[str]) -> int:

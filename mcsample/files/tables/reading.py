@@ -13,15 +13,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mcsample.base.errors import InputError, located
-from mcsample.files.tables.astropy_formats import astropy_format, from_astropy, through_astropy
-from mcsample.files.tables.cds import description_of
-from mcsample.files.tables.delimited import SEPARATORS, Record, is_comment, records
+from mcsample.files.tables.astropy_formats import astropy_format, cds_description, from_astropy, through_astropy
+from mcsample.files.tables.delimited import SEPARATORS, Record, is_comment, records, with_units
 from mcsample.files.tables.grid import MAX_COLUMNS, MAX_ROWS, Table, check_size, spelling
 from mcsample.files.tables.latex import is_latex, latex_sheet
-from mcsample.files.tables.layout import SAMPLE, Layout, find_layout, with_units
-from mcsample.files.tables.spans import SplitRows
+from mcsample.files.tables.layout import SAMPLE, Layout, find_layout
+from mcsample.files.tables.spans import SplitRows, flatten
 from mcsample.files.tables.text_tables import from_lines
-from mcsample.files.tables.tiers import flatten
 from mcsample.files.tables.turned import is_turned, solution_warnings, turn
 from mcsample.files.tables.workbooks import is_workbook, workbook_sheet
 from mcsample.files.text import decode, read_bytes
@@ -31,6 +29,11 @@ if TYPE_CHECKING:
 
 __all__ = ["MAX_ROWS", "Table", "read_events", "read_table", "spelling"]
 
+_NO_TABLE = {
+    r"\s*<(!doctype|html|table)": "a web page, not a table; download the table itself",
+    r'[\[\s]*\{\s*"|\s*\[\s*\[[^\]]*,': "JSON; save the table as CSV, with a row to each event or draw",
+}
+
 
 @dataclass(frozen=True)
 class _Delimited:
@@ -38,9 +41,14 @@ class _Delimited:
     layout: Layout
 
 
-def read_table(path: str | os.PathLike[str], *, max_rows: int = MAX_ROWS) -> Table:
-    """Read delimited text, LaTeX, an Excel workbook, ECSV, FITS, CDS, IPAC or a VOTable."""
+def read_table(path: str | os.PathLike[str], *, max_rows: int = MAX_ROWS, may_be_empty: bool = False) -> Table:
+    """Read delimited text, LaTeX, an Excel workbook, ECSV, FITS, CDS, IPAC or a VOTable.
+
+    A header with no rows is refused, unless the table ``may_be_empty``.
+    """
     table = _read(path, max_rows, is_observable=None)
+    if not (may_be_empty and table.names):
+        _require_rows(table)
     for warning in table.warnings:
         logging.getLogger("mcsample").warning("warning: %s: %s", path, warning)
     return table
@@ -52,8 +60,16 @@ def read_events(
     """A table with a row to each event, even if the file gives each a column. The caller passes on its warnings."""
     if not isinstance(path, str | os.PathLike):
         with located("table"):
-            return from_astropy("table", path, max_rows)
-    return _read(path, max_rows, is_observable)
+            table = from_astropy("table", path, max_rows)
+    else:
+        table = _read(path, max_rows, is_observable)
+    _require_rows(table)
+    return table
+
+
+def _require_rows(table: Table) -> None:
+    if not len(table):
+        raise InputError(f"{table.path}: the file has no rows of data")
 
 
 def _read(path: str | os.PathLike[str], max_rows: int, is_observable: Callable[[str], bool] | None) -> Table:
@@ -82,8 +98,9 @@ def _content(path: str | os.PathLike[str], data: bytes, max_rows: int) -> Table 
         if re.search(r"""<(?:[\w.-]+:)?STREAM\b[^<]*\bhref\s*=\s*["']""", text):  # astropy would fetch it
             raise InputError("this VOTable keeps its rows in another file or at an address; give the rows themselves")
         return through_astropy(path, io.BytesIO(data), max_rows, format=form, use_names_over_ids=True)
-    if re.match(r"\s*<(!doctype|html)", text, re.I):
-        raise InputError("this is a web page, not a table; download the table itself")
+    for sign, what in _NO_TABLE.items():
+        if re.match(sign, text[:10_000], re.I):
+            raise InputError(f"this is {what}")
     if not form and "&" in text and is_latex(text):
         return latex_sheet(text)
     lines = text.split("\n")
@@ -93,10 +110,9 @@ def _content(path: str | os.PathLike[str], data: bytes, max_rows: int) -> Table 
     _check_width(lines)
     if form:
         return through_astropy(path, lines, max_rows, format=form, guess=False)
-    layout = find_layout(lines)
-    if layout and (description := description_of(Path(path), search_all=not layout.header)):
+    if lines and (description := cds_description(Path(path))):
         return through_astropy(path, description + lines, max_rows, format="ascii.cds", guess=False)
-    return _Delimited(lines, _required(layout))
+    return _Delimited(lines, find_layout(lines))
 
 
 def _records(content: Table | SplitRows | _Delimited) -> Iterator[Record]:
@@ -120,12 +136,6 @@ def _check_width(lines: list[str]) -> None:
             check_size(0, marked if marked > MAX_COLUMNS else len(line.split(maxsplit=MAX_ROWS)))
 
 
-def _required(layout: Layout | None) -> Layout:
-    if layout is None:
-        raise InputError("the file has no rows of data")
-    return layout
-
-
 def _from_rows(path: str, rows: list[Record], max_rows: int) -> Table:
     """Rows that are already split into cells have titles, headers and units just as delimited text has."""
     rows = [row for row in rows if any(row[1])]
@@ -136,6 +146,6 @@ def _from_rows(path: str, rows: list[Record], max_rows: int) -> Table:
         at = max(at + 1, number - 1)  # LaTeX may have several rows on a line
         lines[at : at + 1] = ["\t".join(" ".join(cell.split()).replace('"', "″") for cell in cells)]
         numbers[at : at + 1] = [number]
-    table = from_lines(path, lines, _required(find_layout(lines, ("\t",))), max_rows)
+    table = from_lines(path, lines, find_layout(lines, ("\t",)), max_rows)
     assert table.lines is not None
-    return replace(table, lines=np.array(numbers)[table.lines - 1])
+    return replace(table, lines=np.array(numbers, int)[table.lines - 1])

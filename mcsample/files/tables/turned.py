@@ -2,21 +2,35 @@
 
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 
 from mcsample.base.errors import InputError
 from mcsample.files.tables.cells import is_blank, is_numeric, is_unit
 from mcsample.files.tables.delimited import Record
 from mcsample.files.tables.grid import Table, check_size, spelling
-from mcsample.files.tables.spans import SplitRows
-from mcsample.files.tables.text_tables import name_and_unit
-from mcsample.files.tables.tiers import ERROR, ONE_SIDE, VALUE
+from mcsample.files.tables.spans import ERROR, ONE_SIDE, VALUE, SplitRows
+from mcsample.files.tables.units import name_and_unit
 
 _CORNER = re.compile(r"|(?:\w+ )?(?:param(?:eter)?s?\.?|quantity|solutions?|models?|events?|name)(?: ?[/\\].*)?", re.I)
 _UNITS = re.compile(r"\(?units?\)?", re.I)
-_OF_ERRORS = re.compile(rf"(?:.+[ _])?(?:{ERROR.pattern})|(?:{ERROR.pattern})[ _(].+", re.I)  # error, Close_err
+# error, Close_err, sig+ [Close], e_Close
+_OF_ERRORS = re.compile(rf"(?<![^\W_])(?:{ERROR.pattern}|uncertainties)(?![^\W_])|^e_|^[δΔ]$", re.I)
 _OF_BOUNDS = re.compile(rf"{ONE_SIDE.pattern}|.+[ _](?=\w)(?:{ONE_SIDE.pattern}|err[12])|.*\d ?(?:%|th\b).*", re.I)
+_SIGN = re.compile(r"^(?:±|\+/?-|[+-])\s*")
 _LONGITUDES = ("l", "glon", "ra", "r.a.")
-_REMEDY = "name each solution above its column, and write its errors in the value's cell, as 20.1 ± 0.5"
+
+
+@dataclass
+class _Solution:
+    column: int  # counted from 1
+    name: str
+    values: list[str]
+    errors: dict[str, list[str]] = field(default_factory=dict)  # by their sign: ±, + or -
+
+    def cell(self, row: int) -> str:
+        """A value with its errors."""
+        errors = (sign + _SIGN.sub("", cells[row]) for sign, cells in self.errors.items() if not is_blank(cells[row]))
+        return " ".join([self.values[row], *errors])
 
 
 def is_turned(rows: Iterable[list[str]], is_observable: Callable[[str], bool]) -> bool:
@@ -32,7 +46,6 @@ def is_turned(rows: Iterable[list[str]], is_observable: Callable[[str], bool]) -
 
 def turn(sheet: SplitRows) -> list[Record]:
     """A header of the parameters, and a row for each solution, numbered by its column. The sheet is used up."""
-    _share_across(sheet)
     head, body = _head_and_body([(line, cells) for line, cells in sheet.rows if any(cells[1:])])
     check_size(0, len(body) + 1)
     width = max(len(cells) for _, cells in (*head, *body))
@@ -42,27 +55,65 @@ def turn(sheet: SplitRows) -> list[Record]:
                 f"this table has parameters down, but line {line} has {len(cells)} cells where another has {width}; "
                 "write - for each blank, and put quotes around text that has the separator in it"
             )
-    parameters = [cells[0] for _, cells in body]
-    solutions: list[Record] = []
-    for at in range(1, width):
-        labels = [cells[at] for _, cells in head if cells[at]]
-        values = [cells[at] for _, cells in body]
-        if not any(values):
+    body = _with_errors_below(body)
+    # Taken before the spans are shared, so that a value which spans the column of its errors is not its own error.
+    parameters, *written = map(list, zip(*(cells for _, cells in body), strict=True))
+    _share_across(sheet)
+    solutions: list[_Solution] = []
+    for at, own in enumerate(written, 1):
+        labels = list(dict.fromkeys(cells[at] for _, cells in head if cells[at]))
+        label, name = labels[-1] if labels else "", " ".join(each for each in labels if not VALUE.fullmatch(each))
+        if not any(values := [cells[at] for _, cells in body]):
             continue
-        if _are_units(labels, values):
-            parameters = [_with_unit(name, unit) for name, unit in zip(parameters, values, strict=True)]
-        elif labels and _OF_BOUNDS.fullmatch(labels[-1]):
-            raise InputError(f"this table has parameters down, and column {at + 1} is {labels[-1]!r}; {_REMEDY}")
-        elif labels and solutions and _OF_ERRORS.fullmatch(labels[-1]):
-            before = solutions[-1][1]
-            before[1:] = [_with_error(value, error) for value, error in zip(before[1:], values, strict=True)]
+        sign = _sign_of_errors(label, own)
+        if _are_units(label, values):
+            parameters = [_with_unit(parameter, unit) for parameter, unit in zip(parameters, values, strict=True)]
+        elif sign and solutions and sign not in (owner := _owner(name, solutions)).errors:
+            owner.errors[sign] = own
+        elif sign or _OF_BOUNDS.fullmatch(label):
+            raise _unclear(f"column {at + 1} is {label!r}")
         else:
-            name = " ".join(dict.fromkeys(label for label in labels if not VALUE.fullmatch(label)))
-            solutions.append((at + 1, [name, *values]))
-    names = [cells[0] for _, cells in solutions]
-    if len(names) > 1 and len(set(names) - {""}) < len(names):
-        raise InputError(f"this table has parameters down, but not every column has a name of its own; {_REMEDY}")
-    return [(1, ["name", *parameters]), *solutions]
+            solutions.append(_Solution(at + 1, name, values))
+    _check(solutions, parameters)
+    rows = [(each.column, [each.name, *map(each.cell, range(len(body)))]) for each in solutions]
+    return [(1, ["name", *parameters]), *rows]
+
+
+def _unclear(cause: str) -> InputError:
+    return InputError(
+        f"this table has parameters down, but {cause}; "
+        "name each solution above its column, and write its errors in the value's cell, as 20.1 ± 0.5"
+    )
+
+
+def _sign_of_errors(label: str, cells: list[str]) -> str | None:
+    """±, + or - if a column holds errors, as its cells' signs show, whatever it is called, or else its label."""
+    signs = {"±" if cell.startswith(("+-", "+/-")) else cell[0] for cell in cells if not is_blank(cell)}
+    if signs in ({"±"}, {"+"}, {"-"}):
+        return signs.pop()
+    if sided := re.search(rf"(?:{ERROR.pattern})[ _^]*([+-])|(?<!\S)([+-]) ?(?:{ERROR.pattern})", label, re.I):
+        return sided[1] or sided[2]
+    return "±" if _OF_ERRORS.search(label) and not _OF_BOUNDS.fullmatch(label) else None
+
+
+def _owner(label: str, solutions: list[_Solution]) -> _Solution:
+    """The solution that a column of errors names, or else the one before it."""
+    named = [
+        each for each in solutions if each.name and re.search(rf"(?<![^\W_]){re.escape(each.name)}(?![^\W_])", label)
+    ]
+    return max(named, key=lambda each: len(each.name), default=solutions[-1])
+
+
+def _check(solutions: list[_Solution], parameters: list[str]) -> None:
+    """Refuse what may be a column of errors that was taken for a solution, which would leave its values exact."""
+    if len(solutions) > 1 and len({each.name for each in solutions} - {""}) < len(solutions):
+        raise _unclear("not every column has a name of its own")
+    places = [at for at, name in enumerate(parameters) if spelling(name_and_unit(name)[0]) in _LONGITUDES]
+    for each in solutions:
+        if set(each.errors) not in (set(), {"±"}, {"+", "-"}):
+            raise _unclear(f"column {each.column} has an upper or a lower error without the other")
+        if any(is_blank(each.values[at]) and not is_blank(solutions[0].values[at]) for at in places):
+            raise _unclear(f"column {each.column} is {each.name!r}, which has no position and may hold errors")
 
 
 def solution_warnings(table: Table) -> list[str]:
@@ -94,16 +145,25 @@ def _head_and_body(rows: list[Record]) -> tuple[list[Record], list[Record]]:
     return ([], rows) if any(map(is_numeric, rows[0][1])) else (rows[:1], rows[1:])
 
 
-def _are_units(labels: list[str], values: list[str]) -> bool:
-    if labels:
-        return _UNITS.fullmatch(labels[-1]) is not None
+def _with_errors_below(body: list[Record]) -> list[Record]:
+    """A row with no label and only signed numbers holds the errors of the row above."""
+    rows: list[Record] = []
+    for line, cells in body:
+        if rows and not cells[0] and all(is_blank(cell) or _SIGN.match(cell) for cell in cells):
+            above = rows[-1][1]
+            above[:] = [
+                value if is_blank(cell) else f"{value} {cell}" for value, cell in zip(above, cells, strict=True)
+            ]
+        else:
+            rows.append((line, cells))
+    return rows
+
+
+def _are_units(label: str, values: list[str]) -> bool:
+    if label:
+        return _UNITS.fullmatch(label) is not None
     return any(map(is_unit, values)) and not any(map(is_numeric, values))
 
 
 def _with_unit(name: str, unit: str) -> str:
     return name if is_blank(unit) else f"{name} [{unit.strip('[]()')}]"
-
-
-def _with_error(value: str, error: str) -> str:
-    """A value that spans both columns stands in each."""
-    return value if is_blank(error) or error == value else f"{value} ± {error.removeprefix('±').strip()}"

@@ -3,10 +3,28 @@
 import re
 
 from mcsample.base.constants import MJD_ZERO
+from mcsample.files.tables.cells import is_unit
 from mcsample.files.text import is_number, parse_number
 
 _WORDS = {"days": "d", "hours": "h", "years": "yr", "degrees": "deg", "microas": "uas", "per cent": "%"}
 _WORDS |= {"°": "deg", "r☉": "solRad", "r_☉": "solRad", "---": "", "-": ""}
+_NAME_AND_UNIT = re.compile(r"(?P<name>.+?)(?P<gap>\s*)(?:\[(?P<square>[^\]]+)\]|\((?P<round>[^)]+)\))")
+_LOGARITHM = re.compile(r"(?P<log>log_?(?:10)?|lg|ln)\s*[(\[](?P<of>.+)[)\]]", re.I)
+
+
+def name_and_unit(heading: str) -> tuple[str, str | None]:
+    """With no space before them, brackets may be part of the name: flux[0], RA(J2000), log(d)."""
+    if len(heading) < 200 and (logarithm := _LOGARITHM.fullmatch(heading)):  # log10(tE/d)
+        name, unit = name_and_unit(logarithm["of"])
+        if unit:
+            return f"{logarithm['log']}({name})", unit
+    if len(heading) < 200 and (parts := _NAME_AND_UNIT.fullmatch(heading)):
+        name, unit = parts["name"], parts["square"] or parts["round"]
+        bracketed_unit = not unit.isdecimal() if parts["square"] else is_unit(unit) or "10^" in unit
+        if (parts["gap"] or bracketed_unit) and not re.fullmatch(r"log_?(10)?|lg|ln|σ|sigma", name, re.I):
+            return name, None if re.fullmatch(r"\d\d?", unit) else unit  # tE (3) has a footnote, not a factor
+    name, _, unit = heading.partition("/")
+    return (name.strip(), unit.strip()) if name and is_unit(unit.strip()) else (heading, None)  # tE/d
 
 
 def unit_factor(unit: str, ours: str) -> float | None:

@@ -1,11 +1,14 @@
 """The rows of an Excel workbook (.xlsx), through openpyxl."""
 
+import datetime
 import io
 import logging
 import re
 import warnings
 import zipfile
 from bisect import bisect_left
+from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 from xml.etree import ElementTree
 
@@ -13,12 +16,14 @@ from mcsample.base.errors import InputError
 from mcsample.files.tables.cells import is_numeric
 from mcsample.files.tables.delimited import Record
 from mcsample.files.tables.grid import check_size
-from mcsample.files.tables.shown import cell_text
 from mcsample.files.tables.spans import Span, SplitRows
-from mcsample.files.text import MAX_BYTES
+from mcsample.files.text import MAX_BYTES, plain_characters
 
 _UNCOMPUTED = "(a formula with no saved result: open the workbook and save it)"
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
+# A format's parts: quoted and escaped text, what only colours or pads, and single characters.
+_PARTS = re.compile(r'"(?P<quoted>[^"]*)"|\\(?P<escaped>.)|\[[^\]]*\]|[_*].|(?P<code>General|[eE][+-]|.)', re.I)
+_DIGITS = ("0", "#", "?", "general")
 
 
 def is_workbook(data: bytes) -> bool:
@@ -90,9 +95,39 @@ def _rows(sheet: Any, formulas: Any, max_rows: int) -> list[Record]:
 
 
 def _text(cell: Any, typed: Any) -> str:
-    if cell.value is None:
+    """A cell's number in full, with whatever its format adds to the meaning."""
+    if (value := cell.value) is None:
         return _UNCOMPUTED if cell.data_type == "n" and typed.data_type == "f" else ""
-    return cell_text(cell.value, cell.number_format)
+    if isinstance(value, datetime.time):  # as a right ascension that is typed 17:54:19.2 is stored
+        value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(abs(value.total_seconds()), 60)
+        return f"{'-' if value.days < 0 else ''}{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        before, power, after = _additions(cell.number_format or "")
+        if power < 0:  # the column's unit may be meant for either
+            return f"({value}, which its format shows in thousands: clear the format)"
+        return f"{before}{format(Decimal(str(value)).scaleb(power), 'f') if power else value}{after}"
+    return plain_characters(str(value)).strip()
+
+
+@lru_cache(maxsize=1000)
+def _additions(number_format: str) -> tuple[str, int, str]:
+    """The text before a positive number, the power of ten by which it is scaled, and the text after it."""
+    before, after, codes = "", "", ""
+    for part in _PARTS.finditer(number_format):
+        code = (part["code"] or "").lower()
+        if code == ";":
+            break
+        text = part["quoted"] or part["escaped"] or (code if code in "%<>≤≥°-" else "")
+        if "0" in codes:
+            after += text
+        else:
+            before += text
+        codes += "0" if code in _DIGITS else code
+    power = 2 * codes.count("%") - 3 * bool(re.search(r"0,+(?![,0])", codes))
+    before, after = plain_characters(before).strip(" +±"), plain_characters(after).strip()
+    return before, power, after if after in ("", "%") else f" {after}"
 
 
 def _merged(archive: zipfile.ZipFile, title: str) -> list[tuple[int, int, int, int]]:
