@@ -261,11 +261,21 @@ def test_solutions_across_in_other_formats(save, rows, path):
 
 @pytest.mark.parametrize(
     ("labels", "errors"),
-    [("sig- [A] & sig+ [A]", "- 5 & + 9"), ("err+ & err-", "9 & 5"), ("upper & lower", "+9 & -5"), ("&", "+9 & -5")],
+    [
+        ("sig- [A] & sig+ [A]", "- 5 & + 9"),
+        ("err+ & err-", "9 & 5"),
+        ("upper & lower", "+9 & -5"),
+        ("&", "+9 & -5"),
+        ("error +/- &", "+9 -5 &"),
+    ],
 )
 def test_two_columns_of_errors(rows, labels, errors):
     found = rows(tabular(f"parameter & A & {labels}", "l & 1 & &", "b & -3 & &", f"$t_E$ & 21 & {errors}"))
     assert observed(found, "tE") == [{"value": 21, "plus": 9, "minus": 5}]
+
+
+def test_the_signs_that_name_a_solution_head_no_errors(rows):
+    assert observed(rows("Parameter;(++);(+-)\nl;1;1\nb;-3;-3\ntE;20;21"), "tE") == [20, 21]
 
 
 def test_solutions_in_tiers(rows):
@@ -296,6 +306,7 @@ def test_columns_that_are_no_degenerate_solutions_need_no_warning(rows, content,
         ("Parameter,Close,err+\nl,1,\nb,-3,\ntE,20,2", "without the other"),
         ("Parameter,Close,spread\nl,1,\nb,-3,\ntE,20,2", "column 3 is 'spread'"),
         ("Parameter,Close,err,err\nl,1,,\nb,-3,,\ntE,20,2,1", "column 4 is 'err'"),
+        ("Parameter,Close,Wide ±\nl,1,1\nb,-3,-3\ntE,20,21", "repeats its position"),
         ("Parameter,Close,84%\nl,1,\nb,-3,\ntE,20,22", "column 3 is '84%'"),
         ("Parameter,Close,Wide\nl,1,1\nb,-3\ntE,20,21", "line 3 has 2 cells"),
     ],

@@ -27,7 +27,7 @@ def from_lines(path: str, lines: list[str], layout: Layout, max_rows: int) -> Ta
     totals: list[int] = []
     faults: dict[int, str] = {}
     numbers: list[int] = []
-    blocks = [np.empty((0, layout.width), StringDType())]  # arrays take far less memory than lists of strings
+    blocks: list[np.ndarray] = [np.empty((0, layout.width), StringDType())]  # far smaller than lists of strings
     rows = _fitted(_data_rows(lines, layout, totals), layout, faults)
     while block := list(islice(rows, _BLOCK)):
         numbers += [number for number, _ in block]

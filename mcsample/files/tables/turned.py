@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from mcsample.base.errors import InputError
-from mcsample.files.tables.cells import is_blank, is_numeric, is_unit
+from mcsample.files.tables.cells import is_blank, is_numeric, is_unit, split_cell
 from mcsample.files.tables.delimited import Record
 from mcsample.files.tables.grid import Table, check_size, spelling
 from mcsample.files.tables.spans import ERROR, ONE_SIDE, VALUE, SplitRows
@@ -29,7 +29,8 @@ class _Solution:
 
     def cell(self, row: int) -> str:
         """A value with its errors."""
-        errors = (sign + _SIGN.sub("", cells[row]) for sign, cells in self.errors.items() if not is_blank(cells[row]))
+        given = {sign: cells[row] for sign, cells in self.errors.items() if not is_blank(cells[row])}
+        errors = (cell if _is_whole_error(cell) else sign + _SIGN.sub("", cell) for sign, cell in given.items())
         return " ".join([self.values[row], *errors])
 
 
@@ -88,12 +89,18 @@ def _unclear(cause: str) -> InputError:
 
 def _sign_of_errors(label: str, cells: list[str]) -> str | None:
     """±, + or - if a column holds errors, as its cells' signs show, whatever it is called, or else its label."""
-    signs = {"±" if cell.startswith(("+-", "+/-")) else cell[0] for cell in cells if not is_blank(cell)}
+    signs = {"±" if _is_whole_error(cell) else cell[0] for cell in cells if not is_blank(cell)}
     if signs in ({"±"}, {"+"}, {"-"}):
         return signs.pop()
-    if sided := re.search(rf"(?:{ERROR.pattern})[ _^]*([+-])|(?<!\S)([+-]) ?(?:{ERROR.pattern})", label, re.I):
+    label = re.sub(r"\([±+\-, ]{2,}\)", "", label)  # (+-) and (±,±) are the signs of a solution's u0
+    if sided := re.search(rf"(?:{ERROR.pattern})[ _^]*([+-])(?!/?-)|(?<!\S)([+-]) ?(?:{ERROR.pattern})", label, re.I):
         return sided[1] or sided[2]
     return "±" if _OF_ERRORS.search(label) and not _OF_BOUNDS.fullmatch(label) else None
+
+
+def _is_whole_error(cell: str) -> bool:
+    """Whether a cell such as ±1 or +3 -2 would give any value before it both errors."""
+    return bool(split_cell(f"1e0 {cell}").plus)
 
 
 def _owner(label: str, solutions: list[_Solution]) -> _Solution:
@@ -112,6 +119,8 @@ def _check(solutions: list[_Solution], parameters: list[str]) -> None:
     for each in solutions:
         if set(each.errors) not in (set(), {"±"}, {"+", "-"}):
             raise _unclear(f"column {each.column} has an upper or a lower error without the other")
+        if any(is_numeric(err[at]) and err[at] == each.values[at] for err in each.errors.values() for at in places):
+            raise _unclear(f"what is headed like the errors of column {each.column} repeats its position")
         if any(is_blank(each.values[at]) and not is_blank(solutions[0].values[at]) for at in places):
             raise _unclear(f"column {each.column} is {each.name!r}, which has no position and may hold errors")
 
