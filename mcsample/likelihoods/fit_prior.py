@@ -5,20 +5,21 @@ a fit's are its file's columns, and a chain's are our own quantities.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mcsample.base import validation
 from mcsample.base.constants import Array, Numeric, Spec
 from mcsample.base.errors import InputError, unknown
-from mcsample.base.lenses import ORBITAL_RATES
 from mcsample.likelihoods.galactic import COMPONENTS, COVERABLE, GALACTIC, SIZES, Galactic, PriorDensity, is_coverable
 from mcsample.likelihoods.prior_forms import FORMS, Form, Power, Variable, parse_form
 
 KEPT = ("s", "q")  # the Galaxy says nothing of these, so the fit's prior stays in the draws
 POSITION, FRAME = ("l", "b", "ra", "dec", "coord"), ("t0_par", "frame")
 SHAPING = ("source", "dust", "clump", "lens", "blend", "parameters")
+AT_DRAWS = "log_density"
+_GALAXYS = {*COVERABLE, "direction"}
 _SETTINGS = ("galaxy", *POSITION, *FRAME, *SHAPING, "companion", "efficiency")
 
 
@@ -38,18 +39,20 @@ class PriorEntry:
 
 @dataclass(frozen=True, eq=False)
 class FitPrior:
-    """The product of ``entries`` and ``galactic``.
+    """The product of ``entries``, ``galactic`` and ``at_draws``.
 
     Attributes:
         entries: by quantity.
         polar: whether the entry for ``piE`` is that of a fit in the parallax's size and direction.
         doubts: warnings on what the statement leaves open.
+        at_draws: ln of a further factor at each draw, such as the Jacobian of a fit in other variables.
     """
 
     entries: Mapping[str, PriorEntry] = field(default_factory=dict)
     galactic: Galactic | None = None
     polar: bool = False
     doubts: tuple[str, ...] = ()
+    at_draws: Array | None = None
 
     @property
     def says_flat(self) -> bool:
@@ -61,6 +64,8 @@ class FitPrior:
     def departures(self) -> frozenset[str]:
         """How it departs from flat, in words. Two fits lack the same constant only if these are the same."""
         found = {"a prior on the parallax's size"} if self.polar else set()
+        if self.at_draws is not None:
+            found.add("a prior in other variables")
         if self.galactic:
             found.add(f"the Galactic prior on {', '.join(self.galactic.columns)}")
         for name, entry in self.entries.items():
@@ -70,25 +75,38 @@ class FitPrior:
                 found.add(f"a prior ∝ {name}^{form.power:g}")
         return frozenset(found)
 
-    def log_density(self, draws: Mapping[str, Array]) -> Numeric:
-        """At each draw, per unit of each column, and without the Galactic part."""
+    def log_density(self, draws: Mapping[str, Array], kept: Array | None = None) -> Numeric:
+        """At each draw, per unit of each column, and without the Galactic part. ``kept`` marks them among all draws."""
         total: Numeric = 0.0
         if self.polar:
             draws = {**draws, "piE": np.hypot(draws["piEN"], draws["piEE"])}
             total = -np.log(draws["piE"])  # a density in size and direction, spread over the (north, east) plane
         for name, entry in self.entries.items():
             total = total + entry.of_quantity.log_density(draws[name])
-        return total
+        if self.at_draws is None:
+            return total
+        kept = np.ones(len(next(iter(draws.values()))), bool) if kept is None else kept
+        if len(self.at_draws) != len(kept):
+            raise InputError(
+                f"chain.prior.{AT_DRAWS} must have one number for each of the {len(kept)} draws; it has {len(self.at_draws)}"
+            )
+        return total + self.at_draws[kept]
 
     def as_keys(self) -> dict[str, object]:
         """As a ``chain.prior`` that leaves nothing unsaid, which is how an event and its result keep it."""
         keys = {name: entry.of_quantity.as_keys() for name, entry in self.entries.items()}
+        keys |= {} if self.at_draws is None else {AT_DRAWS: self.at_draws}
         return keys | (self.galactic.as_keys() if self.galactic else {})
 
 
 def parse_chain_prior(spec: object, columns: Iterable[str]) -> FitPrior:
     """``chain.prior``, for draws with these columns."""
-    return parse_fit_prior(spec, "chain.prior", [Variable(name, name) for name in dict.fromkeys([*columns, *KEPT])])
+    at_draws = None
+    if isinstance(spec, Mapping) and AT_DRAWS in spec:
+        at_draws = finite_column(spec[AT_DRAWS], f"chain.prior.{AT_DRAWS}")
+        spec = {name: entry for name, entry in spec.items() if name != AT_DRAWS}
+    variables = [Variable(name, name) for name in dict.fromkeys([*columns, *KEPT])]
+    return replace(parse_fit_prior(spec, "chain.prior", variables), at_draws=at_draws)
 
 
 def parse_fit_prior(
@@ -135,7 +153,7 @@ def _as_table(spec: object, key: str, sampled: Mapping[str, Variable]) -> Spec:
             f"are {FORMS}" + ("" if spec is None else f"; got {spec!r}")
         )
     if sizes := [sampled[name].name for name in SIZES if name in sampled]:
-        entries = ", ".join(f'{variable.name} = "{GALACTIC}"' for variable in sampled.values())
+        entries = ", ".join(f'{_as_key(sampled[name].name)} = "{GALACTIC}"' for name in sampled if name in _GALAXYS)
         raise InputError(
             f"a fit can leave the source's size out of the Galactic prior, so say which prior {sizes[0]} had: "
             f'prior = {{ {entries} }}, or with "uniform" or the like for {sizes[0]} (docs/reference/galactic-prior.md)'
@@ -169,8 +187,8 @@ def _read_entries(
 
 def _left_to_the_galaxy(sampled: Iterable[str], entries: Mapping[str, PriorEntry]) -> set[str]:
     """Where no column says "galactic": all that have no entry, but for the source's size and the orbital motion."""
-    own = {*entries, *SIZES, *ORBITAL_RATES, *((*COMPONENTS, "direction") if "piE" in entries else ())}
-    return set(sampled) - own
+    own = {*entries, *SIZES, *((*COMPONENTS, "direction") if "piE" in entries else ())}
+    return set(sampled) & _GALAXYS - own
 
 
 def _whole_parallax(covered: set[str], sampled: Iterable[str]) -> set[str]:
@@ -238,6 +256,11 @@ def finite_column(values: object, key: str) -> Array:
 
 def _names(quantities: Iterable[str], sampled: Mapping[str, Variable]) -> str:
     return ", ".join(sampled[name].name if name in sampled else name for name in sorted(quantities))
+
+
+def _as_key(name: str) -> str:
+    """As TOML needs it."""
+    return name if name.isascii() and name.isidentifier() else f'"{name}"'
 
 
 def _says(given: object, word: str) -> bool:

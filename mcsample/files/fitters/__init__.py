@@ -1,6 +1,6 @@
 """An event's ``[fit]`` table: the output of a fitting code, turned into plain keys (docs/reference/fits.md)."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,12 +15,13 @@ from mcsample.files.fitters.chains import chain_keys
 from mcsample.files.fitters.contents import Contents, FitDraws, Summary
 from mcsample.files.fitters.files import read_fit
 from mcsample.files.fitters.frames import Stated, column_frame, frame_keys, renaming_advice
-from mcsample.files.fitters.naming import ChosenColumns, select
+from mcsample.files.fitters.naming import ChosenColumns, FitColumn, ignoring, select, unused_doubts
 from mcsample.files.fitters.options import parse_options
 from mcsample.files.fitters.summaries import summary_keys
 from mcsample.files.paths import home_expanded
 
 _PAIRS = {"piEN": "piEE", "piEE": "piEN", "s": "q", "q": "s", "direction": "piE"}
+_TOGETHER = {"rho": ["tstar"], "tstar": ["rho"], "piEN": ["piEE"], "piEE": ["piEN"], "piE": ["direction"]}
 _TIMESCALES = ({"tE"}, {"rho", "tstar"}, {"thetaE", "mu_rel"})
 _MOST_LISTED = 20
 
@@ -34,6 +35,8 @@ def read_event_fit(spec: Mapping[str, Any], folder: Path) -> Resolved:
         model = bagle.recorded_model(path) if options.tool.geocentric_names else None
         tool = options.tool.in_frame(model.frame if model else None)
         selection = _without_stray_motion(spec, select(contents, tool, options))
+        _require_timescale(spec, selection)
+        doubts = unused_doubts(contents, selection, tool)
         _require_usable(spec, selection)
         if isinstance(contents, FitDraws):
             values = chain_keys(contents, selection, options)
@@ -48,7 +51,7 @@ def read_event_fit(spec: Mapping[str, Any], folder: Path) -> Resolved:
     notes += [*_account(contents, selection, values.medians), *values.notes, *frame.notes]
     if motion := [f'"{column.name}"' for name, column in selection.used.items() if name in ORBITAL_RATES]:
         notes.append(f"the orbital motion weighs the lens. To leave it out, add {' and '.join(motion)} to fit.ignore")
-    warnings = [*contents.warnings, *values.warnings, *frame.warnings]
+    warnings = [*contents.warnings, *doubts, *values.warnings, *frame.warnings]
     if tool.geocentric_names and not (model or stated.frame) and column_frame(tool, selection) == "heliocentric":
         warnings.append(
             f'it was read as barycentric; confirm that with frame = "heliocentric". {renaming_advice(tool, selection)}'
@@ -65,26 +68,52 @@ def _without_stray_motion(spec: Mapping[str, Any], selection: ChosenColumns) -> 
     )
 
 
-def _require_usable(spec: Mapping[str, Any], selection: ChosenColumns) -> None:
-    """The event would refuse most of these too, but without the remedy that a fit has."""
-    used = selection.used
-    stated = {key.removeprefix(LOG): table for table in ("observed", "companion") for key in _table(spec, table)}
-    known = {*used, *stated}
-    if not set(used) - {"t0", "weight", "s", "q", *ORBITAL_RATES} or not any(names <= known for names in _TIMESCALES):
+def _stated(spec: Mapping[str, Any]) -> dict[str, str]:
+    """The table of each quantity that the event gives itself."""
+    return {key.removeprefix(LOG): table for table in ("observed", "companion") for key in _table(spec, table)}
+
+
+def _has_timescale(spec: Mapping[str, Any], used: Iterable[str]) -> bool:
+    observables = set(used) - {"t0", "u0", "weight", "s", "q", *ORBITAL_RATES}
+    return bool(observables) and any(names <= {*observables, *_stated(spec)} for names in _TIMESCALES)
+
+
+def _require_timescale(spec: Mapping[str, Any], selection: ChosenColumns) -> None:
+    if not _has_timescale(spec, selection.used):
         raise InputError(
             f"none of the columns in use is tE. The file has {_listing(selection.names)}; "
             "name it in fit.columns, and keep it out of fit.ignore"
         )
+
+
+def _require_usable(spec: Mapping[str, Any], selection: ChosenColumns) -> None:
+    """The event would refuse most of these too, but without the remedy that a fit has."""
+    used, stated = selection.used, _stated(spec)
+    known = {*used, *stated}
     for name, column in used.items():
-        ignore = f'add "{column.name}" to fit.ignore'
+        leaving = _leaving_with(name, selection)
+        ignore = ignoring(each.name for each in leaving)
+        staying = [each for each, other in (*used.items(), *selection.derived.items()) if other not in leaving]
+        otherwise = f", or {ignore}" if _has_timescale(spec, staying) else ""
         if name in stated:
-            raise InputError(f"{name} is in both the fit and [{stated[name]}]; remove it there, or {ignore}")
+            raise InputError(f"{name} is in both the fit and [{stated[name]}]; remove it there{otherwise}")
         if name in ("rho", "tstar") and not gives_size(_table(spec, "source")):
-            raise InputError(f"{column.name} needs the source's size or light; give source.angular_radius, or {ignore}")
+            raise InputError(f"{column.name} needs the source's size or light; give source.angular_radius{otherwise}")
         if name in _PAIRS and _PAIRS[name] not in (known if name in ("s", "q") else used):
             raise InputError(f"{column.name} is of no use without {_PAIRS[name]}; supply that too, or {ignore}")
         if name == "piE" and "piEN" in used:
             raise InputError(f"{column.name} follows from the parallax's components; {ignore}")
+
+
+def _leaving_with(name: str, selection: ChosenColumns) -> list[FitColumn]:
+    """The columns to ignore, to be rid of a quantity: those that need what it needs, and any that would replace it."""
+    lost = {name, *_TOGETHER.get(name, ())} & set(selection.used)
+    heirs = [
+        column
+        for quantity, column in selection.derived.items()
+        if lost & set(selection.parents(column.meaning.factors)) and (quantity != "tE" or name == "tE")
+    ]
+    return [*(column for each, column in selection.used.items() if each in lost), *heirs]
 
 
 def _table(spec: Mapping[str, Any], name: str) -> Mapping[str, Any]:
@@ -105,10 +134,11 @@ def _merged(spec: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:
 def _account(contents: Contents, selection: ChosenColumns, centres: Mapping[str, float]) -> list[str]:
     """Every column, under what became of it. The values let a wrong order of columns be seen."""
     used = [
-        column.describe() + (f" ({centres[name]:{'.2f' if name == 't0' else '.4g'}})" if name in centres else "")
-        for name, column in selection.used.items()
+        selection.describe(name) + (f" ({centres[name]:{'.2f' if name == 't0' else '.4g'}})" if name in centres else "")
+        for name in selection.used
     ]
     groups = {
+        "worked out from those, so not sampled": [column.name for column in selection.derived.values()],
         "ignored as asked": [selection.names[at] for at in selection.ignored],
         "not used": [*(selection.names[at] for at in selection.unused()), *contents.unread],
         "fixed in the fit, so not used": list(contents.fixed),

@@ -1,23 +1,26 @@
 """A file's draws as an event's ``chain``: burn-in, weights and the fit's prior."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from mcsample.base import validation
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
-from mcsample.base.lenses import SIGNED
 from mcsample.files.fitters.contents import FitDraws, FitKeys
 from mcsample.files.fitters.mulensmodel import proposal_doubts
-from mcsample.files.fitters.naming import ChosenColumns, FitColumn
+from mcsample.files.fitters.naming import ChosenColumns, FitColumn, has_entry, ignoring
 from mcsample.files.fitters.optimisers import population_doubts
 from mcsample.files.fitters.options import FitOptions
 from mcsample.files.fitters.priors import prior_keys, read_prior
+from mcsample.files.fitters.products import solved, written
 from mcsample.files.fitters.pylima import loss_doubts
 from mcsample.files.fitters.weights import read_weights, require_unweighted
 
 MAX_DRAWS = 1_000_000
+_MISMATCH = 0.05  # in the logarithm of a derived column, which rounding does not reach
+_MATTERS = 0.1  # a Jacobian whose logarithm has this spread moves a mean by up to as many sigma
 _TOOL_DOUBTS = {"pyLIMA": loss_doubts, "MulensModel": proposal_doubts}
 
 
@@ -29,11 +32,17 @@ def chain_keys(draws: FitDraws, selection: ChosenColumns, options: FitOptions) -
     burn_in = _burn_in(draws, options.burn_in)
     # Near steps of a Markov chain say the same, but a weighted draw may be one of few that count.
     stride = 1 if weight else math.ceil((draws.steps - burn_in) * draws.walkers / MAX_DRAWS)
-    raw = {name: draws.read(column.at, burn_in)[::stride].ravel() for name, column in used.items()}
     weights, warnings = read_weights(draws, selection, burn_in) if weight else (None, [])
-    if weights is not None:
-        raw, weights = {name: values[weights > 0] for name, values in raw.items()}, weights[weights > 0]
-    values = {name: _checked(used[name], raw[name]) for name in used}
+    kept = slice(None) if weights is None else weights > 0
+    weights = None if weights is None else weights[kept]
+
+    def read(column: FitColumn) -> Array:
+        return _checked(column, draws.read(column.at, burn_in)[::stride].ravel()[kept])
+
+    sampled = {name: read(column) for name, column in used.items()}
+    derived = {name: read(column) for name, column in selection.derived.items()}
+    warnings += _derived_doubts(selection, sampled, derived, options.prior)
+    values = {name: derived[name] if name in derived else _solved(name, selection, sampled) for name in used}
     if weight is None:
         warnings += population_doubts(draws, selection, burn_in)
         if doubts := _TOOL_DOUBTS.get(options.tool.name):
@@ -41,11 +50,10 @@ def chain_keys(draws: FitDraws, selection: ChosenColumns, options: FitOptions) -
     medians = {
         name: float(np.quantile(column, 0.5, weights=weights, method="inverted_cdf")) for name, column in values.items()
     }
-    values.pop("t0", None)
+    prior = prior_keys(read_prior(options, used), selection, sampled, values)
+    values = {name: column for name, column in values.items() if name not in ("t0", "u0")}
     size = len(next(iter(values.values())))
     notes = [_describe(draws, burn_in, stride, size, weights)]
-
-    prior = prior_keys(read_prior(options, used), used)
     if "direction" in values:
         length, angle = values.pop("piE"), np.radians(values.pop("direction"))
         values |= {"piEN": length * np.cos(angle), "piEE": length * np.sin(angle)}
@@ -74,16 +82,62 @@ def _checked(column: FitColumn, raw: Array) -> Array:
             f"column {column.name} has no finite {column.quantity} in {bad:,} of its draws; "
             "check fit.columns and fit.burn_in, or remove those draws"
         )
-    if column.quantity not in {*SIGNED, "t0", "direction"} and values.min() <= 0:
+    if column.meaning.fraction and values.min() <= 0:
+        raise InputError(f"column {column.name} is a mass fraction, but is not between 0 and 1; check fit.columns")
+    if column.meaning.powers and column.signed and (bad := np.count_nonzero(values == 0)):
+        raise InputError(f"column {column.name} is 0 in {bad:,} of its draws; save more digits, or remove those draws")
+    if not column.signed and values.min() <= 0:
+        inner = f"({column.quantity})" if column.meaning.powers else f"_{column.quantity}"
         raise InputError(
             f"column {column.name} goes down to {values.min():g}, but {column.quantity} is positive; check the order "
-            f'in fit.columns or, if it is a logarithm, call it "log10_{column.quantity}" or "ln_{column.quantity}"'
+            f'in fit.columns or, if it is a logarithm, call it "log10{inner}" or "ln{inner}"'
         )
-    if column.quantity != "t0" and values.min() == values.max():
+    if column.quantity not in ("t0", "u0") and values.min() == values.max():
         raise InputError(
             f"column {column.name} is {raw[0]:g} in every draw, so it was not measured; put it in fit.ignore"
         )
     return values
+
+
+def _solved(name: str, selection: ChosenColumns, sampled: Mapping[str, Array]) -> Array:
+    values = selection.quantity(name, sampled)
+    if selection.used[name].meaning.powers and (bad := np.count_nonzero(~np.isfinite(values) | (values == 0))):
+        raise InputError(
+            f"{selection.describe(name)} is zero or infinite in {bad:,} of the draws; save more digits, or remove them"
+        )
+    return values
+
+
+def _derived_doubts(
+    selection: ChosenColumns, sampled: Mapping[str, Array], derived: Mapping[str, Array], prior: object
+) -> list[str]:
+    """Refuse a column that is not what the others make it. Warn if it matters which of them the fit sampled."""
+    warnings = []
+    for name, column in selection.derived.items():
+        powers, values = selection.parents(column.meaning.factors), derived[name]
+        formula = written({selection.used[each].describe(): power for each, power in powers.items()})
+        rivals = [each for each in powers if each != "u0"]
+        expected = solved(column.meaning.factors, selection.sampled, sampled)
+        if not np.median(np.abs(_log_ratio(values, expected))) < _MISMATCH:
+            raise InputError(
+                f"{column.name} should follow from {formula}, but does not; check the names and units of these "
+                f"columns, or {ignoring([column.name])}"
+            )
+        unsure = [each for each in rivals if not has_entry(selection.used[each], prior)]
+        if prior != "galactic" and any(_log_ratio(values, sampled[each]).std() > _MATTERS for each in unsure):
+            names = [selection.used[each].name for each in unsure]
+            warnings.append(
+                f"the fit was taken to have sampled {' and '.join(names)}, and {column.name} to be worked out "
+                f"afterwards, as their order suggests. That sets the prior. To confirm it, {ignoring([column.name])}; "
+                f"if {column.name} was sampled, {' or '.join(ignoring([each]) for each in names)}"
+            )
+    return warnings
+
+
+def _log_ratio(first: Array, second: Array) -> Array:
+    with np.errstate(all="ignore"):
+        logs = np.log(np.abs(first / second))
+    return logs[np.isfinite(logs)]
 
 
 def _describe(draws: FitDraws, burn_in: int, stride: int, size: int, weights: Array | None) -> str:

@@ -32,6 +32,7 @@ class Contents:
     t0_par: float | None = None
     frame_at_t0: bool = False  # whether t0_par is the fitted t0
     fixed: Sequence[str] = ()  # parameters that were not fitted
+    derived: Sequence[int] = ()  # the columns that the file says were worked out from the rest
     unread: Sequence[str] = ()  # arrays in the file that are no columns
     as_script_saves: bool = False  # whether MulensModel's script may have written it
     warnings: Sequence[str] = ()

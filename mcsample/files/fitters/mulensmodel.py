@@ -16,7 +16,7 @@ from mcsample.files.text import is_number, parse_number
 if TYPE_CHECKING:
     from yaml import Node
 
-HEADING = "Fitted parameters"
+HEADING, _EXTRA = "Fitted parameters", "Extra parameters"
 _PRINTED = re.compile(r"\s*(\S+)\s*:\s+([^\s\[]+)\s+(\+\S+)\s+(-\S+)\s*")  # t_E : 80.0 +2.5 -2.0
 _ONE_MODE = "give the results of a single mode, or the chain"
 
@@ -25,16 +25,20 @@ def read_results(text: str) -> Summary:
     lines = [(number, line) for number, line in enumerate(text.split("\n"), start=1) if line.strip()]
     if (modes := re.search(r"Number of modes found:\s*(\d+)", text)) and int(modes[1]) > 1:
         raise InputError(f"it has {modes[1]} modes; {_ONE_MODE}")
-    blocks = []
-    for at, (_, line) in enumerate(lines):
-        if line.strip().startswith(HEADING):
-            rest = [(number, line) for number, line in lines[at + 1 :] if not line.strip().startswith(("MODE", "#"))]
-            blocks.append(list(takewhile(lambda entry: _PRINTED.fullmatch(entry[1]), rest)))
+    blocks = _blocks(lines, HEADING)
     if not any(blocks):
         return _from_yaml(text)
     if len(blocks) > 1:
         raise InputError(f"'{HEADING}' comes {len(blocks)} times; keep one fit in the file")
-    return _summary("MulensModel's printed results", _from_print(blocks[0], lines), {}, None, text)
+    extra = next((_from_print(block, lines) for block in _blocks(lines, _EXTRA) if block), {})
+    return _summary("MulensModel's printed results", _from_print(blocks[0], lines), extra, {}, None, text)
+
+
+def _blocks(lines: Sequence[tuple[int, str]], heading: str) -> list[list[tuple[int, str]]]:
+    """The printed parameters under each line that begins with ``heading``."""
+    lines = [(number, line) for number, line in lines if not line.strip().startswith(("MODE", "#"))]
+    starts = [at + 1 for at, (_, line) in enumerate(lines) if line.strip().startswith(heading)]
+    return [list(takewhile(lambda entry: _PRINTED.fullmatch(entry[1]), lines[start:])) for start in starts]
 
 
 def proposal_doubts(draws: FitDraws, selection: ChosenColumns) -> list[str]:
@@ -51,9 +55,14 @@ def proposal_doubts(draws: FitDraws, selection: ChosenColumns) -> list[str]:
 
 
 def _summary(
-    kind: str, fitted: Mapping[str, Sequence[float]], fixed: Mapping[str, object], t0_par: float | None, text: str
+    kind: str,
+    fitted: Mapping[str, Sequence[float]],
+    extra: Mapping[str, Sequence[float]],
+    fixed: Mapping[str, object],
+    t0_par: float | None,
+    text: str,
 ) -> Summary:
-    values, plus, minus = np.array(list(fitted.values())).T
+    values, plus, minus = np.array([*fitted.values(), *extra.values()]).T
     found = re.search(r"^\s*ln_prior\s*:\s*(\S+)", text, re.MULTILINE)
     has_prior = found is not None and is_number(found[1]) and bool(re.search("[1-9]", found[1]))
     doubt = (
@@ -63,8 +72,9 @@ def _summary(
     return Summary(
         kind=kind,
         tool="MulensModel",
-        width=len(fitted),
-        names=list(fitted),
+        width=len(values),
+        names=[*fitted, *extra],
+        derived=range(len(fitted), len(values)),
         t0_par=t0_par,
         fixed=[name for name in fixed if key(name) != "t0par"],
         as_script_saves=True,
@@ -102,15 +112,15 @@ def _from_yaml(text: str) -> Summary:
         cause = re.sub(r"\s+", " ", str(error).replace('in "<unicode string>",', "at"))[:300]
         raise InputError(f"this is not valid YAML ({cause}); give the file as MulensModel wrote it") from None
     sections = {key(name): node for name, node in _entries(document).items()}
-    fitted, fixed = (_entries(sections.get(key(name))) for name in (HEADING, "Fixed parameters"))
+    fitted, extra, fixed = (_entries(sections.get(key(name))) for name in (HEADING, _EXTRA, "Fixed parameters"))
     if not fitted:
         raise InputError(
             f"there is no '{HEADING}' at its top level; give the results that MulensModel printed, or wrote under "
             "'yaml output', for a single mode, or its chain"
         )
-    numbers = {name: _numbers(name, node, 3) for name, node in fitted.items()}
+    numbers, extras = ({name: _numbers(name, node, 3) for name, node in each.items()} for each in (fitted, extra))
     date = next((_numbers(name, node, 1)[0] for name, node in fixed.items() if key(name) == "t0par"), None)
-    return _summary("a MulensModel results file", numbers, fixed, date, text)
+    return _summary("a MulensModel results file", numbers, extras, fixed, date, text)
 
 
 def _kind(node: "Node") -> str:

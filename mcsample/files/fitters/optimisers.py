@@ -6,7 +6,6 @@ import numpy as np
 
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
-from mcsample.base.lenses import SIGNED
 from mcsample.files.fitters.contents import FitDraws
 from mcsample.files.fitters.naming import ChosenColumns, FitColumn
 
@@ -45,7 +44,7 @@ def population_doubts(draws: FitDraws, selection: ChosenColumns, burn_in: int) -
 def _spread_out(draws: FitDraws, column: FitColumn, start: int) -> Array:
     """A column on the scale on which its width is judged: the logarithm, if it is positive."""
     values = draws.read(column.at, start) if start else draws.numbers(column.at)
-    if column.log or column.quantity in {*SIGNED, "t0", "direction"}:
+    if column.log or column.signed:
         return values
     return np.log(np.maximum(values, 1e-100))
 

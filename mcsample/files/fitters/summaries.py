@@ -1,7 +1,10 @@
 """A file's values and errors as an event's ``observed``, ``companion`` and ``correlation``."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import SIGNED
 from mcsample.files.fitters.contents import FitKeys, Summary
@@ -13,13 +16,22 @@ from mcsample.likelihoods.joint import COMPANION, OF_COMPANION
 from mcsample.likelihoods.measurements import parse_measurement
 
 _WIDEST_LOG_ERROR = 0.5  # beyond it, the curvature at the best fit says little about the likelihood
+_WIDEST_JACOBIAN = 0.25  # the change of its logarithm over one sigma, and so about the bias in sigmas
 
 
 def summary_keys(summary: Summary, selection: ChosenColumns, options: FitOptions) -> FitKeys:
     _require_flat_prior(summary, selection, options)
-    centres = {name: float(column.convert(summary.values[column.at])) for name, column in selection.used.items()}
-    used = {name: column for name, column in selection.used.items() if name != "t0"}
-    entries = {name: _entry(summary, column, centres[name]) for name, column in used.items()}
+    sampled = {name: column.convert(summary.values[column.at]) for name, column in selection.used.items()}
+    centres = {name: float(selection.quantity(name, sampled)) for name in sampled}
+    used = {name: column for name, column in selection.used.items() if name not in ("t0", "u0")}
+    entries = {}
+    for name, column in used.items():
+        if column.meaning.powers or column.meaning.fraction:
+            entries[name] = _propagated(name, summary, selection, sampled)
+        if own := selection.derived.get(name):  # its errors have the correlations in them
+            centres[name] = float(own.convert(summary.values[own.at]))
+        if own or name not in entries:
+            entries[name] = _entry(summary, own or column, centres[name])
     keys: dict[str, dict[str, object]] = {}
     for name, entry in entries.items():
         keys.setdefault("companion" if name in OF_COMPANION else "observed", {})[name] = entry
@@ -58,6 +70,32 @@ def _require_flat_prior(summary: Summary, selection: ChosenColumns, options: Fit
             'fit.prior must be "uniform" here, to confirm that the fit\'s prior was flat. Any other cannot be divided '
             "out of values and errors: give the fit's chain instead"
         )
+
+
+def _propagated(
+    name: str, summary: Summary, selection: ChosenColumns, sampled: Mapping[str, Array]
+) -> dict[str, float]:
+    """A quantity that follows from other columns. Each one's percentiles carry over, and they add in quadrature."""
+    value, shifts, stretches = float(selection.quantity(name, sampled)), [], []
+    for parent in selection.parents({name: 1}):
+        column = selection.used[parent]
+        for end in column.convert(
+            summary.values[column.at] + np.array([summary.plus[column.at], -summary.minus[column.at]])
+        ):
+            moved = {**sampled, parent: end}
+            found = selection.quantity(name, moved)
+            shifts.append(found - value)
+            with np.errstate(all="ignore"):
+                stretches.append(
+                    np.log(moved[name] / found * value / sampled[name]) if found > 0 or name in SIGNED else np.inf
+                )
+    # A prior that is flat in the columns is not flat in the quantity, and cannot be divided out of a summary.
+    if summary.correlation is not None or not np.all(np.abs(stretches) < _WIDEST_JACOBIAN):
+        raise InputError(
+            f"{selection.describe(name)} is too loosely known to follow from values and errors; give the fit's chain"
+        )
+    plus, minus = (float(np.linalg.norm(np.maximum(side * np.array(shifts), 0))) for side in (1, -1))
+    return {"value": value, "plus": plus, "minus": minus}
 
 
 def _entry(summary: Summary, column: FitColumn, value: float) -> dict[str, float]:

@@ -27,6 +27,12 @@ class Meaning:
     frame: str | None = None  # where it is not the tool's
     unless: str = ""  # a pattern of the ``key`` of a column whose presence makes this one something else
     beside: str = ""  # and of one without which it is something else
+    powers: tuple[tuple[str, float], ...] = ()  # of our quantities, if ``quantity`` only labels their product
+    fraction: bool = False  # whether the column is x / (1 + x) of the quantity x
+
+    @property
+    def factors(self) -> dict[str, float]:
+        return dict(self.powers) or {self.quantity: 1}
 
     def holds(self, columns: Iterable[str]) -> bool:
         """Whether the name has this meaning in a file with these columns."""
@@ -50,6 +56,7 @@ class Tool:
     refused: Mapping[str, str] = field(default_factory=dict)  # columns that make a fit unusable, and why
     geocentric_names: Mapping[str, str] = field(default_factory=dict)  # what its names mean in its geocentric models
     logs_after_sampling: bool = False  # whether it can save log10 of a parameter that it sampled linearly
+    idle: str = ""  # a pattern of the ``key`` of its usual columns that look like measurements, and are of no use
 
     def meanings(self) -> dict[str, Meaning]:
         return {key(name): meaning for name, meaning in (*_OURS.items(), *self.own_names.items())}
@@ -76,8 +83,15 @@ TOOLS = (
             "gamma_perp": Meaning("dalpha_dt", scale=-1),  # in radians
         },
         logs_after_sampling=True,
+        idle=r"sz|dszdt|as|xi\w+|qsource|rho[12]|tstar[12]",
     ),
-    Tool("pyLIMA", "geocentric", {"separation": Meaning("s"), "mass_ratio": Meaning("q"), **_RATES}, log=LN10),
+    Tool(
+        "pyLIMA",
+        "geocentric",
+        {"separation": Meaning("s"), "mass_ratio": Meaning("q"), **_RATES},
+        log=LN10,
+        idle=r"vradial|[rag]s|[fg](source|blend|total)\w*",
+    ),
     Tool(
         "RTModel",
         "geocentric",
@@ -89,6 +103,7 @@ TOOLS = (
             "gamma2": Meaning("dalpha_dt", scale=YEAR),
         },
         mark="piN",
+        idle=r"gammaz|szs|as3d|gamma[12]source|qs",
     ),
     Tool(
         "BAGLE",
@@ -113,6 +128,7 @@ TOOLS = (
         },
         log=LN10,
         mark="u0_amp",
+        idle=r"gp\w+|(mag(src|base)|bsff|fratiobin)\w*|radiuss|sep|vrad|pieamp|thetaehat\w*",
         refused={
             "dL": "this fit sampled the lens's mass and distance, so its prior on tE and the parallax cannot be "
             "divided out; fit a model whose parameters are tE, piE_E and piE_N",
