@@ -9,9 +9,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mcsample.base import validation
 from mcsample.base.constants import Array, Numeric, Spec
 from mcsample.base.errors import InputError, unknown
+from mcsample.base.schema import checked, table_of
 from mcsample.likelihoods.galactic import COMPONENTS, COVERABLE, GALACTIC, SIZES, Galactic, PriorDensity, is_coverable
 from mcsample.likelihoods.prior_forms import FORMS, Form, Power, Variable, parse_form
 
@@ -87,9 +87,8 @@ class FitPrior:
             return total
         kept = np.ones(len(next(iter(draws.values()))), bool) if kept is None else kept
         if len(self.at_draws) != len(kept):
-            raise InputError(
-                f"chain.prior.{AT_DRAWS} must have one number for each of the {len(kept)} draws; it has {len(self.at_draws)}"
-            )
+            demand = f"must have one number for each of the {len(kept)} draws"
+            raise InputError(f"chain.prior.{AT_DRAWS} {demand}; it has {len(self.at_draws)}")
         return total + self.at_draws[kept]
 
     def as_keys(self) -> dict[str, object]:
@@ -220,12 +219,12 @@ def _galactic(stated: object, key: str, columns: tuple[str, ...]) -> tuple[Galac
     if stated is None or isinstance(stated, PriorDensity):
         return Galactic(columns, density=stated), []
     key = f"{key}.{GALACTIC}"
-    settings = validation.table(stated, key, [*_SETTINGS, "log_density"])
+    settings = checked(table_of((*_SETTINGS, AT_DRAWS)), stated, key)
     if "log_density" in settings:
         idle = [f"{key}.{name} is not used, since log_density is given" for name in settings if name != "log_density"]
         return Galactic(columns, at_draws=finite_column(settings["log_density"], f"{key}.log_density")), idle
     if isinstance(efficiency := settings.get("efficiency"), Mapping):
-        validation.table(efficiency, f"{key}.efficiency", ["tE", "efficiency"], ["tE", "efficiency"])
+        checked(table_of(("tE", "efficiency"), ("tE", "efficiency")), efficiency, f"{key}.efficiency")
     elif efficiency is not None and not callable(efficiency):
         raise InputError(f"{key}.efficiency must be a table: {{ tE = [ … ], efficiency = [ … ] }}")
     return Galactic(columns, settings), []

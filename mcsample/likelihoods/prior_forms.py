@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mcsample.base import validation
 from mcsample.base.constants import Array, Numeric
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import SIGNED
+from mcsample.base.schema import Number, Positive, checked, one_of
 from mcsample.likelihoods.galactic import GALACTIC
 from mcsample.likelihoods.measurements import Gaussian, parse_measurement
 
@@ -113,12 +113,12 @@ def parse_form(given: object, key: str, variable: Variable) -> Form:
 
 def _as_written(given: object, key: str) -> Form:
     if isinstance(given, str):
-        return Power(_NAMED_POWERS[validation.choice(given, key, [*_NAMED_POWERS, GALACTIC])])
+        return Power(_NAMED_POWERS[checked(one_of(*_NAMED_POWERS, GALACTIC), given, key)])
     if isinstance(given, Mapping) and set(given) == {"power"}:
-        return Power(validation.number(given["power"], f"{key}.power"))
+        return Power(checked(Number, given["power"], f"{key}.power"))
     if isinstance(given, Mapping) and set(given) == {"log10_value", "log10_sigma"}:
-        centre = validation.number(given["log10_value"], f"{key}.log10_value")
-        return LogNormal(centre, validation.positive(given["log10_sigma"], f"{key}.log10_sigma"))
+        centre = checked(Number, given["log10_value"], f"{key}.log10_value")
+        return LogNormal(centre, checked(Positive, given["log10_sigma"], f"{key}.log10_sigma"))
     gaussian = parse_measurement(given, key, signed=True) if isinstance(given, Mapping) else None
     if not isinstance(gaussian, Gaussian):
         raise InputError(f"{key} must be {FORMS}")

@@ -159,7 +159,8 @@ PREFIXED = {"tE": TE, "lens.theta_E": THETA, "lens.pi_E_N": NORTH, "lens.pi_E_E"
 def test_advice_works_when_it_is_followed(tmp_path, columns, event, fit, message, ways):
     with pytest.raises(InputError, match=re.escape(message)) as refusal:
         read(tmp_path, columns, event, **fit)
-    assert len(advice := list(followed(str(refusal.value)))) == ways
+    advice = list(followed(str(refusal.value)))
+    assert len(advice) == ways
     for keys in advice:
         found = read(tmp_path, columns, event, **fit | keys)
         assert not found.warnings
@@ -181,7 +182,8 @@ def test_which_column_was_sampled_is_asked_only_where_it_matters(tmp_path):
     columns = {"u0": U0, "teff": U0 * TE, "tE": TE}
     (warning,) = read(tmp_path, columns).warnings
     for keys, density in zip(followed(warning), (U0, 1), strict=True):
-        assert not (found := read(tmp_path, columns, **keys)).warnings
+        found = read(tmp_path, columns, **keys)
+        assert not found.warnings
         np.testing.assert_allclose(divided(found)[1], density)
     assert not read(tmp_path, columns, prior={"teff": "uniform"}).warnings
     assert not read(tmp_path, {"u0": U0**0.01, "teff": U0**0.01 * TE, "tE": TE}).warnings

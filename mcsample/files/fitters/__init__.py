@@ -7,14 +7,14 @@ from typing import Any
 
 from mcsample.base.errors import InputError, located
 from mcsample.base.lenses import ORBITAL_RATES
+from mcsample.base.schema import checked
 from mcsample.event.observed import LOG
 from mcsample.event.resolved import Resolved
 from mcsample.event.source import gives_size
-from mcsample.files.fitters import bagle
 from mcsample.files.fitters.chains import chain_keys
 from mcsample.files.fitters.contents import Contents, FitDraws, Summary
 from mcsample.files.fitters.files import read_fit
-from mcsample.files.fitters.frames import Stated, column_frame, frame_keys, renaming_advice
+from mcsample.files.fitters.frames import Stated, column_frame, frame_keys, recorded_model, renaming_advice
 from mcsample.files.fitters.naming import ChosenColumns, FitColumn, ignoring, select, unused_doubts
 from mcsample.files.fitters.options import parse_options
 from mcsample.files.fitters.summaries import summary_keys
@@ -28,18 +28,18 @@ _MOST_LISTED = 20
 
 def read_event_fit(spec: Mapping[str, Any], folder: Path) -> Resolved:
     """The event's keys with ``fit`` replaced by what its file holds."""
-    options, stated = parse_options(spec["fit"], folder), Stated.of(spec)
+    options, stated = parse_options(spec["fit"]), Stated.of(spec)
     path = folder / home_expanded(options.file)
     with located(path):
         contents = read_fit(path, options.tool)
-        model = bagle.recorded_model(path) if options.tool.geocentric_names else None
+        model = recorded_model(path) if options.tool.geocentric_names else None
         tool = options.tool.in_frame(model.frame if model else None)
         selection = _without_stray_motion(spec, select(contents, tool, options))
         _require_timescale(spec, selection)
         doubts = unused_doubts(contents, selection, tool)
         _require_usable(spec, selection)
         if isinstance(contents, FitDraws):
-            values = chain_keys(contents, selection, options)
+            values = chain_keys(contents, selection, options, folder)
         else:
             assert isinstance(contents, Summary)
             values = summary_keys(contents, selection, options)
@@ -117,10 +117,7 @@ def _leaving_with(name: str, selection: ChosenColumns) -> list[FitColumn]:
 
 
 def _table(spec: Mapping[str, Any], name: str) -> Mapping[str, Any]:
-    table = spec.get(name, {})
-    if not isinstance(table, Mapping):
-        raise InputError(f"{name} must be a table; got {table!r}")
-    return table
+    return checked(dict[str, Any], spec.get(name, {}), name)
 
 
 def _merged(spec: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:

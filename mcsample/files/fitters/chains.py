@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 
-from mcsample.base import validation
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
+from mcsample.base.schema import checked, whole
 from mcsample.files.fitters.contents import FitDraws, FitKeys
 from mcsample.files.fitters.mulensmodel import proposal_doubts
 from mcsample.files.fitters.naming import ChosenColumns, FitColumn, has_entry, ignoring
@@ -24,7 +25,7 @@ _MATTERS = 0.1  # a Jacobian whose logarithm has this spread moves a mean by up 
 _TOOL_DOUBTS = {"pyLIMA": loss_doubts, "MulensModel": proposal_doubts}
 
 
-def chain_keys(draws: FitDraws, selection: ChosenColumns, options: FitOptions) -> FitKeys:
+def chain_keys(draws: FitDraws, selection: ChosenColumns, options: FitOptions, folder: Path) -> FitKeys:
     used = dict(selection.used)
     weight = used.pop("weight", None)
     if weight is None:
@@ -50,7 +51,7 @@ def chain_keys(draws: FitDraws, selection: ChosenColumns, options: FitOptions) -
     medians = {
         name: float(np.quantile(column, 0.5, weights=weights, method="inverted_cdf")) for name, column in values.items()
     }
-    prior = prior_keys(read_prior(options, used), selection, sampled, values)
+    prior = prior_keys(read_prior(options, used, folder), selection, sampled, values)
     values = {name: column for name, column in values.items() if name not in ("t0", "u0")}
     size = len(next(iter(values.values())))
     notes = [_describe(draws, burn_in, stride, size, weights)]
@@ -72,7 +73,7 @@ def _burn_in(draws: FitDraws, given: object) -> int:
             "fit.burn_in cannot be applied, since the array does not show which axis is steps and which is walkers; "
             "drop the burn-in before saving it, and set burn_in = 0"
         )
-    return validation.whole(given, f"fit.burn_in, in {unit},", 0, draws.steps - 1)
+    return checked(whole(0, draws.steps - 1), given, f"fit.burn_in, in {unit},")
 
 
 def _checked(column: FitColumn, raw: Array) -> Array:

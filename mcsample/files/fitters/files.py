@@ -5,9 +5,8 @@ from pathlib import Path
 
 from mcsample.base.errors import InputError
 from mcsample.base.overwriting import protect
-from mcsample.files.fitters.arrays import read_npy, read_npz
+from mcsample.files.fitters.arrays import read_hdf5, read_npy, read_npz
 from mcsample.files.fitters.contents import Contents, FitDraws
-from mcsample.files.fitters.hdf5 import read_hdf5
 from mcsample.files.fitters.mulensmodel import HEADING, read_results
 from mcsample.files.fitters.rtmodel import read_model
 from mcsample.files.fitters.tools import Tool

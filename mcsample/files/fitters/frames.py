@@ -1,20 +1,24 @@
 """The frame and the dates of a fit, from its tool, its file and the event's own keys."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
-from mcsample.base import validation
 from mcsample.base.errors import InputError
+from mcsample.base.schema import checked, one_of
 from mcsample.event.units import julian_date
 from mcsample.files.fitters.contents import Contents, FitKeys
 from mcsample.files.fitters.dates import place_peak
 from mcsample.files.fitters.naming import ChosenColumns
 from mcsample.files.fitters.tools import Tool, key
+from mcsample.files.text import read_text
 
 _PARALLAX = {"piE", "piEN", "piEE"}
 _SAME_DAY = 1.0  # Earth's velocity changes by 0.5 km/s in this time
 _FAR = 30.0  # and by 15 km/s in this
+_BAGLE_ENDING = r"(?:post_equal_weights|mode\d+)?\.\w+$"  # what follows [root] in the name of a fit's file
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class Stated:
 
     @classmethod
     def of(cls, spec: Mapping[str, Any]) -> "Stated":
-        frame = validation.choice(spec["frame"], "frame", ["geocentric", "heliocentric"]) if "frame" in spec else None
+        frame = checked(one_of("geocentric", "heliocentric"), spec["frame"], "frame") if "frame" in spec else None
         t0_par, t0 = (julian_date(spec[name], name)[0] if name in spec else None for name in ("t0_par", "t0"))
         needs_t0 = isinstance(spec.get("lens"), Mapping) and "separation_at" in spec["lens"]
         return cls("geocentric" if t0_par else frame, t0_par, t0, needs_t0)
@@ -122,3 +126,22 @@ def _has_parallax(contents: Contents, selection: ChosenColumns) -> bool:
     last = contents.width - len(contents.beside)
     unnamed = selection.names[last - 1] == f"column {last}"
     return bool(_PARALLAX & {*selection.used, *ignored}) or unnamed or any(key(n).startswith("pie") for n in names)
+
+
+@dataclass(frozen=True)
+class BagleModel:
+    """It sets the frame, since the geocentric models write the barycentric models' column names."""
+
+    name: str
+    record: Path  # the file that gives it
+
+    @property
+    def frame(self) -> str:
+        return "geocentric" if "geoproj" in self.name.lower() else "heliocentric"
+
+
+def recorded_model(path: Path) -> BagleModel | None:
+    """The model that was fitted, if BAGLE's record of it lies beside the fit's file."""
+    record = path.with_name(re.sub(_BAGLE_ENDING, "", path.name, count=1) + "params.yaml")
+    found = re.search(r"^model\s*:\s*['\"]?(\w+)", read_text(record), re.MULTILINE) if record.is_file() else None
+    return BagleModel(found[1], record) if found else None

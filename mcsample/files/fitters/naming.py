@@ -7,17 +7,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mcsample.base import validation
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError, unknown
 from mcsample.base.lenses import ORBITAL_RATES, SIGNED
+from mcsample.base.schema import Text, checked
 from mcsample.files.fitters.contents import Contents, FitDraws
 from mcsample.files.fitters.options import FitOptions
 from mcsample.files.fitters.products import FACTORS, Powers, in_terms_of, paired, product, read_product, solved, written
 from mcsample.files.fitters.tools import LN10, TOOLS, Meaning, Tool, key
 from mcsample.files.glossary.likeness import is_idle, is_like_measurement
 from mcsample.files.glossary.terms import LOGARITHMS, TERMS, canonical
-from mcsample.files.tables.units import unit_factor
+from mcsample.files.tables.units import is_physical, unit_factor
 
 REST = "..."
 _SAMPLERS_WEIGHTS = r"(log|ln)?(?:w|wts?|(?:importance|posterior|sample)weights?)"  # dynesty's logwt, nautilus's log_w
@@ -32,7 +32,7 @@ _NAMES = {
         for ours in FACTORS
         for name in (ours, *TERMS[ours].names)
     },
-    **dict.fromkeys(["sep", *TERMS["s"].loose], Meaning("s", beside=_BINARY_LENS)),
+    **dict.fromkeys(["sep", *TERMS["s"].loose], Meaning("s", unless=rf"{_LOG}s", beside=_BINARY_LENS)),
     **dict.fromkeys(TERMS["q"].loose, Meaning("q")),
     **dict.fromkeys(["eps1", "epsilon1", "mass_fraction", "q/(1+q)"], _FRACTION),
     **dict.fromkeys(["eps", "epsilon"], replace(_FRACTION, beside=rf"{_LOG}(?:s|d|sep|separation)")),
@@ -144,7 +144,7 @@ def select(contents: Contents, tool: Tool, options: FitOptions) -> ChosenColumns
             )
         columns[meaning.quantity] = _column(at, name, meaning, prefix, contents, tool)
     used, derived = _sampled(columns, contents, options.prior)
-    selection = ChosenColumns(names, used, ignored, derived | {f"{name} as q": twin for name, twin in twins.items()})
+    selection = ChosenColumns(names, used, ignored, derived | twins)
     if isinstance(contents, FitDraws) and "weight" not in used and (weight := _samplers_weights(contents, selection)):
         used["weight"] = weight
     return selection
@@ -183,7 +183,7 @@ def _sampled(
                     "did not sample them all; keep in fit.prior only those that it did"
                 )
             derived[name] = column
-        elif column.at not in contents.derived:
+        elif column.at not in contents.derived or name == "tE":
             sampled[name] = column.meaning.factors
     if (pairs := paired(sampled)) is None:
         lacking = {
@@ -201,14 +201,15 @@ def _sampled(
 def unused_doubts(contents: Contents, selection: ChosenColumns, tool: Tool) -> list[str]:
     """Refuse a column that is an observable but for a prefix, and warn of others that look like measurements."""
     meanings, renamed, doubtful = _meanings(tool, selection.names), {}, []
-    for name in (selection.names[at] for at in selection.unused() if at not in contents.derived):
-        if re.fullmatch(tool.idle, key(name)) or _meaning(name, meanings)[0]:
+    for at in selection.unused():
+        name = selection.names[at]
+        if at in contents.derived or re.fullmatch(tool.idle, key(name)) or _meaning(name, meanings)[0]:
             continue
         endings = (name[gap.end() :] for gap in re.finditer(r"[._:\s]+", name))
         ending = next((each for each in endings if len(each) > 1 and _meaning(each, meanings)[0]), None)
         if ending and _is_lacking(_meaning(ending, meanings)[0], selection):
             renamed[name] = ending
-        elif is_like_measurement(name) and not is_idle(name):
+        elif (is_like_measurement(name) or is_physical(contents.units.get(at, ""))) and not is_idle(name):
             doubtful.append(name)
     if renamed:
         entries = ", ".join(f'"{old}" = "{new}"' for old, new in renamed.items())
@@ -219,7 +220,7 @@ def unused_doubts(contents: Contents, selection: ChosenColumns, tool: Tool) -> l
     if not doubtful:
         return []
     return [
-        f"not used, though named like a measurement: {', '.join(doubtful)}. If one is an observable, give it our name in "
+        f"not used, though named like a measurement: {', '.join(doubtful)}. If one is an observable, rename it in "
         f"fit.columns; if not, {ignoring(doubtful)}"
     ]
 
@@ -286,7 +287,7 @@ def _names(contents: Contents, given: object) -> list[str]:
         if not (places := _places(old, list(contents.names))):
             raise InputError(f"fit.columns: {unknown('column', old, contents.names)}")
         for at in places:
-            names[at] = validation.text(new, f"fit.columns.{old}")
+            names[at] = new
     return names
 
 
@@ -299,9 +300,8 @@ def _listed(given: object, contents: Contents) -> list[str]:
             f'the file does not name its {width} columns; list them in order in fit.columns, like ["t0", "u0", "tE", '
             f'"{REST}"], where "{REST}" stands for the rest. MultiNest\'s [root].txt begins with "weight", "chi2"'
         )
-    names = [validation.text(name, "each of fit.columns") for name in given]
-    open_ended = names[-1] in (REST, "…")
-    names = names[:-1] if open_ended else names
+    open_ended = given[-1] in (REST, "…")
+    names = given[:-1] if open_ended else given
     if {REST, "…"} & set(names):
         raise InputError(f'fit.columns can have "{REST}" only at its end; name each column before the last one used')
     if len(names) > width or (len(names) < width and not open_ended):
@@ -330,12 +330,9 @@ def interpret(name: str, meanings: Mapping[str, Meaning]) -> tuple[Meaning | Non
 
 def _ignored(given: object, names: list[str], meanings: list[Meaning | None]) -> list[int]:
     """A column may go by its name in the file or, failing that, by ours."""
-    if not isinstance(given, list):
-        raise InputError(f'fit.ignore must be a list of columns, like ["rho"]; got {given!r}')
     ours = [meaning.quantity if meaning else "" for meaning in meanings]
     ignored = []
-    for name in given:
-        validation.text(name, "each of fit.ignore")
+    for name in checked(list[Text], given, "fit.ignore"):
         if not name or not (places := _places(name, names) or _places(name, ours)):
             raise InputError(f"fit.ignore: {unknown('column', name, names)}")
         ignored += places

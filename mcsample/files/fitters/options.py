@@ -2,38 +2,46 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
+from typing import Annotated, Any
 
-from mcsample.base import validation
 from mcsample.base.errors import InputError
-from mcsample.files.fitters.tools import Tool, find_tool
-
-KEYS = ("file", "tool", "columns", "ignore", "burn_in", "prior")
-
-
-@dataclass(frozen=True)
-class FitOptions:
-    """What may stand in the last four depends on the file, so they are checked as it is read. None: not given."""
-
-    folder: Path  # where paths start
-    file: str
-    tool: Tool
-    columns: object
-    ignore: object
-    burn_in: object
-    prior: object
+from mcsample.base.schema import About, Keys, Rule, Text, checked, must
+from mcsample.files.fitters.tools import TOOLS, Tool, find_tool
 
 
-def parse_options(given: object, folder: Path) -> FitOptions:
-    for name in ("t0_par", "frame", "t0"):
-        if isinstance(given, Mapping) and name in given:
-            raise InputError(f"fit.{name} belongs to the event; move it above the first [table] of the event file")
-    fit = validation.table(given, "fit", KEYS, ["file"])
-    file = os.fspath(fit["file"]) if isinstance(fit["file"], os.PathLike) else validation.text(fit["file"], "fit.file")
+def _path(given: object) -> str:
+    file = os.fspath(given) if isinstance(given, os.PathLike) else checked(Text, given, "fit.file")
     if not file.strip() or "\0" in file:
-        raise InputError(f"fit.file must be the path of a file; got {file!r}")
-    tool = find_tool(fit.get("tool"))
-    return FitOptions(
-        folder, file, tool, fit.get("columns"), fit.get("ignore", []), fit.get("burn_in"), fit.get("prior")
-    )
+        raise must(f"be the path of a file; got {file!r}")
+    return file
+
+
+def _columns(given: object) -> object:
+    return checked(dict[Text, Text] if isinstance(given, Mapping) else list[Text], given, "fit.columns")
+
+
+class FitOptions(Keys):
+    """What may stand in the last three depends on the file, so they are checked as it is read."""
+
+    file: Annotated[str, Rule(_path, type="string"), About("a path from the event file's folder")]
+    tool: Annotated[
+        Tool, Rule(find_tool, enum=[tool.name for tool in TOOLS]), About("the code that computed the light curves")
+    ]
+    columns: Annotated[
+        list[str] | dict[str, str] | None,
+        Rule(_columns, type=["array", "object"]),
+        About("all the columns in order, or new names for some of the file's own"),
+    ] = None
+    ignore: Annotated[Any, About("columns to leave out")] = ()
+    burn_in: Annotated[Any, About("the steps of each walker, or rows of a flat file, to drop")] = None
+    prior: Annotated[Any, About("the fit's prior, in the columns that it sampled")] = None
+
+
+def parse_options(given: object) -> FitOptions:
+    if isinstance(given, Mapping):
+        for name in ("t0_par", "frame", "t0"):
+            if name in given:
+                raise InputError(f"fit.{name} belongs to the event; move it above the first [table] of the event file")
+        # Without a tool, find_tool says what one is.
+        given = {"tool": None} | {name: value for name, value in given.items() if value is not None}
+    return checked(FitOptions, given, "fit")

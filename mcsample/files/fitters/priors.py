@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -16,27 +17,24 @@ from mcsample.likelihoods.fit_prior import KEPT, FitPrior, PriorEntry, parse_fit
 from mcsample.likelihoods.prior_forms import LogNormal, Normal, Power, Variable
 
 
-def read_prior(options: FitOptions, used: Mapping[str, FitColumn]) -> FitPrior:
+def read_prior(options: FitOptions, used: Mapping[str, FitColumn], folder: Path = Path()) -> FitPrior:
     """The Galactic prior's settings may name a model file, from the event file's folder."""
-    variables = [
-        each for name, column in used.items() if name not in ("t0", "weight") for each in _variables(name, column)
-    ]
-    if (
-        not any("u0" in dict(column.meaning.powers) for column in used.values())
-        and "u0" in used
-        and not has_entry(used["u0"], options.prior)
-    ):
-        variables = [each for each in variables if each.quantity != "u0"]  # like any unused column
+    # Like any unused column, u0 keeps the fit's prior unless a sampled column is mixed with it.
+    has_u0 = any("u0" in dict(column.meaning.powers) for column in used.values())
+    columns = {name: column for name, column in used.items() if name not in ("t0", "weight")}
+    if "u0" in columns and not has_u0 and not has_entry(columns["u0"], options.prior):
+        del columns["u0"]
+    variables = [each for name, column in columns.items() for each in _variables(name, column)]
     prior = parse_fit_prior(options.prior, "fit.prior", variables, key)
     galactic = prior.galactic
     if galactic and galactic.settings and isinstance(model := galactic.settings.get("galaxy"), str):
-        settings = {**galactic.settings, "galaxy": beside(model, options.folder.absolute())}
+        settings = {**galactic.settings, "galaxy": beside(model, folder.absolute())}
         return replace(prior, galactic=replace(galactic, settings=settings))
     return prior
 
 
 def _label(name: str, column: FitColumn) -> str:
-    """What the prior calls the column that gives ``name``. One that mixes s or q with the rest does not stay as it is."""
+    """The prior's quantity for the column that gives ``name``: not s or q, if they are mixed with others."""
     return column.quantity if name in KEPT and set(column.meaning.factors) - set(KEPT) else name
 
 
@@ -62,10 +60,8 @@ def _in_our_quantities(
         if not (column.meaning.powers or name == "u0") or not (entry := entries.pop(_label(name, column), None)):
             continue
         form, x, y = entry.of_quantity, sampled[name], np.abs(ours[name])
-        logs.append(
-            form.log_density(x if isinstance(form, Normal) else np.abs(x))
-            + (np.log(np.abs(x) / y) if column.meaning.powers else np.zeros(len(x)))
-        )
+        stretch = np.log(np.abs(x) / y) if column.meaning.powers else np.zeros(len(x))
+        logs.append(form.log_density(x if isinstance(form, Normal) else np.abs(x)) + stretch)
         changed.append(name)
         if name in KEPT:
             power = form.power if isinstance(form, Power) else -1 if isinstance(form, LogNormal) else 0
@@ -80,7 +76,7 @@ def _in_our_quantities(
 def prior_keys(
     prior: FitPrior, selection: ChosenColumns, sampled: Mapping[str, Array], ours: Mapping[str, Array]
 ) -> FitKeys:
-    """The key ``prior`` of a chain, and an account of it. ``sampled`` has the columns' draws, and ``ours`` what they give."""
+    """The key ``prior`` of a chain, and an account of it. ``ours`` are the draws that ``sampled`` give."""
     used = {_label(name, column): column for name, column in selection.used.items()}
     told = [f"galactic in {', '.join(prior.galactic.columns)}"] if prior.galactic else []
     warnings = list(prior.doubts)

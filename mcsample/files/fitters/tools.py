@@ -8,9 +8,9 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from mcsample.base import validation
 from mcsample.base.constants import MJD_ZERO, YEAR
 from mcsample.base.errors import InputError, unknown
+from mcsample.base.schema import Text, checked
 from mcsample.files.tables.reading import spelling
 from mcsample.likelihoods.chain import COLUMNS
 
@@ -183,7 +183,7 @@ def is_weight_like(name: str) -> bool:
 
 def find_tool(given: object) -> Tool:
     names = [tool.name for tool in TOOLS]
-    if given is None or key(validation.text(given, "fit.tool")) in _SAMPLERS:
+    if given is None or key(checked(Text, given, "fit.tool")) in _SAMPLERS:
         raise InputError(
             "fit.tool must name the code that computed the light curves, whichever sampler ran it, since that sets "
             f'the frame and the signs: {", ".join(names[:-1])}, or "other" for columns in mcsample\'s conventions'
