@@ -191,6 +191,16 @@ def test_which_column_was_sampled_is_asked_only_where_it_matters(tmp_path):
         read(tmp_path, columns, prior=dict.fromkeys(columns, "uniform"))
 
 
+def test_teff_without_u0_is_asked_about(tmp_path):
+    columns = {"tE": TE, "teff": U0 * TE}
+    (warning,) = read(tmp_path, columns).warnings
+    for keys, density in zip(followed(warning), (1, TE), strict=True):
+        found = read(tmp_path, columns, **keys)
+        assert not found.warnings
+        np.testing.assert_allclose(divided(found)[1], density)
+    np.testing.assert_allclose(divided(read(tmp_path, columns | {"u0": U0}, ignore=["u0"]))[1], 1)
+
+
 @pytest.mark.parametrize(
     ("name", "warned"),
     [

@@ -132,6 +132,18 @@ def _derived_doubts(
                 f"afterwards, as their order suggests. That sets the prior. To confirm it, {ignoring([column.name])}; "
                 f"if {column.name} was sampled, {' or '.join(ignoring([each]) for each in names)}"
             )
+    # Nearly every fit samples u0, so in a file without it, t_eff may have been worked out afterwards.
+    stand_in = selection.used.get("u0")
+    if (
+        stand_in
+        and stand_in.meaning.powers
+        and not has_entry(stand_in, prior)
+        and _log_ratio(sampled["u0"], selection.quantity("u0", sampled)).std() > _MATTERS
+    ):
+        warnings.append(
+            f"the fit was taken to have sampled {stand_in.name} in place of u0. That sets the prior. "
+            f'To confirm it, write prior = {{ "{stand_in.name}" = "uniform" }}; if not, {ignoring([stand_in.name])}'
+        )
     return warnings
 
 

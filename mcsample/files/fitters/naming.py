@@ -124,6 +124,8 @@ def select(contents: Contents, tool: Tool, options: FitOptions) -> ChosenColumns
     needs_u0 = any(
         meaning and "u0" in dict(meaning.powers) for at, (meaning, _) in enumerate(found) if at not in ignored
     )
+    if needs_u0:  # it is no observable, so ignoring it cannot mean that the fit did not sample it
+        ignored = {at: meaning for at, meaning in ignored.items() if not meaning or meaning.quantity != "u0"}
     columns: dict[str, FitColumn] = {}
     twins: dict[str, FitColumn] = {}
     for at, (name, (meaning, prefix)) in enumerate(zip(names, found, strict=True)):
