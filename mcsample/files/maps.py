@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from mcsample.analyses.efficiency.maps import EfficiencyMap, SmearedMap, numbers
 from mcsample.base.errors import InputError, located
 from mcsample.base.overwriting import protect
-from mcsample.files.glossary.columns import place_of, spellings
+from mcsample.files.glossary.mapper import Mapper, spellings
 from mcsample.files.glossary.terms import LOGARITHMS, TERMS, canonical
 from mcsample.files.tables.cells import is_blank
 from mcsample.files.tables.reading import Table, read_table
@@ -57,7 +57,8 @@ def read_map(
         raise InputError(f"axes must name s and q, each as it is or as a logarithm (lg_s, ln_q), not {list(axes)}")
     if axes is None and column is None and (plain := _plain_map(path, survey_sum)):
         return plain
-    table = read_table(path)
+    mapper = Mapper(read_table(path))
+    table = mapper.table
     with located(path):
         long = not isinstance(axes, Mapping) and _is_long(table)
         if column is not None and not long:
@@ -65,7 +66,7 @@ def read_map(
         if isinstance(axes, Mapping):
             grid = _bare_matrix(table, axes)
         else:
-            grid = _long(table, column, stated is not None) if long else _matrix(table)
+            grid = _long(mapper, column, stated is not None) if long else _matrix(table)
         if grid.labels and stated and [label.name for label in grid.labels] != [label.name for label in stated]:
             raise InputError("--axes has s and q in another order than the file's own labels; correct one of them")
         first, second = stated or grid.labels or _labels_from_ranges(grid, long)
@@ -133,8 +134,8 @@ def _is_long(table: Table) -> bool:
     return table.width == 3 or any(map(_label, table.names or ())) or len(set(table.cells[1:, 0])) < len(table) - 1
 
 
-def _long(table: Table, column: str | int | None, axes_stated: bool) -> _Grid:
-    names = table.names or ()
+def _long(mapper: Mapper, column: str | int | None, axes_stated: bool) -> _Grid:
+    table, names = mapper.table, mapper.headings.names
     at = [i for i, name in enumerate(names) if _label(name)]
     labels = _pair([names[i] for i in at])
     if labels is None:
@@ -157,21 +158,25 @@ def _long(table: Table, column: str | int | None, axes_stated: bool) -> _Grid:
     others = [i for i in range(table.width) if i not in at]
     if column is None and others == list(sizes):
         raise InputError(f"the columns ({', '.join(names)}) are all axes; add a column efficiency")
-    chosen = _value_column(table, column, [i for i in others if i not in sizes] or others)
+    chosen = _value_column(mapper, column, [i for i in others if i not in sizes] or others)
     (first, second, *rho), rows = _arranged(axes, table.place)
+    if column is None:  # or else the user has passed over the others
+        mapper.used |= {*at, *sizes, chosen}
+        mapper.warn("a map is read against s, q and rho alone")
     # A survey's sum may be counted in anything, so a unit that is no plain factor is left alone.
     scale = unit_factor(table.units[chosen] or "", "") or 1
     return _Grid(first, second, table.column(chosen)[rows] * scale, labels, rho[0] if rho else None)
 
 
-def _value_column(table: Table, column: str | int | None, others: list[int]) -> int:
+def _value_column(mapper: Mapper, column: str | int | None, others: list[int]) -> int:
+    table = mapper.table
     choices = " or ".join(table.names[i] if table.names else str(i + 1) for i in others)
     if column is None:
-        chosen = others[0] if len(others) == 1 else place_of(table, "efficiency")
+        chosen = others[0] if len(others) == 1 else mapper.place("efficiency")
         if chosen is None:
             raise InputError(f"{len(others)} columns could hold the efficiency; choose one with --column {choices}")
         return chosen
-    chosen = table.find(str(column))
+    chosen = mapper.headings.find(str(column))
     if chosen is None:
         chosen = int(column) - 1 if str(column).isdecimal() else None
     if chosen is None or chosen not in others:

@@ -12,7 +12,7 @@ import mcsample
 from mcsample.base.geometry import galactic_from_equatorial
 from mcsample.cli import main
 from mcsample.event.survey_events import field_sightline, parse_rows
-from mcsample.files.dust_maps import surot, tabulated
+from mcsample.files.dust_maps import lookup, tabulated
 
 L, B = (round(float(angle), 4) for angle in galactic_from_equatorial(15 * 17.8967, -29.2632))
 NATAF = f"{L} {B} 17.8967 -29.2632 1.8 1.5 0.15 14.5 0.2 0.34 0\n{L + 0.1} {B} 17.9 -29.2 9.9 9.9 0.1 14.5 0.2 0.3 1\n"
@@ -120,7 +120,7 @@ def test_the_bulges_map(tmp_path):
 
 
 def test_the_extra_is_named(monkeypatch):
-    surot.surot_map.cache_clear()
+    lookup.surot_map.cache_clear()
     monkeypatch.setitem(sys.modules, "genulens", None)
     with pytest.raises(mcsample.InputError, match=r"pip install .*\[maps\]"):
         dust_at("surot2020")

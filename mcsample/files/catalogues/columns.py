@@ -3,16 +3,17 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import permutations
 
 from mcsample.base.errors import InputError, unknown
 from mcsample.files.catalogues.conventions import Conventions, Named
 from mcsample.files.catalogues.entries import system_of
-from mcsample.files.catalogues.headings import Headings
 from mcsample.files.catalogues.keys import (
     CHECKS,
     LIGHT,
     MAGNITUDES,
     MEASURED,
+    MOTIONS,
     NUMBERS,
     PARTS,
     QUANTITY_OF,
@@ -22,15 +23,15 @@ from mcsample.files.catalogues.keys import (
 )
 from mcsample.files.catalogues.origins import Origin
 from mcsample.files.fitters.tools import Meaning
-from mcsample.files.glossary.columns import Column
+from mcsample.files.glossary.headings import Headings
+from mcsample.files.glossary.mapper import ERRORS, Column, Mapper
 from mcsample.files.glossary.terms import TERMS
 from mcsample.files.tables.grid import Table
 from mcsample.files.tables.units import date_shift, unit_factor
 
-_SIDES = {"_plus", "_minus"}
-_ERRORS = {"_err", *_SIDES}
 _LIMITS = {"_min", "_max"}
 _IGNORE = "ignore"  # the key of --column that names columns to pass over
+_CORRELATION = "source_proper_motion_correlation"
 _ADDED = LIGHT | {*SETTINGS, "mag_system"}  # what a user may add to a public catalogue
 
 
@@ -40,7 +41,6 @@ class Choice:
     doubts: dict[str, list[int]]  # for a measurement, the unused columns that look like its errors
     unknown_bases: list[int]  # the unused logarithms of measurements that no other column gives
     settled: set[str]  # the keys that the user gave a column, or none
-    ignored: set[int]  # the columns that the user passes over
 
 
 @dataclass(frozen=True)
@@ -51,32 +51,34 @@ class _Found:
     numbered: bool = False
 
 
-def choose_columns(
-    table: Table, headings: Headings, origin: Origin, conventions: Conventions, mapping: Mapping[str, str]
-) -> Choice:
+def choose_columns(mapper: Mapper, origin: Origin, conventions: Conventions, mapping: Mapping[str, str]) -> Choice:
     """``mapping`` has the last word on a key: "COLUMN", "COLUMN [UNIT]", a position, or "" for none."""
-    ignored = _ignored(table, headings, mapping.get(_IGNORE, ""))
+    table, headings = mapper.table, mapper.headings
+    mapper.ignored = _ignored(table, headings, mapping.get(_IGNORE, ""))
     found, settled = _mapped(table, headings, conventions, {k: v for k, v in mapping.items() if k != _IGNORE})
-    if both := ignored & {column.index for column in found.values()}:
+    if both := mapper.ignored & _places(found):
         raise InputError(f"--column both uses and ignores {table.label(min(both))}; choose one")
-    headings = headings.without(ignored)
-    logarithms: list[int] = []
-    if not origin.columns:
-        logarithms = _add_by_meaning(found, settled, headings, conventions)
-    _add_by_name(found, settled, headings, origin, conventions)
-    for name in MEASURED:
-        if name in found or _may_be_limits_alone(name, settled, origin):
-            _add_parts(name, found, settled, headings, origin)
+    logarithms = [] if origin.columns else _add_by_meaning(found, settled, mapper, conventions)
+    _add_by_name(found, settled, mapper, origin, conventions)
     _keep_one_position(found, mapping)
+    mapper.used = _places(found)
+    for key, column in found.items():
+        name, taken = table.label(column.index), mapper.used | mapper.ignored
+        conventions.require_clear(key, name, headings, chosen=key in settled, used=taken)
 
-    used = {column.index for column in found.values()} | ignored
-    doubts = {
-        name: sorted(headings.like_errors(_names_of(name, found, headings), found[name].index, used))
-        for name in MEASURED
-        if name in found
-    }
+    motions = [name for name, sigma in MOTIONS.items() if name in found and sigma not in found]
+    for name in (*MEASURED, *motions):
+        if name in found or (name not in settled and (not origin.columns or name in _ADDED)):  # as limits alone
+            _add_parts(name, found, settled, mapper, origin)
+    if _CORRELATION not in {*found, *settled}:
+        _add_correlation(found, mapper)
+    doubts = {name: mapper.doubts(TERMS[name], found[name].index) for name in MEASURED if name in found}
     columns = {key: _column(table, key, found) for key in QUANTITY_OF if key in found}
-    return Choice(columns, doubts, [at for at in logarithms if at not in used], settled, ignored)
+    return Choice(columns, doubts, [at for at in logarithms if at not in mapper.used], settled)
+
+
+def _places(found: Mapping[str, _Found]) -> set[int]:
+    return {column.index for column in found.values()}
 
 
 def _ignored(table: Table, headings: Headings, given: str) -> set[int]:
@@ -131,11 +133,9 @@ def _named_as(key: str, names: list[str], headings: Headings, conventions: Conve
     return next((named for named in candidates if named and named.meaning.quantity == quantity), Named(Meaning(key)))
 
 
-def _add_by_meaning(
-    found: dict[str, _Found], settled: set[str], headings: Headings, conventions: Conventions
-) -> list[int]:
+def _add_by_meaning(found: dict[str, _Found], settled: set[str], mapper: Mapper, conventions: Conventions) -> list[int]:
     """Add the columns that the fit reader would know, and return those that are logarithms of an unknown base."""
-    claimed = {column.index for column in found.values()}
+    headings, claimed = mapper.headings, _places(found) | mapper.ignored
     candidates: dict[str, list[_Found]] = {}
     for at, name in enumerate(headings.names):
         if at not in claimed and (named := conventions.named(name, headings)):
@@ -166,9 +166,9 @@ def _add_by_meaning(
 
 
 def _add_by_name(
-    found: dict[str, _Found], settled: set[str], headings: Headings, origin: Origin, conventions: Conventions
+    found: dict[str, _Found], settled: set[str], mapper: Mapper, origin: Origin, conventions: Conventions
 ) -> None:
-    claimed = {column.index for column in found.values()}
+    headings, claimed = mapper.headings, _places(found) | mapper.ignored
     for key in (key for key in (*TEXT, *NUMBERS) if key not in settled and key not in found):
         names, unit = [key, *TERMS[key].names], None
         if origin.columns and key in origin.columns:
@@ -177,56 +177,33 @@ def _add_by_name(
         elif origin.columns and key not in _ADDED:
             continue
         # What is only checked may stand twice.
-        places = (at for name in names for at in (headings.places(name) if key in CHECKS else [headings.find(name)]))
+        places = (
+            at for name in names for at in (headings.places(name) if key in CHECKS else [headings.find(name, claimed)])
+        )
         if (index := next((at for at in places if at is not None and at not in claimed), None)) is not None:
             found[key] = _Found(index, _named_as(key, [], headings, conventions), unit)
 
 
-def _may_be_limits_alone(name: str, settled: set[str], origin: Origin) -> bool:
-    """Whether to look for the limits of a measurement that has no column of values."""
-    return name not in settled and (not origin.columns or name in _ADDED)
-
-
-def _add_parts(name: str, found: dict[str, _Found], settled: set[str], headings: Headings, origin: Origin) -> None:
-    """Add the columns of a measurement's errors and limits."""
-    used = {column.index for column in found.values()}
-    free = [at for at in range(len(headings.names)) if at not in used]
-    by_name = [headings.parts_of(spelling, free) for spelling in _names_of_parts(name, found, headings)]
-    given = {part for part in _ERRORS if name + part in found}
-    errors = _other_side(by_name, given) if given else _errors_of_one_name(by_name)
-    limits = {part: at for parts in reversed(by_name) for part, at in parts.items() if part not in _ERRORS}
-    if name not in found and not limits.keys() & _LIMITS:
+def _add_parts(name: str, found: dict[str, _Found], settled: set[str], mapper: Mapper, origin: Origin) -> None:
+    """Add the columns of a measurement's errors and limits. Errors that the user names are the only ones."""
+    at, named = (found[name].index, found[name].named) if name in found else (None, Named(Meaning(name)))
+    given = {part for part in ERRORS if name + part in found}
+    parts = mapper.parts(TERMS[name], at, log=bool(named.log), other_side=bool(given))
+    if at is None and not parts.keys() & _LIMITS:
         return
-    named = found[name].named if name in found else Named(Meaning(name))
-    for part, index in (errors | limits).items():
-        if name + part not in settled:  # a public catalogue says which side each number is
-            found[name + part] = _Found(index, named, numbered=headings.is_numbered(index) and not origin.columns)
+    for part, index in parts.items():
+        if name + part not in settled and not (part in ERRORS and "_err" in given):
+            numbered = mapper.headings.is_numbered(index) and not origin.columns  # which says which side each is
+            found[name + part] = _Found(index, named, numbered=numbered)
+            mapper.used.add(index)
 
 
-def _names_of_parts(name: str, found: Mapping[str, _Found], headings: Headings) -> list[str]:
-    """Parts are named after their value's column, and else after its key. But q_err is no error of log10_q."""
-    if name not in found:
-        return [name, *TERMS[name].names]
-    names = _names_of(name, found, headings)
-    return names[:1] if found[name].named.log else names
-
-
-def _errors_of_one_name(by_name: list[dict[str, int]]) -> dict[str, int]:
-    """The errors under the first name that has any. One side alone yields to a Gaussian error."""
-    errors = next((own for parts in by_name if (own := {p: at for p, at in parts.items() if p in _ERRORS})), {})
-    return {"_err": errors["_err"]} if "_err" in errors and not errors.keys() >= _SIDES else errors
-
-
-def _other_side(by_name: list[dict[str, int]], given: set[str]) -> dict[str, int]:
-    """Errors that the user names are the only ones, except that one side may find the other beside its value."""
-    return {} if "_err" in given else {part: at for part, at in by_name[0].items() if part in _SIDES}
-
-
-def _names_of(name: str, found: Mapping[str, _Found], headings: Headings) -> list[str]:
-    """The names under which a measurement's errors may stand. One that another column has is that column's."""
-    at = found[name].index
-    others = [other for other in (name, *TERMS[name].names) if headings.places(other) in ([], [at])]
-    return [*headings.names[at : at + 1], *others]
+def _add_correlation(found: dict[str, _Found], mapper: Mapper) -> None:
+    """It follows the two columns of a motion, as Gaia's pmra_pmdec_corr does."""
+    for first, second in permutations([mapper.table.label(found[name].index) for name in MOTIONS if name in found], 2):
+        if (at := mapper.headings.find(f"{first}_{second}_corr", mapper.used | mapper.ignored)) is not None:
+            found[_CORRELATION] = _Found(at, Named(Meaning(_CORRELATION)))
+            mapper.used.add(at)
 
 
 def _keep_one_position(found: dict[str, _Found], mapping: Mapping[str, str]) -> None:

@@ -6,15 +6,16 @@ from functools import cached_property
 
 from mcsample.base import validation
 from mcsample.base.errors import InputError, unknown
-from mcsample.files.catalogues.headings import Headings
 from mcsample.files.catalogues.keys import MEASURED, NUMBERS
 from mcsample.files.fitters.naming import interpret
 from mcsample.files.fitters.tools import TOOLS, Meaning, Tool, key
-from mcsample.files.glossary.terms import LOGARITHMS, TERMS, canonical
+from mcsample.files.glossary.headings import Headings, folded
+from mcsample.files.glossary.terms import LOGARITHMS, TERMS
 
 FRAMES = ("geocentric", "heliocentric")
 
 _OTHER = next(tool for tool in TOOLS if tool.name == "other")
+_SHORT_DATES = 2_450_000
 _MOVING = ("tE", "tstar", "mu_rel", "piE", "piEN", "piEE", "piE_parallel", "piE_perp")  # what depends on the frame
 
 
@@ -32,7 +33,7 @@ class Conventions:
     frame: str | None = None  # of every row; None if each row says
     tool_stated: bool = False
     frame_stated: bool = False
-    clue: str = ""  # the column that gave the tool away
+    clue: str = ""  # the columns that gave the tool away
 
     @cached_property
     def _meanings(self) -> dict[str, Meaning]:
@@ -40,9 +41,11 @@ class Conventions:
 
     def named(self, name: str, headings: Headings) -> Named | None:
         """What a column of this name would hold, if it is anything that a catalogue can use."""
-        meaning, prefix = interpret(canonical(name), self._meanings)
+        meaning, prefix = interpret(folded(name), self._meanings)
         if meaning is None or meaning.quantity not in NUMBERS or not meaning.holds(headings.names):
             return None
+        if self.clue and meaning.shift == _SHORT_DATES:  # which only a stated tool can tell from other short dates
+            meaning = replace(meaning, shift=0.0)
         return Named(meaning, (LOGARITHMS[prefix] or self.tool.log) if prefix else 0.0)
 
     def frame_of(self, meaning: Meaning) -> str | None:
@@ -65,8 +68,31 @@ class Conventions:
                 )
         return None
 
+    def require_clear(self, ours: str, name: str, headings: Headings, *, chosen: bool, used: Collection[int]) -> None:
+        """Refuse to read the column ``name`` as ``ours``, if a tool of which there is one sign would read it otherwise.
+
+        ``chosen`` says that the user gave it that key.
+        """
+        for tool in (tool for tool in TOOLS if tool.name != self.tool.name):
+            marks = [at for mark in _marks(tool) for at in headings.places(mark)]
+            theirs = marks and Conventions(tool).named(ours if chosen else name, headings)
+            if not theirs or ours not in _MOVING:
+                continue
+            mark, meaning = headings.names[marks[0]], theirs.meaning
+            if meaning.quantity != ours and not chosen and marks[0] not in used:
+                marked = tool.meanings()[key(tool.mark or "")].quantity
+                raise InputError(
+                    f"beside {mark}, {name} may be {meaning.quantity} and not {ours}; say which with "
+                    f"--column {marked}={mark} {meaning.quantity}={name}, or --column {ours}={name}"
+                )
+            if meaning.scale < 0 and not self.tool_stated:
+                raise InputError(
+                    f"{mark} is {tool.name}'s name, in whose tables {name} has the opposite sign; say whose this is "
+                    f"with --tool {tool.name}, or --tool other"
+                )
+
     def notes(self) -> list[str]:
-        clue = f", since it has the column {self.clue}" if self.clue else ""
+        clue = f", since it has the columns {self.clue}" if self.clue else ""
         named = [] if self.tool is _OTHER else [f"Its names and signs are taken as {self.tool.name}'s{clue}."]
         return named + ([f"Every row is taken as {self.frame}."] if self.frame else [])
 
@@ -76,16 +102,16 @@ def find_conventions(headings: Headings, tool: str | None, frame: str | None, in
     found = Conventions(tool_stated=tool is not None, frame_stated=frame is not None)
     if frame is not None:
         validation.choice(frame, "--frame", FRAMES)
-    shown = next(((known, clue) for known in TOOLS if (clue := _clue(known, headings))), None)
+    shown = next(((known, clue) for known in TOOLS if (clue := _clues(known, headings))), None)
     if tool is not None:
         found = replace(found, tool=_tool_called(tool))
         if shown and found.tool.name not in (shown[0].name, _OTHER.name):
             raise InputError(
-                f"{shown[1]} is {shown[0].name}'s name, and its parallax is not defined as {found.tool.name}'s is; "
+                f"{shown[1][0]} is {shown[0].name}'s name, and its parallax is not defined as {found.tool.name}'s is; "
                 f"give --tool {shown[0].name} or, if the columns follow mcsample's conventions, --tool other"
             )
     elif shown:
-        found = replace(found, tool=shown[0], clue=shown[1])
+        found = replace(found, tool=shown[0], clue=" and ".join(shown[1]))
 
     named = (found.named(name, headings) for name in headings.names)
     in_names = {found.frame_of(column.meaning) for column in named if column} - {None}
@@ -105,6 +131,14 @@ def _tool_called(name: str) -> Tool:
     raise unknown("--tool", name, [tool.name for tool in TOOLS])
 
 
-def _clue(tool: Tool, headings: Headings) -> str | None:
-    marks = [tool.mark, *(name for name, meaning in tool.own_names.items() if meaning.frame)]
-    return next((mark for mark in marks if mark and headings.has(mark)), None)
+def _marks(tool: Tool) -> list[str]:
+    """The names that no other tool has."""
+    return [name for name in (tool.mark, *(name for name, own in tool.own_names.items() if own.frame)) if name]
+
+
+def _clues(tool: Tool, headings: Headings) -> list[str]:
+    """Two columns that are spelt exactly as the tool's, the first of them a mark; or none. Every tool has a t0."""
+    names = [
+        name for name in dict.fromkeys([*_marks(tool), *tool.own_names]) if name in headings.names and name != "t0"
+    ]
+    return names[:2] if len(names) > 1 and names[0] in _marks(tool) else []

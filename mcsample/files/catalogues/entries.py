@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from mcsample.base.errors import InputError, located
 from mcsample.files.catalogues.keys import LIGHT, MAGNITUDES, OBSERVABLES, PARTS, QUANTITY_OF
-from mcsample.files.glossary.columns import Column
+from mcsample.files.glossary.mapper import Column
 from mcsample.files.glossary.terms import TERMS
 from mcsample.files.tables.cells import LIMIT_SIGNS, is_blank, split_cell
 from mcsample.files.tables.dates import with_julian_date

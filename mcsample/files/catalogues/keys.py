@@ -20,5 +20,8 @@ COMPONENTS = frozenset(name for pair in PARALLAXES for name in pair)  # of the p
 PARTS = ("_err", "_plus", "_minus", "_min", "_max", "_lim")
 # CDS tables split a position over these columns.
 SEXAGESIMAL = {"ra": ("RAh", "RAm", "RAs"), "dec": ("DE-", "DEd", "DEm", "DEs")}
+# The components of the source's motion, each with the key of its error: settings that are read as measurements.
+MOTIONS = {f"source_proper_motion_{axis}": f"source_proper_motion_sigma_{axis}" for axis in ("north", "east", "l", "b")}
 # Each key, and the quantity whose unit it has.
-QUANTITY_OF = {key: key for key in (*TEXT, *NUMBERS)} | {name + part: name for name in MEASURED for part in PARTS}
+QUANTITY_OF = {key: key for key in (*TEXT, *NUMBERS)}
+QUANTITY_OF |= {name + part: name for name in (*MEASURED, *MOTIONS) for part in PARTS}

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from mcsample.base.errors import InputError
-from mcsample.files.catalogues.headings import Headings
+from mcsample.files.glossary.headings import Headings
 
 
 @dataclass(frozen=True)

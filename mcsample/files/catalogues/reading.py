@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Collection, Mapping
 from contextlib import suppress
+from dataclasses import astuple
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -18,12 +19,12 @@ from mcsample.files.catalogues import row_frames
 from mcsample.files.catalogues.columns import choose_columns, position_of
 from mcsample.files.catalogues.conventions import find_conventions
 from mcsample.files.catalogues.entries import Entry, RowReader
-from mcsample.files.catalogues.headings import Headings, is_observable
 from mcsample.files.catalogues.keys import (
     COMPONENTS,
     LIGHT,
     MAGNITUDES,
     MEASURED,
+    MOTIONS,
     OBSERVABLES,
     PARTS,
     SETTINGS,
@@ -34,7 +35,8 @@ from mcsample.files.catalogues.row import Row
 from mcsample.files.catalogues.screening import screen, unmeasured_timescale, usable_light, without_results
 from mcsample.files.catalogues.unused import UnusedColumns
 from mcsample.files.dust_maps.reading import located_map, map_digest
-from mcsample.files.glossary.columns import Column, listed_columns
+from mcsample.files.glossary.headings import is_observable
+from mcsample.files.glossary.mapper import Column, Mapper, listed_columns
 from mcsample.files.glossary.terms import TERMS, canonical
 from mcsample.files.tables.cells import is_blank, split_cell
 from mcsample.files.tables.reading import read_events
@@ -43,6 +45,7 @@ from mcsample.files.text import is_number
 __all__ = ["MAX_EVENTS", "Catalogue", "Row"]
 
 MAX_EVENTS = 1_000_000
+_MOTION = "source_proper_motion_"
 
 
 class Catalogue:
@@ -70,19 +73,20 @@ class Catalogue:
         self._remnants, self._needs_position, self._sized, self._mapped = remnants, needs_position, sized, mapped
         self._dust_map = located_map(dust_map, Path()) if dust_map else None
         mapping = mapping or {}
-        self.table = read_events(path, is_observable, max_rows=MAX_EVENTS)
-        with located(path):
-            self._headings = Headings(self.table.names)
+        self.mapper = Mapper(read_events(path, is_observable, max_rows=MAX_EVENTS))
+        self.table, self._headings = self.mapper.table, self.mapper.headings
+        with located(self.table.path):
             self.origin = origin_of(self._headings, light=light)
             self._conventions = find_conventions(self._headings, tool, frame, self._frames(mapping))
             if self.origin is not OWN and self._conventions.tool.name != "other":
                 raise InputError(f"this is {self.origin.title}, which has its own conventions; leave out --tool")
-            self._choice = choose_columns(self.table, self._headings, self.origin, self._conventions, mapping)
+            self._choice = choose_columns(self.mapper, self.origin, self._conventions, mapping)
             self.columns = self._choice.columns
             self._measured = [name for name in MEASURED if self._has(name, f"{name}_min", f"{name}_max")]
-            self._settings = [key for key in SETTINGS if key in self.columns]
+            self._settings = [key for key in SETTINGS if key in self.columns and not key.startswith(_MOTION)]
+            self._of_motion = [key for key in SETTINGS if key in self.columns and key.startswith(_MOTION)]
             self._require_columns()
-            self._unused = UnusedColumns(self.table, self._headings, self.origin, self._conventions, self._choice)
+            self._unused = UnusedColumns(self.mapper, self.origin, self._conventions, self._choice)
 
     def __len__(self) -> int:
         return len(self.table)
@@ -100,20 +104,11 @@ class Catalogue:
 
     def digest(self) -> str:
         """Equal for two catalogues only if they hold the same cells and read them in the same way."""
-        # Folders of earlier releases hold the digest of this text, so it grows only where they lacked the option.
-        conventions = self._conventions
-        columns = ", ".join(
-            f"{key!r}: Column(index={column.index}, scale={column.scale})"
-            + ("" if column == Column(column.index, column.scale) else repr(column))
-            for key, column in self.columns.items()
-            if key != "u0" and (key != "t0" or conventions.frame)
-        )
-        options = conventions.notes() + (["a tool was named"] if conventions.tool_stated else [])
-        options += [] if self._remnants is None else [f"remnants: {self._remnants}"]
-        options += [f"ignored: {sorted(self._choice.ignored)}"] if self._choice.ignored else []
-        options += [f"dust map: {map_digest(name)}" for name in self._dust_maps()]
-        text = f"({self.origin.title!r}, {{{columns}}}, {sorted(self.table.faults)}){options or ''}"
-        digest = hashlib.sha256(text.encode())
+        conventions, faults = self._conventions, sorted(self.table.faults)
+        columns = {key: astuple(column) for key, column in self.columns.items()}
+        reading = [self.origin.title, conventions.tool.name, conventions.tool_stated, conventions.frame, self._remnants]
+        maps = [map_digest(name) for name in self._dust_maps()]
+        digest = hashlib.sha256(repr([columns, sorted(self.mapper.ignored), faults, reading, maps]).encode())
         for cells in self.table.cells:
             digest.update(repr(cells.tolist()).encode())
         return digest.hexdigest()
@@ -159,6 +154,7 @@ class Catalogue:
             else:
                 keys |= row_frames.frame(reader, self._conventions)
             systems = {key: reader.system(key, self._column(key).system) for key in values if key in MAGNITUDES}
+            motion = self._source_motion(reader)
             unused = self._unused.warnings(index, values)
             warnings = [*self.table.warnings, *reader.all_warnings()]
             warnings += unmeasured_timescale(reader.check("u0"), values)
@@ -175,6 +171,8 @@ class Catalogue:
                 names = " and ".join(PARALLAXES[values.keys().isdisjoint(PARALLAXES[0])])
                 raise InputError(f"{names} need their frame: give t0_par, or --frame, or the fit's --tool")
             self._add_settings(keys, reader, values)
+            if motion:
+                keys.setdefault("source", {})["proper_motion"] = motion
         except InputError as error:
             return Row(index, name, None, messages=(f"{self.place(index)}: {error}",))
 
@@ -213,6 +211,23 @@ class Catalogue:
             if all(values.get(key) == Entry(0.0) for key in pair):
                 reader.blanked |= {key: values.pop(key).central + 0.0 for key in pair}
         return values
+
+    def _source_motion(self, reader: RowReader) -> dict[str, Any]:
+        """The entries of ``source.proper_motion``, or none if its components are blank, or zeros with no errors."""
+        if not self._of_motion:
+            return {}
+        found = {key: reader.setting(key) for key in self._of_motion if key not in MOTIONS}
+        entries = {key: entry for key in self._of_motion if key in MOTIONS and (entry := reader.entry(key))}
+        for key, entry in entries.items():
+            if entry.is_limit:
+                raise InputError(f"{key} is a limit; give a value with its error, or leave it blank")
+            found[key] = entry.value
+            if entry.plus and entry.minus and not found.get(MOTIONS[key]):
+                found[MOTIONS[key]] = (entry.plus + entry.minus) / 2
+        if not any(found[key] or found.get(MOTIONS[key]) for key in entries):
+            reader.blanked |= dict.fromkeys(entries, 0.0)
+            return {}
+        return {key.removeprefix(_MOTION): value for key, value in found.items() if value is not None}
 
     def _add_settings(self, keys: dict[str, Any], reader: RowReader, values: Collection[str]) -> None:
         if self._remnants is not None:

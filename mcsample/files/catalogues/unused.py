@@ -2,20 +2,20 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from mcsample.files.catalogues.columns import Choice
 from mcsample.files.catalogues.conventions import Conventions
 from mcsample.files.catalogues.entries import Entry, system_of
-from mcsample.files.catalogues.headings import Headings
 from mcsample.files.catalogues.keys import LIGHT, MAGNITUDES
 from mcsample.files.catalogues.origins import Origin
-from mcsample.files.glossary.likeness import form_of, is_idle, is_like_measurement, words_of
+from mcsample.files.glossary.headings import folded
+from mcsample.files.glossary.likeness import form_of, words_of
+from mcsample.files.glossary.mapper import Mapper, unused_warning
 from mcsample.files.glossary.terms import LOGARITHMS, TERMS
 from mcsample.files.tables.cells import is_blank, split_cell
-from mcsample.files.tables.grid import Table
-from mcsample.files.tables.units import is_physical, unit_factor
+from mcsample.files.tables.units import unit_factor
 from mcsample.files.text import is_number, parse_number
 
 # The keys that one cell cannot hold, or that are the whole batch's.
@@ -37,21 +37,19 @@ class _Unused:
 
 
 class UnusedColumns:
-    def __init__(
-        self, table: Table, headings: Headings, origin: Origin, conventions: Conventions, choice: Choice
-    ) -> None:
-        self._table, self._columns = table, choice.columns
-        taken = {column.index for column in choice.columns.values()} | choice.ignored
-        free = [at for at in range(table.width) if at not in taken]
-        if headings.names:
-            free = [at for at in free if not origin.owns(headings.spelt[at])]
-            free = [at for at in free if not conventions.in_other_frame(headings.names[at], headings)]
-        errors = headings.errors_by_value(range(table.width))
-        # An error goes with its value. Other warnings name the doubtful errors and the logarithms of unknown base.
-        passed = {at for value, own in errors.items() if value not in taken - choice.ignored for at in own}
-        passed |= {*choice.unknown_bases, *(at for places in choice.doubts.values() for at in places)}
-        unused = (self._heading(at, at in errors) for at in free if at not in passed and not is_idle(self._name(at)))
-        self._unused = [column for column in unused if not self._is_settled(column, choice.settled)]
+    def __init__(self, mapper: Mapper, origin: Origin, conventions: Conventions, choice: Choice) -> None:
+        self._table, self._columns, self._unused = mapper.table, choice.columns, []
+        # Other warnings name the doubtful errors and the logarithms of unknown base.
+        passed = {*choice.unknown_bases, *(at for places in choice.doubts.values() for at in places)}
+        for at, has_errors, suggestive in mapper.unused():
+            name = self._table.label(at)
+            if at in passed or origin.owns(folded(name)) or conventions.in_other_frame(name, mapper.headings):
+                continue
+            of_unit = re.fullmatch(r"(.*?)[\W_]*units?", name, re.I)
+            form = form_of(of_unit[1] if of_unit else name)
+            if of_unit or form not in choice.settled:  # or else the user left its key out, or gave it another column
+                is_magnitude = system_of(self._table.units[at] or "") is not None
+                self._unused.append(_Unused(at, has_errors, suggestive or is_magnitude, form, of_unit is not None))
 
     def warnings(self, row: int, measured: Mapping[str, Entry]) -> list[str]:
         """``measured`` is all that the row's used columns hold."""
@@ -72,24 +70,9 @@ class UnusedColumns:
             elif self._is_measurement(column, row, cell, measured):
                 numbers.append(label)
         if numbers:
-            warnings.append(
-                f"these look like measurements, but went unused: {', '.join(numbers)}; name each with "
-                "--column KEY=COLUMN, or pass over them with --column ignore=COLUMN,COLUMN"
-            )
+            remedy = "name each with --column KEY=COLUMN, or pass over them with --column ignore=COLUMN,COLUMN"
+            warnings.append(unused_warning(numbers, remedy))
         return warnings
-
-    def _name(self, at: int) -> str:
-        return self._table.names[at] if self._table.names else ""
-
-    def _heading(self, at: int, has_errors: bool) -> _Unused:
-        name, unit = self._name(at), self._table.units[at] or ""
-        suggestive = is_like_measurement(name) or system_of(unit) is not None or is_physical(unit)
-        of_unit = re.fullmatch(r"(.*?)[\W_]*units?", name, re.I)
-        return _Unused(at, has_errors, suggestive, form_of(of_unit[1] if of_unit else name), of_unit is not None)
-
-    def _is_settled(self, column: _Unused, settled: Collection[str]) -> bool:
-        """Whether the user has left its key out, or given the key another column."""
-        return column.form_of in settled and not column.states_unit
 
     def _is_our_unit(self, column: _Unused, cell: str) -> bool:
         return column.form_of is not None and unit_factor(cell, TERMS[column.form_of].unit) == 1
@@ -106,7 +89,7 @@ class UnusedColumns:
 
     def _repeats(self, at: int, used: int, row: int) -> bool:
         """Whether a cell says what the used one does, as tE_best beside tE or lg_q beside q."""
-        if any(word.lower().startswith(tuple(LOGARITHMS)) for word in words_of(self._name(at))[:1]):
+        if any(word.lower().startswith(tuple(LOGARITHMS)) for word in words_of(self._table.label(at))[:1]):
             return True
         own, other = (split_cell(str(self._table.cells[row, place])).value.replace(",", ".") for place in (at, used))
         return is_number(own) and is_number(other) and math.isclose(*map(parse_number, (own, other)), rel_tol=_ALIKE)

@@ -16,8 +16,7 @@ from mcsample.event.parsing import position
 from mcsample.event.photometry import DUST_KEYS, band_weights, light_keys
 from mcsample.event.resolved import Resolved
 from mcsample.event.units import plain
-from mcsample.files.dust_maps.lookup import DustMap, MappedDust, OffTheMap
-from mcsample.files.dust_maps.surot import surot_map
+from mcsample.files.dust_maps.lookup import DustMap, MappedDust, OffTheMap, surot_map
 
 POSITION = ("l", "b", "ra", "dec")
 

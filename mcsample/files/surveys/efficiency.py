@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Collection
 from pathlib import Path
+from warnings import warn
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from mcsample.base.constants import Array
 from mcsample.base.errors import InputError, located
 from mcsample.event.efficiency import Efficiency
 from mcsample.event.survey import ANY_FIELD
-from mcsample.files.surveys.timescales import ROUNDING, Series, read_series, require_rows, skipped_rows
+from mcsample.files.glossary.mapper import Mapper
+from mcsample.files.surveys.timescales import ROUNDING, Series, read_series, require_rows
 from mcsample.files.tables.reading import Table, read_table
 
 _WILD = re.compile(r"(?:\{field\}|\*)+")
@@ -20,9 +22,11 @@ _WILD = re.compile(r"(?:\{field\}|\*)+")
 
 def read_efficiency(path: str | os.PathLike[str]) -> tuple[Array, Array]:
     """The points, in days, and the efficiencies of a table that has one curve."""
-    curves = _curves(read_table(path), ())
+    curves, doubts = _curves(path, ())
     if len(curves) > 1:
         raise InputError(f"{path}: there are {len(curves):,} fields; keep the rows of one")
+    for text in doubts:
+        warn(text, stacklevel=2)
     (curve,) = curves.values()
     at_step = np.diff(curve.tE, prepend=0) == 0  # an ensemble needs the two points of a step apart
     return np.array(curve.tE) * (1 + 1e-12 * at_step), np.array(curve.chance)
@@ -31,20 +35,18 @@ def read_efficiency(path: str | os.PathLike[str]) -> tuple[Array, Array]:
 def read_efficiencies(path: Path, fields: Collection[str]) -> tuple[dict[str, Efficiency], list[str]]:
     """Each field's curve, and warnings. ``fields`` has every name by which the survey's fields may go."""
     if is_one_file(path):
-        table = read_table(path)
-        curves, warnings = _curves(table, fields), skipped_rows(table)
+        curves, warnings = _curves(path, fields)
         if ANY_FIELD in curves and path.stem in fields and len({name.split(".")[0] for name in fields}) > 1:
             pattern = f"{{field}}{path.suffix}"
             warnings.append(f"{path} is named after one field, but serves all; for a file each, write {pattern}")
         return curves, warnings
     curves, warnings = {}, []
     for name, file in _files_by_field(path, fields).items():
-        table = read_table(file)
-        own = _curves(table, [name])
+        own, doubts = _curves(file, [name])
         if not own.keys() & {name, ANY_FIELD}:
             raise InputError(f"{file}: this file is named after the field {name!r}, but has no row for it")
         curves[name] = own.get(name) or own[ANY_FIELD]
-        warnings += skipped_rows(table)
+        warnings += doubts
     return curves, warnings
 
 
@@ -79,9 +81,12 @@ def _files_by_field(path: Path, fields: Collection[str]) -> dict[str, Path]:
     return found
 
 
-def _curves(table: Table, fields: Collection[str]) -> dict[str, Efficiency]:
-    with located(table.path):
-        return {name: _curve(table, name, own) for name, own in read_series(table, "efficiency", fields).items()}
+def _curves(path: str | os.PathLike[str], fields: Collection[str]) -> tuple[dict[str, Efficiency], list[str]]:
+    mapper = Mapper(read_table(path))
+    with located(path):
+        series = read_series(mapper, "efficiency", fields)
+        curves = {name: _curve(mapper.table, name, own) for name, own in series.items()}
+    return curves, mapper.all_warnings("an efficiency is read against tE alone")
 
 
 def _curve(table: Table, name: str, series: Series) -> Efficiency:

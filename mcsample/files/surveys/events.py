@@ -12,11 +12,16 @@ from mcsample.event.source import gives_size
 from mcsample.event.survey import ANY_FIELD, OR_EXCLUDE, Member, Tables, listed, refuse
 from mcsample.files.catalogues.origins import ARCHIVE, OWN
 from mcsample.files.catalogues.reading import Catalogue
-from mcsample.files.glossary.columns import lacking, place_of
+from mcsample.files.glossary.mapper import skipped_rows
 from mcsample.files.surveys.fields import field_of, require_few_fields
 from mcsample.files.surveys.repeats import Listed, distinct_events, host_of
-from mcsample.files.surveys.timescales import skipped_rows
 from mcsample.files.tables.cells import is_blank
+
+_OPTIONS = {
+    "--column KEY=COLUMN": 'columns = { KEY = "COLUMN" }',
+    "--tool NAME": 'tool = "NAME"',
+    "--frame NAME": 'frame = "NAME"',
+}
 
 
 def read_events(path: Path, spec: Spec, *, needs_position: bool, with_maps: bool = False) -> Tables:
@@ -28,14 +33,17 @@ def read_events(path: Path, spec: Spec, *, needs_position: bool, with_maps: bool
     source = spec.get("source")
     sized = isinstance(source, Mapping) and gives_size(source)
     tool, frame = options.get("tool"), options.get("frame")
-    catalogue = Catalogue(
-        path, mapping, tool=tool, frame=frame, needs_position=needs_position, sized=sized, mapped=with_maps
-    )
+    try:
+        catalogue = Catalogue(
+            path, mapping, tool=tool, frame=frame, needs_position=needs_position, sized=sized, mapped=with_maps
+        )
+    except InputError as error:
+        raise InputError(_for_a_survey(str(error))) from None
     with located(path):
-        of_fields = place_of(catalogue.table, "field")
-        of_maps = place_of(catalogue.table, "map") if with_maps else None
+        of_fields = catalogue.mapper.place("field")
+        of_maps = catalogue.mapper.place("map") if with_maps else None
         if with_maps and of_maps is None:
-            raise lacking(catalogue.table, "map, the file of each event's efficiency")
+            raise catalogue.mapper.lacking("map, the file of each event's efficiency")
         if of_fields is not None and "given" not in spec and not with_maps:
             require_few_fields({field_of(name) for name in catalogue.table.cells[:, of_fields].tolist()})
     rows, left_out = _rows(catalogue, of_fields, of_maps, excluded_names(spec.get("exclude", [])))
@@ -44,10 +52,14 @@ def read_events(path: Path, spec: Spec, *, needs_position: bool, with_maps: bool
     if left_out:
         notes.append(f"exclude leaves out {left_out:,} of the rows.")
     kinds = [distinct.warnings, _once_each(distinct.kept)]
-    warnings = [*skipped_rows(catalogue.table), *(listed(kind) for kind in kinds if kind)]
-    if "--column" in "".join(kinds[1]):
-        warnings[-1] += '\n  In a survey file, --column KEY=COLUMN is written columns = { KEY = "COLUMN" }.'
+    warnings = [*skipped_rows(catalogue.table), *(_for_a_survey(listed(kind)) for kind in kinds if kind)]
     return Tables(events=tuple(row.event for row in distinct.kept), notes=tuple(notes), warnings=tuple(warnings))
+
+
+def _for_a_survey(message: str) -> str:
+    """A catalogue's advice names the options of ``batch``, which a survey has as keys."""
+    said = [f"{option} is written {key}" for option, key in _OPTIONS.items() if option.split()[0] in message]
+    return f"{message}\n  In a survey file, {', and '.join(said)}." if said else message
 
 
 def _columns(given: object) -> dict[str, str]:
@@ -72,7 +84,7 @@ def _rows(
     # Many of the archive's solutions hold only results. Their host is not lost if another of its rows serves.
     served = {host_of(row.name) for row in wanted if row.keys and is_archive}
     faults = (row for row in wanted if row.keys is None and host_of(row.name) not in served)
-    refuse([f"{path}: {'; '.join(row.messages)}" for row in faults], OR_EXCLUDE)
+    refuse([_for_a_survey(f"{path}: {'; '.join(row.messages)}") for row in faults], OR_EXCLUDE)
     rows = []
     for row in wanted:
         if row.keys is not None:

@@ -9,11 +9,9 @@ from typing import TypeVar
 from mcsample.base.constants import Json, Spec
 from mcsample.base.errors import InputError, located, unknown
 from mcsample.event.survey import ANY_FIELD, MAX_FIELDS, Bin, Member, Tables
-from mcsample.files.glossary.columns import Column, column_of, lacking, place_of
-from mcsample.files.glossary.likeness import is_idle, is_like_light
-from mcsample.files.glossary.terms import TERMS
-from mcsample.files.surveys.timescales import field_names, require_rows, skipped_rows
-from mcsample.files.tables.grid import Table
+from mcsample.files.glossary.mapper import Mapper
+from mcsample.files.glossary.terms import TERMS, TermKind
+from mcsample.files.surveys.timescales import field_names, require_rows
 from mcsample.files.tables.reading import read_table
 
 _CHIP = re.compile(r"(.+)\.\d{1,2}")  # OGLE's BLG500.04 is a chip of the field BLG500
@@ -25,38 +23,35 @@ _T = TypeVar("_T")
 
 def read_fields(path: Path) -> tuple[dict[str, Spec], list[str]]:
     """Each field's keys, and warnings."""
-    table = read_table(path)
+    mapper = Mapper(read_table(path))
+    table = mapper.table
     with located(path):
-        if place_of(table, "field") is None and place_of(table, "name") is None:
-            raise lacking(table, "field")
-        names, first = field_names(table, place_of(table, "name")), dict[str, int]()
+        if mapper.place("field") is None and mapper.place("name") is None:
+            raise mapper.lacking("field")
+        names, first = field_names(mapper, mapper.place("name")), dict[str, int]()
         repeated = [first.setdefault(name, row) != row for row, name in enumerate(names)]
         require_rows(table, repeated, "this field occurs twice")
-        l, b = (column_of(table, key).values(table) for key in ("l", "b"))
+        l, b = mapper.values("l"), mapper.values("b")
         require_rows(table, (abs(l) > 360) | (abs(b) > 90), "l and b must be Galactic coordinates, in degrees")
-        columns = {name: _columns(table, name) for name in _TABLES}
-        values = {
-            name: {key: each.values(table).tolist() for key, each in own.items()} for name, own in columns.items()
-        }
+        values = {name: _entries(mapper, name) for name in _TABLES}
     fields: dict[str, Spec] = {}
     for row, name in enumerate(names):
         keys: Json = {"l": float(l[row]), "b": float(b[row])}
         fields[name] = keys | {part: {key: own[key][row] for key in own} for part, own in values.items() if own}
-    used = {column.index for own in columns.values() for column in own.values()}
-    others = (name for at, name in enumerate(table.names or ()) if at not in used)
-    unused = [name for name in others if is_like_light(name) and not is_idle(name)]
-    doubt = (
-        f"{table.path}: these look like light or dust, but went unused: {', '.join(unused)}; dust is dust_BAND, and "
-        "the clump clump_BAND"
-    )
-    return fields, skipped_rows(table) + ([doubt] if unused else [])
+    return fields, mapper.all_warnings("dust is dust_BAND, and the clump clump_BAND")
 
 
-def _columns(table: Table, name: str) -> dict[str, Column]:
-    """By key, the columns that fill one table of an event."""
+def _entries(mapper: Mapper, name: str) -> dict[str, list[float | Json]]:
+    """By key, each row's entry in one table of an event."""
     terms = [term for term in TERMS.values() if term.place[0] == name and term.unit]
-    found = {term.place[1]: column_of(table, term) for term in terms if place_of(table, term) is not None}
-    return {key: column for key, column in found.items() if not _follows(key, found)}
+    found = {term.place[1]: term for term in terms if mapper.place(term) is not None}
+    entries = {}
+    for key, term in found.items():
+        column = mapper.column(term)
+        values = column.values(mapper.table).tolist()
+        errors = mapper.errors(term, column).tolist() if term.kind is TermKind.MEASURED else [0.0] * len(values)
+        entries[key] = [{"value": x, "sigma": e} if e > 0 else x for x, e in zip(values, errors, strict=True)]
+    return {key: own for key, own in entries.items() if not _follows(key, found)}
 
 
 def _follows(band: str, others: Collection[str]) -> bool:

@@ -16,19 +16,17 @@ from mcsample.event.survey import OR_EXCLUDE, Planet, Tables, listed, refuse
 from mcsample.files.catalogues.columns import choose_columns
 from mcsample.files.catalogues.conventions import find_conventions
 from mcsample.files.catalogues.entries import RowReader
-from mcsample.files.catalogues.headings import Headings
 from mcsample.files.catalogues.keys import QUANTITY_OF
 from mcsample.files.catalogues.origins import OWN
-from mcsample.files.glossary.columns import lacking, place_of
-from mcsample.files.glossary.likeness import is_like_measurement
+from mcsample.files.glossary.mapper import Mapper, skipped_rows
 from mcsample.files.surveys.events import excluded_names, read_events
 from mcsample.files.surveys.repeats import host_of
-from mcsample.files.surveys.timescales import skipped_rows
 from mcsample.files.tables.cells import is_blank
 from mcsample.files.tables.reading import Table, read_table
 from mcsample.files.text import is_number, read_text
 from mcsample.likelihoods.measurements import central
 
+_NOT_OF_PLANETS = {key: "" for key, quantity in QUANTITY_OF.items() if quantity not in ("name", "s", "q")}
 _ALIKE_S, _ALIKE_Q = 1.05, 1.2  # the factors in s, or in 1/s, and in q, within which two rows look like one planet
 
 
@@ -115,18 +113,16 @@ def _has_header_alone(path: Path) -> bool:
 
 
 def _rows(table: Table) -> tuple[list[_Row], list[str]]:
-    headings = Headings(table.names)
-    chosen = choose_columns(table, headings, OWN, find_conventions(headings, None, None, ()), {}).columns
-    columns = {key: column for key, column in chosen.items() if QUANTITY_OF.get(key) in ("name", "s", "q")}
+    mapper = Mapper(table)
+    table = mapper.table
+    columns = choose_columns(mapper, OWN, find_conventions(mapper.headings, "other", None, ()), _NOT_OF_PLANETS).columns
     for key in ("name", "s", "q"):
         if not {key, f"{key}_min"} & set(columns):
-            raise lacking(table, key)
-    of_planet, of_chi2 = place_of(table, "planet"), place_of(table, "delta_chi2")
+            raise mapper.lacking(key)
+    of_planet, of_chi2 = mapper.place("planet"), mapper.place("delta_chi2")
     if of_planet is None and of_chi2 is not None:
         raise InputError("delta_chi2 needs a column `planet`, such as b or c, to say which rows are of one planet")
-    used = {of_planet, of_chi2, *(column.index for column in columns.values())}
-    unused = [table.label(at) for at in range(table.width) if at not in used and is_like_measurement(table.label(at))]
-    warnings = [f"{table.path}: only s and q are read of a planet, and not {', '.join(unused)}"] if unused else []
+    warnings = [f"{table.path}: {text}" for text in mapper.unused_warnings("only s and q are read of a planet")]
     rows, faults = [], []
     for index in range(len(table)):
         reader, place = RowReader(table, columns, index), f"{table.path}: {table.place(index)}"

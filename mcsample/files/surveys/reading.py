@@ -9,6 +9,7 @@ from mcsample.base import validation
 from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError, located
 from mcsample.event.survey import FILES, MAX_BINS, Bin, Member, Tables, listed
+from mcsample.files.glossary.mapper import Mapper
 from mcsample.files.surveys.efficiency import read_efficiencies
 from mcsample.files.surveys.events import read_events
 from mcsample.files.surveys.fields import (
@@ -18,7 +19,7 @@ from mcsample.files.surveys.fields import (
     resolve_chips,
     with_fields_of,
 )
-from mcsample.files.surveys.timescales import ROUNDING, read_series, require_rows, skipped_rows
+from mcsample.files.surveys.timescales import ROUNDING, read_series, require_rows
 from mcsample.files.tables.reading import read_table
 
 
@@ -47,12 +48,13 @@ def read_tables(spec: Spec, folder: Path) -> Tables:
 
 
 def _read_counts(path: Path, fields: Collection[str]) -> Tables:
-    table = read_table(path)
+    mapper = Mapper(read_table(path))
+    table = mapper.table
     remedy = "count must be a whole number of detected events, 0 or more, not corrected for the efficiency"
     bins: list[Bin] = []
     with located(path):
         _require_few_bins(len(table))
-        by_field = read_series(table, "count", fields, needs_bins=True)
+        by_field = read_series(mapper, "count", fields, needs_bins=True)
         _require_few_bins(sum(len(series.rows) for series in by_field.values()))
         for name, series in by_field.items():
             count = series.values
@@ -60,7 +62,9 @@ def _read_counts(path: Path, fields: Collection[str]) -> Tables:
             assert series.high is not None
             for row, low, high, events in zip(series.rows, series.low, series.high, count, strict=True):
                 bins.append(Bin(f"{path}: {table.place(row)}", name, float(low), float(high), int(events)))
-    return Tables(bins=tuple(bins), warnings=(*skipped_rows(table), *_gaps(tuple(bins))))
+    return Tables(
+        bins=tuple(bins), warnings=(*mapper.all_warnings("events are counted in tE alone"), *_gaps(tuple(bins)))
+    )
 
 
 def _require_few_bins(count: int) -> None:

@@ -1,6 +1,7 @@
 """What a survey's efficiencies and counts share: a number for each field, at points or in bins of tE."""
 
 import math
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
@@ -9,7 +10,7 @@ import numpy as np
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
 from mcsample.event.survey import ANY_FIELD
-from mcsample.files.glossary.columns import Column, column_of, in_our_unit, lacking, place_of
+from mcsample.files.glossary.mapper import Column, Mapper
 from mcsample.files.glossary.terms import TERMS, canonical
 from mcsample.files.tables.cells import is_blank, is_numeric
 from mcsample.files.tables.reading import Table
@@ -30,16 +31,18 @@ class Series:
     values: Array
 
 
-def read_series(table: Table, key: str, fields: Collection[str] = (), *, needs_bins: bool = False) -> dict[str, Series]:
+def read_series(
+    mapper: Mapper, key: str, fields: Collection[str] = (), *, needs_bins: bool = False
+) -> dict[str, Series]:
     """The term ``key`` by field, from a column of that name or from a column for each of the survey's ``fields``."""
-    low, high = _edges(table)
-    wide = _field_columns(table, key, fields)
-    if not wide and place_of(table, key) is None:
-        raise lacking(table, f"{key}, nor is one named after a field" if fields and table.names else key)
-    values = (next(iter(wide.values())) if wide else column_of(table, key)).values(table)
-    centres = high is None and (needs_bins or _numbers_its_bins(table))
+    table, (low, high) = mapper.table, _edges(mapper)
+    wide = _field_columns(mapper, key, fields)
+    if not wide and mapper.place(key) is None:
+        raise mapper.lacking(f"{key}, nor is one named after a field" if fields and table.names else key)
+    values = (next(iter(wide.values())) if wide else mapper.column(key)).values(table)
+    centres = high is None and (needs_bins or _numbers_its_bins(mapper))
     series = {}
-    for name, rows in _by_field(field_names(table), low).items():
+    for name, rows in _by_field(field_names(mapper), low).items():
         edges = _around(table, rows, low[rows]) if centres else (low[rows], None if high is None else high[rows])
         _require_apart(table, rows, *edges)
         series[name] = Series(rows, *edges, values[rows])
@@ -49,9 +52,10 @@ def read_series(table: Table, key: str, fields: Collection[str] = (), *, needs_b
     return {name: replace(shared, values=column.values(table)[shared.rows]) for name, column in wide.items()}
 
 
-def field_names(table: Table, at: int | None = None) -> list[str]:
+def field_names(mapper: Mapper, at: int | None = None) -> list[str]:
     """Each row's field, from the column of that name or else from the column ``at``."""
-    if (own := place_of(table, "field")) is None and at is None:
+    table = mapper.table
+    if (own := mapper.place("field")) is None and at is None:
         return [ANY_FIELD] * len(table)
     names: list[str] = table.cells[:, at if own is None else own].tolist()
     require_rows(table, [is_blank(name) for name in names], "there is no field; name it")
@@ -65,63 +69,55 @@ def require_rows(table: Table, wrong: Array | Sequence[bool], remedy: str, rows:
         raise InputError(f"{table.place(first if rows is None else int(rows[first]))}: {remedy}")
 
 
-def skipped_rows(table: Table) -> list[str]:
-    """Warnings of lines among the rows that were not read as rows."""
-    return [
-        f"{table.path}: {table.line_word}s {', '.join(map(str, lines))} were skipped as {kind}, and do not count"
-        for kind, lines in [("comments", table.comments), ("totals", table.totals)]
-        if lines
-    ]
-
-
-def _edges(table: Table) -> tuple[Array, Array | None]:
+def _edges(mapper: Mapper) -> tuple[Array, Array | None]:
     """Each row's tE, or its tE_min and tE_max."""
-    has_points = place_of(table, "tE") is not None
-    if place_of(table, "tE_min") is None and place_of(table, "tE_max") is None:
+    has_points = mapper.place("tE") is not None
+    if mapper.place("tE_min") is None and mapper.place("tE_max") is None:
         if not has_points:
-            raise lacking(table, "tE, or tE_min and tE_max, in days or as logarithms (log_tE)")
-        return _days(table, "tE"), None
-    low, high = _days(table, "tE_min"), _days(table, "tE_max")
-    require_rows(table, high <= low, "tE_max must be above tE_min")
-    if has_points and not np.all((low < (centre := _days(table, "tE"))) & (centre < high)):
+            raise mapper.lacking("tE, or tE_min and tE_max, in days or as logarithms (log_tE)")
+        return _days(mapper, "tE"), None
+    low, high = _days(mapper, "tE_min"), _days(mapper, "tE_max")
+    require_rows(mapper.table, high <= low, "tE_max must be above tE_min")
+    if has_points and not np.all((low < (centre := _days(mapper, "tE"))) & (centre < high)):
         raise InputError("there are both points (tE) and bins (tE_min, tE_max); keep the columns that are meant")
     return low, high
 
 
-def _days(table: Table, key: str) -> Array:
-    column = _timescale_column(table, key)
+def _days(mapper: Mapper, key: str) -> Array:
+    table, column = mapper.table, _timescale_column(mapper, key)
     days, label = column.values(table), table.label(column.index)
     require_rows(table, days <= 0, f"{key} must be above 0; give days, or head a logarithm log10_{key}")
-    if canonical(label).startswith("log") and "10" not in label and days.max() > _LONGEST * (1 + ROUNDING):
+    if re.match("log(?!10)", canonical(label)) and days.max() > _LONGEST * (1 + ROUNDING):
         raise InputError(
             f"{label} reaches {days.max():.3g} d if its base is 10; say which it is, as log10_{key} or ln_{key}"
         )
     return days
 
 
-def _timescale_column(table: Table, key: str) -> Column:
-    return column_of(table, key, log=math.log(10))  # as OGLE means it
+def _timescale_column(mapper: Mapper, key: str) -> Column:
+    return mapper.column(key, log=math.log(10))  # as OGLE means it
 
 
-def _numbers_its_bins(table: Table) -> bool:
+def _numbers_its_bins(mapper: Mapper) -> bool:
     """Whether the logarithms are centres of bins, as in Mróz et al. (2017)."""
-    return place_of(table, "bin") is not None and bool(_timescale_column(table, "tE").log)
+    return mapper.place("bin") is not None and bool(_timescale_column(mapper, "tE").log)
 
 
-def _field_columns(table: Table, key: str, fields: Collection[str]) -> dict[str, Column]:
+def _field_columns(mapper: Mapper, key: str, fields: Collection[str]) -> dict[str, Column]:
     """If one column is named after a field, all numbers but the bins' are fields, so a misspelt one is not lost."""
+    table = mapper.table
     by_case = {name.casefold(): name for name in fields}
     names = [name if name in fields else by_case.get(name.casefold(), name) for name in table.names or ()]
-    if place_of(table, "field") is not None or not any(name in fields for name in names):
+    if mapper.place("field") is not None or not any(name in fields for name in names):
         return {}
-    of_bins = {place_of(table, own) for own in ("bin", "tE", "tE_min", "tE_max")}
+    of_bins = {mapper.place(own) for own in ("bin", "tE", "tE_min", "tE_max")}
     columns: dict[str, Column] = {}
     for at, name in enumerate(names):
         if name in columns:
             raise InputError(f"columns {columns[name].index + 1} and {at + 1} are both {name!r}; rename one")
         may_be_field = canonical(name) not in _NO_FIELDS and is_numeric(table.cells[0, at])
         if at not in of_bins and (name in fields or may_be_field):
-            columns[name] = in_our_unit(table, at, TERMS[key])
+            columns[name] = mapper.take(at, TERMS[key])
     return columns
 
 
