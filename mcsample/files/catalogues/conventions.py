@@ -4,8 +4,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from mcsample.base import validation
 from mcsample.base.errors import InputError, unknown
+from mcsample.base.schema import checked, one_of
 from mcsample.files.catalogues.keys import MEASURED, NUMBERS
 from mcsample.files.fitters.naming import interpret
 from mcsample.files.fitters.tools import TOOLS, Meaning, Tool, key
@@ -101,7 +101,7 @@ def find_conventions(headings: Headings, tool: str | None, frame: str | None, in
     """``tool`` and ``frame`` are what the user said, and ``in_rows`` the frames that the rows state."""
     found = Conventions(tool_stated=tool is not None, frame_stated=frame is not None)
     if frame is not None:
-        validation.choice(frame, "--frame", FRAMES)
+        checked(one_of(*FRAMES), frame, "--frame")
     shown = next(((known, clue) for known in TOOLS if (clue := _clues(known, headings))), None)
     if tool is not None:
         found = replace(found, tool=_tool_called(tool))

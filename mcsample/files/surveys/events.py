@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from mcsample.base import validation
 from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError, located
 from mcsample.base.overwriting import protect
+from mcsample.base.schema import Text, checked, one_of
 from mcsample.event.source import gives_size
 from mcsample.event.survey import ANY_FIELD, OR_EXCLUDE, Member, Tables, listed, refuse
 from mcsample.files.catalogues.origins import ARCHIVE, OWN
@@ -26,9 +26,9 @@ _OPTIONS = {
 
 def read_events(path: Path, spec: Spec, *, needs_position: bool, with_maps: bool = False) -> Tables:
     """The events, with notes and warnings. ``spec`` has the survey's keys on how to read them."""
-    options = {key: validation.text(spec[key], key) for key in ("tool", "frame") if key in spec}
+    options = {key: checked(Text, spec[key], key) for key in ("tool", "frame") if key in spec}
     if "frame" in options:
-        validation.choice(options["frame"], "frame", ["geocentric", "heliocentric"])
+        checked(one_of("geocentric", "heliocentric"), options["frame"], "frame")
     mapping = _columns(spec.get("columns", {}))
     source = spec.get("source")
     sized = isinstance(source, Mapping) and gives_size(source)
@@ -65,11 +65,11 @@ def _for_a_survey(message: str) -> str:
 def _columns(given: object) -> dict[str, str]:
     if not isinstance(given, Mapping):
         raise InputError('columns must be a table, such as { tE = "timescale" }')
-    return {key: column if column == "" else validation.text(column, f"columns.{key}") for key, column in given.items()}
+    return {key: checked(Text, column, f"columns.{key}") for key, column in given.items()}
 
 
 def excluded_names(given: object) -> set[str]:
-    return {validation.text(name, "exclude") for name in (given if isinstance(given, list) else [given])}
+    return {checked(Text, name, "exclude") for name in (given if isinstance(given, list) else [given])}
 
 
 def _rows(

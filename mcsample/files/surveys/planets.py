@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
 
-from mcsample.base import validation
 from mcsample.base.constants import Json, Spec
 from mcsample.base.errors import InputError, located
+from mcsample.base.schema import Text, checked
 from mcsample.event.observed import LOG
 from mcsample.event.planet_survey import FILES, s_and_q
 from mcsample.event.survey import OR_EXCLUDE, Planet, Tables, listed, refuse
@@ -40,7 +40,7 @@ class _Row:
 
 
 def paths_of(spec: Spec, folder: Path) -> dict[str, Path]:
-    return {key: folder / validation.text(spec[key], key) for key in FILES if key in spec}
+    return {key: folder / checked(Text, spec[key], key) for key in FILES if key in spec}
 
 
 def read_planet_tables(spec: Spec, folder: Path) -> Tables:

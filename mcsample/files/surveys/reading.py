@@ -5,9 +5,9 @@ from dataclasses import replace
 from itertools import groupby, pairwise
 from pathlib import Path
 
-from mcsample.base import validation
 from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError, located
+from mcsample.base.schema import Text, checked
 from mcsample.event.survey import FILES, MAX_BINS, Bin, Member, Tables, listed
 from mcsample.files.glossary.mapper import Mapper
 from mcsample.files.surveys.efficiency import read_efficiencies
@@ -25,7 +25,7 @@ from mcsample.files.tables.reading import read_table
 
 def paths_of(spec: Spec, folder: Path) -> dict[str, Path]:
     """The tables that a survey's keys name. That of the efficiency may be a folder or a pattern."""
-    return {key: folder / validation.text(spec[key], key) for key in FILES if key in spec}
+    return {key: folder / checked(Text, spec[key], key) for key in FILES if key in spec}
 
 
 def read_tables(spec: Spec, folder: Path) -> Tables:
