@@ -130,7 +130,9 @@ class Headings:
     def parts_of(self, name: str, place: int | None, free: Iterable[int]) -> dict[str, int]:
         """By the ending of their key, the errors and limits of the value in column ``place``, if it is ``name``."""
         found: dict[str, list[int]] = defaultdict(list)
-        for at, around in self._around(name, (at for at in free if not self._rivals(at, name, place))):
+        for at, around in self._around(name, free):
+            if self._rivals(at, name, place):
+                continue
             for part in (part for part, pattern in _PARTS.items() if pattern.fullmatch(around)):
                 found[part].append(at)
         by_name = {self.names[at]: at for at in found.get("_err", [])}
