@@ -9,8 +9,8 @@ from mcsample.base.schema import checked, one_of
 from mcsample.files.catalogues.keys import MEASURED, NUMBERS
 from mcsample.files.fitters.naming import interpret
 from mcsample.files.fitters.tools import TOOLS, Meaning, Tool, key
-from mcsample.files.glossary.headings import Headings, folded
-from mcsample.files.glossary.terms import LOGARITHMS, TERMS
+from mcsample.files.glossary.headings import Headings
+from mcsample.files.glossary.terms import LOGARITHMS, TERMS, canonical
 
 FRAMES = ("geocentric", "heliocentric")
 
@@ -41,7 +41,7 @@ class Conventions:
 
     def named(self, name: str, headings: Headings) -> Named | None:
         """What a column of this name would hold, if it is anything that a catalogue can use."""
-        meaning, prefix = interpret(folded(name), self._meanings)
+        meaning, prefix = interpret(canonical(name), self._meanings)
         if meaning is None or meaning.quantity not in NUMBERS or not meaning.holds(headings.names):
             return None
         if self.clue and meaning.shift == _SHORT_DATES:  # which only a stated tool can tell from other short dates

@@ -10,10 +10,9 @@ from mcsample.files.catalogues.conventions import Conventions
 from mcsample.files.catalogues.entries import Entry, system_of
 from mcsample.files.catalogues.keys import LIGHT, MAGNITUDES
 from mcsample.files.catalogues.origins import Origin
-from mcsample.files.glossary.headings import folded
 from mcsample.files.glossary.likeness import form_of, words_of
 from mcsample.files.glossary.mapper import Mapper, unused_warning
-from mcsample.files.glossary.terms import LOGARITHMS, TERMS
+from mcsample.files.glossary.terms import LOGARITHMS, TERMS, canonical
 from mcsample.files.tables.cells import is_blank, split_cell
 from mcsample.files.tables.units import unit_factor
 from mcsample.files.text import is_number, parse_number
@@ -43,7 +42,7 @@ class UnusedColumns:
         passed = {*choice.unknown_bases, *(at for places in choice.doubts.values() for at in places)}
         for at, has_errors, suggestive in mapper.unused():
             name = self._table.label(at)
-            if at in passed or origin.owns(folded(name)) or conventions.in_other_frame(name, mapper.headings):
+            if at in passed or origin.owns(canonical(name)) or conventions.in_other_frame(name, mapper.headings):
                 continue
             of_unit = re.fullmatch(r"(.*?)[\W_]*units?", name, re.I)
             form = form_of(of_unit[1] if of_unit else name)

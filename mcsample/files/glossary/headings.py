@@ -4,15 +4,15 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import combinations
 
 from mcsample.base.bands import BANDS
 from mcsample.base.errors import InputError
-from mcsample.files.glossary.terms import LOGARITHMS, TERMS, TermKind, canonical, keys_of
-from mcsample.files.tables.grid import MAX_COLUMNS, Table
+from mcsample.files.glossary.terms import TERMS, TermKind, canonical, keys_of
+from mcsample.files.tables.grid import Table
 from mcsample.files.tables.tex import plain_text
-from mcsample.files.tables.units import unit_factor
+from mcsample.files.tables.units import name_and_unit
 
 _ERROR = r"errors?|errs?|sigma|sig|stddev|stdev|std|sd|uncertainty|unc"
 _UP, _DOWN = r"plus|pl|pos|p|upper|upp|up|u|high|hi|h|max|1", r"minus|mn|neg|m|n|lower|low|lo|l|down|dn|min|2"
@@ -48,43 +48,26 @@ _OBSERVABLES = frozenset(
     for name in (key, *TERMS[key].names)
     if TERMS[key].place[0] == "observed"
 )
-_INNER_UNIT = re.compile(r"([^/\[]+?)\s*(?:/\s*\(([^()]+)\)|/([^()]+)|\[([^\]]+)\])(\s*\).*)?")
-
-
-@lru_cache(maxsize=MAX_COLUMNS)
-def _name_and_unit(name: str) -> tuple[str, str | None]:
-    """A name less a unit that stands inside it, as in log10(tE/d) and thetaE/mas. But ds/dt and S/N have none."""
-    parts = _INNER_UNIT.fullmatch(plain_text(name) if re.search(r"[$\\{]", name) else name)
-    if parts:
-        bare, unit = parts[1] + (parts[5] or ""), (parts[2] or parts[3] or parts[4]).strip()
-        spelt = canonical(bare)
-        inside = (term for term in TERMS.values() if any(canonical(each) in spelt for each in (term.key, *term.names)))
-        if any(unit_factor(unit, term.unit) for term in inside if term.unit and len(term.key) > 1):
-            return bare, unit
-    return name, None
-
-
-def folded(name: str) -> str:
-    """What names are compared by, where no exact spelling decides."""
-    return canonical(_name_and_unit(name)[0])
 
 
 def is_observable(name: str) -> bool:
-    return folded(name) in _OBSERVABLES
+    return canonical(name) in _OBSERVABLES
 
 
 def with_whole_names(table: Table) -> Table:
-    """A header's brackets mostly hold a unit, but those of E(V-I) and log10(tE/d) are a part of the name."""
-    if table.names is None:
+    if not table.names:
         return table
-    names, units = [], []
-    for name, unit in zip(table.names, table.units, strict=True):
-        last = canonical(re.split(r"[\s_](?!10)", name)[-1])
-        is_colour = unit and "-" in unit and unit.partition("-")[0].strip() in BANDS
-        is_argument = unit and last in LOGARITHMS
-        names.append(f"{name}({unit})" if is_colour or is_argument else name)
-        units.append(_name_and_unit(names[-1])[1] or (None if is_colour or is_argument else unit))
-    return replace(table, names=tuple(names), units=tuple(units))
+    names, units = zip(*map(_whole_name, table.names, table.units), strict=True)
+    return replace(table, names=names, units=units)
+
+
+def _whole_name(name: str, unit: str | None) -> tuple[str, str | None]:
+    """The brackets of E(V-I) hold no unit, while TeX may hide one."""
+    if unit and "-" in unit and unit.partition("-")[0].strip() in BANDS:
+        return f"{name}({unit})", None
+    if not unit and "\\" in name and (plain := name_and_unit(plain_text(name)))[1]:
+        return plain
+    return name, unit
 
 
 class Headings:
@@ -92,7 +75,7 @@ class Headings:
 
     def __init__(self, names: tuple[str, ...] | None) -> None:
         self.names = names or ()
-        self.spelt = [folded(name) for name in self.names]
+        self.spelt = [canonical(name) for name in self.names]
         self._places: dict[str, list[int]] = defaultdict(list)
         for at, spelt in enumerate(self.spelt):
             self._places[spelt].append(at)
@@ -114,7 +97,7 @@ class Headings:
 
     def places(self, name: str) -> list[int]:
         """The columns that have this name in any spelling."""
-        return self._places.get(folded(name), [])
+        return self._places.get(canonical(name), [])
 
     def has(self, name: str) -> bool:
         return bool(self.places(name))
@@ -183,7 +166,7 @@ class Headings:
         error, name = self.names[at], self.names[value]
         return [
             any(
-                _ANY_PART.fullmatch(folded(f"{error[: hit.start()]}@{error[hit.end() :]}"))
+                _ANY_PART.fullmatch(canonical(f"{error[: hit.start()]}@{error[hit.end() :]}"))
                 for hit in re.finditer(re.escape(name), error, flags)
             )
             for flags in (re.NOFLAG, re.IGNORECASE)
@@ -193,13 +176,13 @@ class Headings:
         """Whether another column has as good a claim to an error as column ``place`` has under ``name``."""
         own = None if place is None else self.names[place]
         return any(
-            self.names[owner] != own and len(self.spelt[owner]) >= len(folded(name))
+            self.names[owner] != own and len(self.spelt[owner]) >= len(canonical(name))
             for owner in self.owners.get(at, ())
         )
 
     def _around(self, name: str, places: Iterable[int]) -> list[tuple[int, str]]:
         """Each way in which a column's name contains ``name``, with @ in its place."""
-        spelt = folded(name)
+        spelt = canonical(name)
         return [
             (at, f"{heading[:start]}@{heading[start + len(spelt) :]}")
             for at in places
@@ -212,7 +195,7 @@ class Headings:
         return not self.spelt[at].endswith("err"), at
 
     def _suggests_error(self, at: int, name: str, around: str) -> bool:
-        spelt, rest = folded(name), around.replace("@", "")
+        spelt, rest = canonical(name), around.replace("@", "")
         words = [canonical(word) for word in re.split(r"[\W_]+", self.names[at])]
         stands_alone = any("".join(words[start:end]) == spelt for end in range(len(words) + 1) for start in range(end))
         if len(spelt) == 1 and not stands_alone:  # Ds and pmrels are no errors of s
@@ -223,7 +206,7 @@ class Headings:
 
     def _belongs_to_longer(self, at: int, name: str) -> bool:
         """Whether a column is named after another value, as tE_helio_err is where there is a tE_helio."""
-        heading, spelt = self.spelt[at], folded(name)
+        heading, spelt = self.spelt[at], canonical(name)
         inside = {heading[start:end] for end in range(len(heading) + 1) for start in range(end)} - {heading, spelt}
         return any(
             spelt in other and other in self._places and not _LOOKS_LIKE_ERROR.fullmatch(other.replace(spelt, "", 1))

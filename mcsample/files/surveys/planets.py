@@ -1,6 +1,5 @@
 """The tables of a search for planets: its events with their maps, and the planets that were found."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
@@ -23,7 +22,7 @@ from mcsample.files.surveys.events import excluded_names, read_events
 from mcsample.files.surveys.repeats import host_of
 from mcsample.files.tables.cells import is_blank
 from mcsample.files.tables.reading import Table, read_table
-from mcsample.files.text import is_number, read_text
+from mcsample.files.text import read_text
 from mcsample.likelihoods.measurements import central
 
 _NOT_OF_PLANETS = {key: "" for key, quantity in QUANTITY_OF.items() if quantity not in ("name", "s", "q")}
@@ -86,9 +85,7 @@ def _with_their_events(planets: Collection[Planet], tables: Tables, path: Path) 
 
 def _read_planets(path: Path) -> tuple[list[Planet], list[str]]:
     """A file with a header alone says that none was found."""
-    if _has_header_alone(path):
-        return [], []
-    table = read_table(path)
+    table = read_table(path, may_be_empty=True)
     with located(path):
         rows, warnings = _rows(table)
     solutions: dict[tuple[str, str], list[_Row]] = defaultdict(list)
@@ -103,13 +100,6 @@ def _read_planets(path: Path) -> tuple[list[Planet], list[str]]:
         planets.append(Planet(own[0].event, own[0].place, [r.keys for r in own], [r.delta_chi2 or 0.0 for r in own]))
     warnings += _look_alike([own[0] for own in solutions.values()])
     return planets, [*skipped_rows(table), *([listed(warnings)] if warnings else [])]
-
-
-def _has_header_alone(path: Path) -> bool:
-    if path.is_file() and path.stat().st_size > 1000:
-        return False
-    lines = [line for line in read_text(path).splitlines() if line.strip() and not line.lstrip().startswith("#")]
-    return len(lines) == 1 and not any(map(is_number, re.split(r"[\s,;]+", lines[0])))
 
 
 def _rows(table: Table) -> tuple[list[_Row], list[str]]:
