@@ -79,11 +79,11 @@ class Conventions:
             if not theirs or ours not in _MOVING:
                 continue
             mark, meaning = headings.names[marks[0]], theirs.meaning
-            if meaning.quantity != ours and not chosen and marks[0] not in used:
-                marked = tool.meanings()[key(tool.mark or "")].quantity
+            marked = tool.meanings().get(key(mark))
+            if marked and meaning.quantity != ours and not chosen and marks[0] not in used:
                 raise InputError(
                     f"beside {mark}, {name} may be {meaning.quantity} and not {ours}; say which with "
-                    f"--column {marked}={mark} {meaning.quantity}={name}, or --column {ours}={name}"
+                    f"--column {marked.quantity}={mark} {meaning.quantity}={name}, or --column {ours}={name}"
                 )
             if meaning.scale < 0 and not self.tool_stated:
                 raise InputError(
