@@ -9,7 +9,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from mcsample.base.bands import BANDS
-from mcsample.priors.dust.extinction import CLOUDS, PATCHINESS, SCALE_HEIGHT
+from mcsample.priors.dust.extinction import CLOUDS, PATCHINESS
 from mcsample.priors.galaxy.census import SOURCE_ERROR
 from mcsample.priors.stars import dwarfs, shine
 from mcsample.priors.stars.ages import Stars
@@ -70,7 +70,7 @@ def _on_isochrones(stars, mass, rng):
 
 def apparent(rows, distance, b, dust, rng):
     """Magnitudes by band, behind an exponential layer with clouds. ``dust`` is an event's table, with its distance."""
-    path = SCALE_HEIGHT / abs(np.sin(np.radians(b)))
+    path = 0.164 / abs(np.sin(np.radians(b)))  # kpc (Nataf et al. 2013)
     smooth = (1 - np.exp(-distance / path)) / (1 - np.exp(-dust["distance"] / path))
     patchy, cloudy = rng.normal(size=(2, len(distance)))
     share = smooth * (1 + PATCHINESS * patchy) + np.sqrt(np.abs(smooth * (1 - smooth)) / CLOUDS) * cloudy

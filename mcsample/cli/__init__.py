@@ -25,6 +25,7 @@ COMMANDS = {
     "run": "infer the lens's properties for one event",
     "show": "print or plot a stored result",
     "init": "write a commented event file to fill in",
+    "schema": "print a JSON Schema of the input files, for an editor",
     "compare": "run one event under several Galaxy models, side by side",
     "ensemble": "describe all the events on a line of sight",
     "smear": "turn a detection-efficiency map in (s, q) into physical units",
@@ -34,7 +35,8 @@ COMMANDS = {
 }
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(words: Sequence[str]) -> argparse.ArgumentParser:
+    """With the flags of only the command that ``words`` name, since some take an import of pydantic."""
     parser = argparse.ArgumentParser(
         prog="mcsample",
         description="What caused a microlensing event: the lens's mass, distance and population.",
@@ -45,7 +47,8 @@ def build_parser() -> argparse.ArgumentParser:
     for name, purpose in COMMANDS.items():
         module = import_module(f"mcsample.cli.{name}")
         command = commands.add_parser(name, help=purpose, description=module.__doc__, allow_abbrev=False)
-        module.configure(command)
+        if name in words:
+            module.configure(command)
         command.set_defaults(run=module.run)
     return parser
 
@@ -73,7 +76,8 @@ def start() -> NoReturn:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser, words = build_parser(), sys.argv[1:] if argv is None else argv
+    words = sys.argv[1:] if argv is None else argv
+    parser = build_parser(words[:1])
     if not words:
         parser.exit(2, parser.format_help())
     args = parser.parse_args(_attach_negatives(words))

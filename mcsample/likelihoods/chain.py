@@ -87,7 +87,7 @@ def parse_chain(spec: object) -> Chain:
         raise InputError("chain.draws has piEN = piEE = 0, which no lens gives; if the fit fixed them, leave them out")
     prior = parse_chain_prior(given.get("prior"), draws)
     # Not the logarithm of their ratio, which underflows for a nested sampler's first draws.
-    log_weights, fitted = np.log(weights) - np.log(weights.sum()) - prior.log_density(draws), None
+    log_weights, fitted = np.log(weights) - np.log(weights.sum()) - prior.log_density(draws, kept), None
     if prior.galactic and (logs := prior.galactic.at_draws) is not None:
         if len(logs) != size:
             key = "chain.prior.galactic.log_density"

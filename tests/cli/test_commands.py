@@ -169,7 +169,8 @@ def test_a_fixed_point_can_be_plotted():
 @pytest.mark.parametrize(
     ("words", "unwanted"),
     [
-        (["--help"], {"numpy"}),
+        (["--help"], {"numpy", "pydantic"}),
+        (["run", "--help"], {"numpy"}),
         (["run", EXAMPLE, *QUICK, "--no-check"], {"arviz", "emcee", "astropy", "matplotlib", "scipy.stats"}),
     ],
 )
@@ -177,6 +178,14 @@ def test_slow_libraries_are_imported_only_where_used(words, unwanted):
     script = "import sys, atexit, mcsample.cli; atexit.register(lambda: print(*sys.modules)); mcsample.cli.main()"
     done = subprocess.run([sys.executable, "-c", script, *words], capture_output=True, text=True, check=True)
     assert not unwanted & set(done.stdout.splitlines()[-1].split())
+
+
+@pytest.mark.parametrize(
+    ("kind", "key"), [("event", "observed"), ("survey", "counts"), ("planets", "bins"), ("model", "extends")]
+)
+def test_schema_command(kind, key, capsys):
+    assert main(["schema", kind]) == 0
+    assert key in json.loads(capsys.readouterr().out)["properties"]
 
 
 def test_every_public_name_exists_and_is_in_the_docs():

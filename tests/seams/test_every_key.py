@@ -1,5 +1,6 @@
 """Every key of an event, under every command, changes the answer, or is refused or warned of by name."""
 
+import re
 from functools import partial
 
 import pytest
@@ -37,7 +38,11 @@ def outcome(command, flat):
 def names(key, text):
     """By the key's own name, or by its table's if the whole table is refused."""
     table, _, inner = key.rpartition(".")
-    return inner.removeprefix("log10_") in text or (table and (f"no {table}" in text or repr(table) in text))
+    inner = re.escape(inner.removeprefix("log10_"))
+    spellings = [rf"(?<![^\W_])(?<!\w'){inner}(?![^\W_])"]  # as a word, and not the s of "lens's"
+    if table:
+        spellings += [rf"\bno {table}\b", repr(table)]
+    return any(re.search(spelling, text) for spelling in spellings)
 
 
 @pytest.mark.parametrize(("name", "key"), PAIRS)
@@ -51,14 +56,21 @@ def test_a_key_is_never_lost(name, key, tmp_path, capsys):
     before, after = _BEFORE[known], outcome(command, context | example.partners | {key: example.value})
     if isinstance(after, Exception):
         of_its_value = {"fit": "a chain"}.get(key, key)  # which the quadrature cannot take
-        assert isinstance(before, Exception) or names(key, str(after)) or of_its_value in str(after), after
+        # A command may refuse what the key cannot do without, and then it must name that.
+        needed = example.context if isinstance(before, Exception) else {}
+        assert any(names(each, str(after)) for each in (key, of_its_value, *needed)), after
         return
     assert not isinstance(before, Exception), before
     changed = before.numbers.keys() != after.numbers.keys() or any(
         abs(after.numbers[each][0] - value) > max(least, after.numbers[each][1])
         for each, (value, least) in before.numbers.items()
     )
-    assert changed or any(names(key, text) for text in after.said if len(key.rpartition(".")[2]) > 1), (before, after)
+    assert changed or any(names(key, text) for text in after.said), (before, after)
+
+
+def test_a_letter_in_a_word_names_no_key():
+    assert not names("companion.s", "the lens's mass is refused")
+    assert names("companion.s", "companion.s is refused") and names("companion.s", "give s and q")
 
 
 def test_the_comparison_sees_no_change_in_noise():
