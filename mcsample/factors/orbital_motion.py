@@ -20,7 +20,6 @@ from mcsample.factors.exclusions import MOTION_UNITS
 from mcsample.factors.factor import Factor
 from mcsample.likelihoods.joint import OBSERVABLES, Likelihood
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, quantile_of
-from mcsample.likelihoods.within import within
 from mcsample.priors.galaxy.model import Members
 from mcsample.priors.stars.orbit_velocities import velocities
 from mcsample.priors.stars.orbits import Orbits
@@ -35,7 +34,7 @@ _NEAR = 0.2  # kpc. Any motion is that of a bound orbit, if only the lens is nea
 
 
 @dataclass(frozen=True)
-class _Nodes:
+class _Orbits:
     """Each array broadcasts to (lenses, nodes). ``values`` has s and both rates, and ``along`` and ``across`` are u."""
 
     values: Mapping[str, Numeric]
@@ -139,7 +138,7 @@ class OrbitalMotion(Factor):
             part = slice(start, start + step)
             yield part, ln_omega[part, None], {name: values[part, None] for name, values in tied.items()}
 
-    def _nodes(self, ln_omega: Array, tied: Mapping[str, Array], node: Array | slice = slice(None)) -> _Nodes:
+    def _nodes(self, ln_omega: Array, tied: Mapping[str, Array], node: Array | slice = slice(None)) -> _Orbits:
         """s, then α̇ given s, then ṡ given both. All the nodes for a column of lenses, or one ``node`` for each."""
         shares, values = self._shares[:, node], dict[str, Numeric](tied)
         known = self._known("s", values)
@@ -156,7 +155,7 @@ class OrbitalMotion(Factor):
 
         weights = self._velocities.density(along, across) * turn_area * stretch_area / (omega * scale)
         own = {name: values[name] for name in ("s", "dalpha_dt", self._stretch)}
-        return _Nodes(own, along, across, weights * self._rule[node])
+        return _Orbits(own, along, across, weights * self._rule[node])
 
     def _known(self, name: str, given: Mapping[str, Numeric]) -> Gaussian | Limits | Numeric | None:
         known = self._psi.measurements.get(name)
@@ -177,3 +176,38 @@ def _lattice(size: int) -> tuple[Array, Array]:
 def _cumulative(weights: Array) -> Array:
     sums = np.cumsum(weights, axis=1)
     return sums / np.maximum(sums[:, -1:], 1e-320)
+
+
+def within(known: Gaussian | Limits | Numeric | None, reach: Array, share: Array) -> tuple[Numeric, Numeric]:
+    """The value below which lies a ``share`` of Ψ between ±``reach``, and the integral of Ψ there.
+
+    A Gaussian has unit area here. Plain numbers are exact values, and None is no measurement: Ψ = 1.
+    """
+    if isinstance(known, Gaussian):
+        return _of_gaussian(known, reach, share)
+    if known is None:
+        return reach * (2 * share - 1), 2 * reach
+    if isinstance(known, Limits):
+        low, high = np.maximum(known.min, -reach), np.minimum(known.max, reach)
+        return low + (high - low) * share, np.maximum(high - low, 0)
+    return known, 1.0
+
+
+def _of_gaussian(known: Gaussian, reach: Array, share: Array) -> tuple[Array, Array]:
+    from scipy.special import ndtr, ndtri
+
+    # Mirrored to a positive centre, a range that is far from it lies in the lower tail, where small areas are precise.
+    mirrored = np.less(known.value, 0)
+    centre, sigma = np.abs(known.value), known.sigma
+    below, above = np.where(mirrored, known.plus, known.minus), np.where(mirrored, known.minus, known.plus)
+
+    def area_to(value: Array) -> Array:
+        width = np.where(value < centre, below, above)
+        return (width * ndtr((value - centre) / width) + (below - width) / 2) / sigma
+
+    start = area_to(-reach)
+    area = area_to(reach) - start
+    target = (start + share * area) * sigma
+    width = np.where(target < below / 2, below, above)
+    value = centre + width * ndtri(((target + (width - below) / 2) / width).clip(1e-300, 1 - 1e-16))
+    return np.where(mirrored, -value, value), area

@@ -36,7 +36,7 @@ def build(expected: type[T], value: object, key: str, shared: Mapping[str, Any])
 
     A table with ``use = "NAME"`` starts from ``shared[NAME]``, and its other keys are laid over that.
     """
-    return checked(Table(expected), value, key, shared)
+    return checked(ComponentTable(expected), value, key, shared)
 
 
 def changed(whole: Any, path: Sequence[str | int], value: float) -> Any:
@@ -49,7 +49,7 @@ def changed(whole: Any, path: Sequence[str | int], value: float) -> Any:
 
 
 @dataclasses.dataclass(frozen=True)
-class Table:
+class ComponentTable:
     """The type of a table that becomes a ``cls``, or the subclass that its ``kind`` names.
 
     The kind is looked up for each table, since a plugin may add one at any time. pydantic's context is ``[shared]``.
@@ -139,7 +139,7 @@ def _strict(hint: Any) -> Any:
     if origin is Literal or (isinstance(hint, type) and issubclass(hint, Keys)):
         return hint
     if isinstance(hint, type) and (dataclasses.is_dataclass(hint) or issubclass(hint, Component)):
-        return Annotated[Any, Table(hint)]
+        return Annotated[Any, ComponentTable(hint)]
     return {float: Number, str: Text, bool: Flag}.get(hint, Any)
 
 

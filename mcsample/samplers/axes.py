@@ -146,7 +146,7 @@ class Speed(Axis):
 
 
 @dataclass
-class Measured(Axis):
+class Observed(Axis):
     """z counts standard deviations, given the earlier axes, and turns logarithmic within two of them from zero."""
 
     name: str

@@ -97,7 +97,7 @@ class Chart:
             self.axes.append(axes.Companion(mass_ratio, sky, likelihood.chain))
         self._moving = [axis for axis in self.axes if axis.takes_coordinate]
         self.dimensions = len(self._moving)
-        self.unmeasured = [at for at, axis in enumerate(self._moving) if not isinstance(axis, axes.Measured)]
+        self.unmeasured = [at for at, axis in enumerate(self._moving) if not isinstance(axis, axes.Observed)]
         self.near_zero = {
             name: gaussian
             for name, gaussian in likelihood.having(Gaussian).items()
@@ -185,7 +185,7 @@ class Chart:
         if isinstance(known, Exact):
             self.axes.append(axes.Fixed(name, known.value))
         elif isinstance(known, Gaussian):
-            self.axes.append(axes.Measured(name, self.likelihood, list(self._placed)))
+            self.axes.append(axes.Observed(name, self.likelihood, list(self._placed)))
         elif isinstance(known, Limits):
             self.axes.append(axes.Limited(name, known))
             self.limited.append(name)

@@ -40,7 +40,7 @@ def test_a_class_name_means_one_thing():
     """A public front may extend the plain class of its own name."""
     homes = defaultdict(list)
     for path in (ROOT / "mcsample").rglob("*.py"):
-        for name in re.findall(r"(?m)^class ([A-Z]\w*)\b(?!\(plain\.)", path.read_text(encoding="utf-8")):
+        for name in re.findall(r"(?m)^class (\w+)\b(?!\(plain\.)", path.read_text(encoding="utf-8")):
             homes[name].append(path.name)
     assert len(homes) > 100
     assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}

@@ -13,11 +13,10 @@ from mcsample.analyses.hierarchical import GOOD_VARIANCE, diagnosed, goodness_of
 from mcsample.analyses.occurrence import cautions
 from mcsample.analyses.occurrence.goodness import judge
 from mcsample.analyses.occurrence.law import TOTAL, Law
-from mcsample.analyses.occurrence.lenses import searched_event
 from mcsample.analyses.occurrence.likelihood import SearchLikelihood
 from mcsample.analyses.occurrence.nuisances import learn
 from mcsample.analyses.occurrence.planets import LEAST_INSIDE
-from mcsample.analyses.occurrence.searching import SAMPLED, Group, Remarks, Search, Searched
+from mcsample.analyses.occurrence.searching import SAMPLED, Group, Remarks, Search, Searched, searched_event
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
 from mcsample.event.planet_survey import PlanetSample, bin_names

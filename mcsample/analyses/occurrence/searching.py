@@ -16,17 +16,22 @@ from mcsample.analyses.efficiency.maps import EfficiencyMap, beyond_sizes, layer
 from mcsample.analyses.efficiency.smearing import FEW_BEYOND
 from mcsample.analyses.hierarchical import packed, unpacked
 from mcsample.analyses.occurrence.cells import LN_HOSTS, TYPICAL_HOST, Cells, LensSample, host_shares, index_between
-from mcsample.analyses.occurrence.lenses import searched_event, with_rho
-from mcsample.analyses.occurrence.planets import Placed, on_map, place
+from mcsample.analyses.occurrence.planets import Placed, evenly, on_map, place
 from mcsample.analyses.plausibility import doubts
 from mcsample.analyses.quantities import distribution
 from mcsample.base.constants import Array, Json, Spec
 from mcsample.base.errors import InputError, located
+from mcsample.event.observed import LOG, measurement_of
 from mcsample.event.planet_survey import PlanetSample
-from mcsample.event.survey import Member, Planet
+from mcsample.event.solution import Solution
+from mcsample.event.source import gives_size
+from mcsample.event.survey import Member, Planet, Sample
+from mcsample.event.survey_events import whole_event
 from mcsample.factors.problem import pose
+from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, Measurement, quantile_of
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.results.diagnostics import resample
+from mcsample.results.distribution import Distribution
 from mcsample.results.fits import FoundPlanet
 from mcsample.samplers import importance
 from mcsample.samplers.preparation import prepare
@@ -36,6 +41,7 @@ _SAMPLED_LENSES = 16
 _POOL = 4  # lenses that are tried with a host's planets, for each that is kept
 _LEAST_ESS = 200
 _ANY_LENS = LensSample(np.array([TYPICAL_HOST]), np.ones(1), np.ones(1), np.ones((1, 1)))
+_RELATIVE_SIZES = ("rho", "tstar")
 
 
 @dataclass(frozen=True)
@@ -281,3 +287,23 @@ def _sampled(events: Sequence[Detailed], rng: np.random.Generator) -> list[Detai
     chance = 0.8 * chance / chance.sum() + 0.2 / len(events)
     times = np.bincount(resample(chance, SAMPLED, rng), minlength=len(events))
     return [replace(events[at], weight=times[[at]] / (SAMPLED * chance[at])) for at in np.flatnonzero(times).tolist()]
+
+
+def searched_event(survey: Sample, row: Member) -> tuple[Solution, dict[str, Measurement]]:
+    """The event; and its ρ or t★, if for want of θ★ they say nothing of the lens, and serve only the map."""
+    observed = row.keys.get("observed", {})
+    if gives_size({**survey.shared.get("source", {}), **row.keys.get("source", {})}):
+        return whole_event(survey, row), {}
+    sizes = {name: known for name in _RELATIVE_SIZES if (known := measurement_of(name, observed))}
+    rest = {key: entry for key, entry in observed.items() if key.removeprefix(LOG) not in sizes}
+    return whole_event(survey, replace(row, keys={**row.keys, "observed": rest})), sizes
+
+
+def with_rho(posterior: Distribution, sizes: dict[str, Measurement], rng: np.random.Generator) -> Distribution:
+    """The draws' ρ from these measurements of it. A limit on one side does not say where on the map to look."""
+    for name, known in sizes.items():
+        if isinstance(known, Exact | Gaussian) or (isinstance(known, Limits) and 0 < known.min < known.max < math.inf):
+            drawn = quantile_of(known, evenly(len(posterior.weights), rng))
+            rho = drawn / posterior["tE"] if name == "tstar" else drawn
+            return Distribution({"rho": rho}.__getitem__, ["rho"], posterior.weights, {})
+    return posterior

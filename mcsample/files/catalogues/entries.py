@@ -10,8 +10,8 @@ from mcsample.files.catalogues.keys import LIGHT, MAGNITUDES, OBSERVABLES, PARTS
 from mcsample.files.glossary.mapper import Column
 from mcsample.files.glossary.terms import TERMS
 from mcsample.files.tables.cells import LIMIT_SIGNS, is_blank, split_cell
-from mcsample.files.tables.dates import with_julian_date
 from mcsample.files.tables.grid import Table
+from mcsample.files.tables.units import with_julian_date
 from mcsample.files.text import is_number, parse_number
 
 _LIMIT_FLAGS = {1.0: "max", -1.0: "min", 0.0: None}

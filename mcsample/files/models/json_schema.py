@@ -5,7 +5,7 @@ from typing import Any
 
 from mcsample.base.constants import Json
 from mcsample.base.schema import adapter
-from mcsample.priors.components import Component, Table, keys_of, kinds_of
+from mcsample.priors.components import Component, ComponentTable, keys_of, kinds_of
 from mcsample.priors.galaxy.model import Model
 
 _USE = {"type": "string", "description": "the [shared.NAME] table that this one starts from"}
@@ -47,7 +47,7 @@ def _linked(part: Any, definitions: Json) -> Any:
         return [_linked(each, definitions) for each in part]
     if not isinstance(part, dict):
         return part
-    if isinstance(table := part.get("table"), Table):
+    if isinstance(table := part.get("table"), ComponentTable):
         options = list(kinds_of(table.cls).values()) if issubclass(table.cls, Component) else [table.cls]
         others = {key: value for key, value in part.items() if key != "table"}
         return {"anyOf": [_define(cls, definitions) for cls in options], **others}

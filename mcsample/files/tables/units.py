@@ -1,8 +1,10 @@
-"""The units that a table's header states."""
+"""The units that a table's header states, and calendar dates in its cells."""
 
+import datetime
 import re
 
 from mcsample.base.constants import MJD_ZERO
+from mcsample.event.units import plain
 from mcsample.files.tables.cells import is_unit
 from mcsample.files.text import is_number, parse_number
 
@@ -64,3 +66,13 @@ def date_shift(unit: str) -> float | None:
     if parts[2]:
         return 2_450_000.0 if parts[2] in "'′" else -float(parts[2])
     return MJD_ZERO if parts[1].upper() == "M" else 0.0
+
+
+def with_julian_date(cell: str) -> str:
+    """2019-06-20 or 2019-06-20 12:00, in UTC unless it says otherwise, as a Julian date. Anything else is kept."""
+    if not re.match(r"\d{4}-\d\d-\d\d", cell):
+        return cell
+    try:
+        return repr(plain(datetime.datetime.fromisoformat(cell)))
+    except ValueError:
+        return cell
