@@ -311,7 +311,7 @@ def test_planets_unlike_the_law_reject_it(survey):
     ("keys", "planets", "message"),
     [
         ({"planets": "name,s,q\na,0.8,1e-3\na,1.25,1.1e-3\n"}, 2, "much like another planet of a"),
-        ({"planets": "name,s,q,tE\na,0.8,1e-3,20\n"}, 1, "and not tE"),
+        ({"planets": "name,s,q,tE\na,0.8,1e-3,20\n"}, 1, "went unused: tE"),
         ({"range": IN_S_AND_Q | {"s": {"min": 0.1, "max": 100}}}, 1, "do not cover 33% of the range"),
         ({"sloped_bins": False}, 1, "sloped_bins changes nothing"),
         ({"events": "name,l,b,tE,rho,map\na,1,-3.9,10,0.001,map.csv\n"}, 1, "weigh no lens here: observed.rho"),
