@@ -70,8 +70,8 @@ class SurveyKeys(SampleKeys):
     fields: Annotated[
         File,
         Key(
-            "a table `field,l,b` (or `glon`, `glat`), perhaps with `dust_BAND`; without it, events are grouped in "
-            "squares of 1°"
+            "a table `field,l,b` (or `glon`, `glat`), perhaps with `dust_BAND` and its errors; without it, events "
+            "are grouped in squares of 1°"
         ),
     ] = None
     efficiency: Annotated[

@@ -57,6 +57,7 @@ def test_a_parallax_fitted_in_size_and_direction():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["emcee", "importance"])
 def test_the_count_of_a_chain_that_is_longer_than_the_run(method):
     """Under a flat prior, each draw weighs as the rate of events at its timescale."""
@@ -91,6 +92,7 @@ def solutions(normalisation="peak"):
     return mcsample.Event(**PLACE, solutions=entries, normalisation=normalisation)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("normalisation", "widths"), [("peak", [0.1, 0.3]), ("area", [1, 1])])
 @pytest.mark.parametrize("method", ["emcee", "importance", "quadrature"])
 def test_solutions_are_weighed_by_rate_width_and_chi2(method, normalisation, widths):

@@ -22,6 +22,7 @@ def spoil(monkeypatch, fault):
     monkeypatch.setattr(Sightline, "log_rate", lambda s, p, lens, source: right(s, p, lens, source) + fault(p, lens))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("method", ["emcee", "importance"])
 def test_a_wrong_density_fails(method, fault, monkeypatch):
@@ -56,6 +57,7 @@ def test_a_failed_check_still_writes_the_result_and_exits_3(monkeypatch, tmp_pat
     assert main(["show", str(tmp_path / "out.h5")]) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("galaxy", ["dominik2006", "koshimoto2021-extended"])
 def test_correct_runs_differ_from_the_quadrature_by_their_stated_errors(galaxy):
     subject = event({"radius": gauss(5, 1)}, tE=gauss(20, 2), rho={"max": 0.01})

@@ -85,6 +85,7 @@ def likelihood_of(survey, monkeypatch):
     return lambda **at: found[0](np.array([[ndtri((at[n] - p.min) / (p.max - p.min))] for n, p in priors.items()]))[0]
 
 
+@pytest.mark.slow
 def test_the_published_fit_comes_from_one_command(tmp_path, capsys):
     outputs = [
         f"--{flag}={tmp_path / name}" for flag, name in [("plot", "p.png"), ("csv", "p.csv"), ("latex", "p.tex")]
@@ -122,6 +123,7 @@ def test_a_level_law_has_poissons_posterior_and_with_no_planet_a_limit(survey, p
     assert found.plot().axes
 
 
+@pytest.mark.slow
 def test_each_bin_has_its_own_poisson_posterior(survey, tmp_path):
     write_map(tmp_path / "sum.csv", 20.0 * np.outer(np.ones(len(S)), Q > 1.5e-5))
     bins = {"s": [0.1, 1, 10], "q": [1e-6, 1e-5, 1e-4, 1e-3, 1e-2]}
@@ -136,6 +138,7 @@ def test_each_bin_has_its_own_poisson_posterior(survey, tmp_path):
     assert r"$1$ to $10$ & $1 \times 10^{-5}$ to $0.0001$ \\" in as_latex(found.result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("axis", "slope", "edges"), [("q", -0.73, [-5, -4, -3, -2]), ("s", 1.2, [-1, -0.5, 1])])
 def test_a_wide_bin_has_the_mean_of_a_sloping_law(survey, tmp_path, few_draws, axis, slope, edges):
     """The planets lie at the law's quantiles, and are commonest where the survey is least sensitive."""
@@ -188,6 +191,7 @@ def test_a_solution_across_the_edge_fades_smoothly(survey, monkeypatch, close):
     assert odds[2] == pytest.approx(0, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ends", [(-6, -1), (-4, -1), (-4, -3)], ids=["both sides", "one side", "neither"])
 def test_planets_that_scatter_into_the_range_do_not_raise_the_rate(survey, tmp_path, few_draws, ends):
     """The law is 1 between these ends. q has an error of 0.3 dex, and the survey selects on its measured value."""
@@ -217,6 +221,7 @@ def test_solutions_count_once_by_their_chi2(survey, monkeypatch):
     assert np.ptp(found) < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("separation", "orbits"), [("a", "circular"), ("a", "elliptic"), ("r_perp", None)])
 def test_the_likelihood_is_the_mean_over_each_events_lenses(survey, monkeypatch, separation, orbits):
     free = {"number": (0, 5), "separation_slope": (-2, 2), "mass_slope": (-2, 1), "host_exponent": (-2, 2)}
@@ -256,6 +261,7 @@ def test_the_likelihood_is_the_mean_over_each_events_lenses(survey, monkeypatch,
     assert np.ptp([ln_L(**dict(zip(free, at, strict=True))) for at in laws] - direct) < 0.15
 
 
+@pytest.mark.slow
 def test_a_map_is_averaged_over_the_events_own_rho(survey, tmp_path):
     """Its efficiency falls from 1 to 0 between two sizes, and the event's lies a quarter of the way."""
     write_map(tmp_path / "sized.csv", np.ones((len(S), len(Q), 1)) * [1.0, 0.0], [1e-3, 1e-1])
@@ -299,6 +305,7 @@ def test_a_free_floating_planet_hosts_none(survey, monkeypatch):
     assert hosts / every == pytest.approx(1 - lenses.summary()["lens_classes"]["planet"], abs=0.04)
 
 
+@pytest.mark.slow
 def test_planets_unlike_the_law_reject_it(survey):
     alike = "name,s,q\n" + "".join(f"e{i},{1 + i / 100},3e-4\n" for i in range(25))
     assert any("rejects the law" in text for text in fit(survey(alike), 500).warnings)
@@ -307,6 +314,7 @@ def test_planets_unlike_the_law_reject_it(survey):
     assert fit(survey(even), 500).summary()["goodness"]["p_value"] > 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "planets", "message"),
     [
@@ -384,6 +392,7 @@ def test_a_key_of_a_planet_survey_is_never_lost(survey, monkeypatch, key):
     assert max(abs(after(number=number) - before(number=number)) for number in (0.1, 4)) > 0.2
 
 
+@pytest.mark.slow
 def test_a_fit_is_the_same_on_workers_and_resumes(survey, tmp_path, monkeypatch, capsys):
     rows = "".join(f"e{i},1,-3.9,{10 + i},1,map.csv,1.5,19,20.5,0.1,60\n" for i in range(12))
     survey(

@@ -52,6 +52,7 @@ def on_a_grid(survey):
     return mean, np.average((exponents - mean) ** 2, weights=posterior) ** 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", [False, True])
 def test_a_catalogue_gives_the_posterior_of_the_plain_likelihood(tmp_path, given):
     keys = simulated(tmp_path, *((14, 0.9) if given else (300, 0.02)))
@@ -65,6 +66,7 @@ def test_a_catalogue_gives_the_posterior_of_the_plain_likelihood(tmp_path, given
     assert fit["host_exponent"].std() == pytest.approx(width, rel=0.1)
 
 
+@pytest.mark.slow
 def test_ogle_gives_the_known_slope_and_rejects_the_older_model():
     slopes = {"alpha_bd": {"min": -2, "max": 2}, "alpha_ms": {"min": 0, "max": 2.5}}
     survey = mcsample.Survey(**OGLE, tE={"min": 0.95}, free=slopes | {"shape": False})
@@ -121,6 +123,7 @@ def test_a_limit_and_an_idle_parameter_are_warned_of():
     assert "hardly constrain alpha_ms" in idle
 
 
+@pytest.mark.slow
 def test_a_parameter_that_also_changes_the_sources_is_recovered(tmp_path):
     """At a fixed mass density, heavier stars in the bulge are fewer, and so more of the sources are in the disk."""
     spec = mcsample.Galaxy.load("dominik2006").spec

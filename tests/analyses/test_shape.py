@@ -88,6 +88,7 @@ def _log_likelihood(survey, galaxy, points, effort):
     return sum(term.log_likelihood(parameters.weights(fiducial, points)) for term in terms)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("moved", "by"), [("bar_dispersion", 2), ("bar_size", -2)])
 def test_a_surveys_likelihood_is_the_rebuilt_models_with_or_without_a_common_line(tmp_path, monkeypatch, moved, by):
     rows, values = true_rows(MODEL, 30, 1), {moved: 1 + by * PRIORS[moved][1]}
@@ -101,6 +102,7 @@ def test_a_surveys_likelihood_is_the_rebuilt_models_with_or_without_a_common_lin
     assert np.diff(expanded) == pytest.approx(np.diff(exact), abs=0.35)
 
 
+@pytest.mark.slow
 def test_a_fit_finds_a_hot_bar_and_carries_it_into_an_event(tmp_path):
     rows = true_rows(rebuilt(bar_dispersion=1.3), 200, 2)
     survey = survey_of(tmp_path, rows, galaxy=MODEL, free={"bar_dispersion": {"min": 0.7, "max": 1.6}, "shape": False})
@@ -206,6 +208,7 @@ def test_a_few_models_of_one_shape_each_have_the_spreads_moments():
     )
 
 
+@pytest.mark.slow
 def test_the_galactic_prior_and_direct_draws_are_widened_as_the_ensemble_is():
     keys = PLACE | {"galaxy": "hangould2003", "parameters": {"bar_dispersion": gauss(1, 0.2)}}
     fast = {}

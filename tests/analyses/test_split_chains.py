@@ -38,6 +38,7 @@ def first_probability(posterior):
     return posterior.summary()["solutions"]["solution 1"]["probability"]
 
 
+@pytest.mark.slow
 @settings(max_examples=12, deadline=None, derandomize=True)
 @given(PRIORS, st.integers(100, 400), st.booleans())
 def test_splitting_a_chain_into_solutions_changes_nothing(prior, size, weighted):

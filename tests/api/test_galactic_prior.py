@@ -65,6 +65,7 @@ BOXES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SETTINGS)
 def test_integrals_over_boxes_are_the_ensembles_shares(name):
     weights, shares = events(name).weights, []

@@ -3,6 +3,7 @@
 import emcee
 import MulensModel as mm
 import numpy as np
+import pytest
 from astropy.coordinates import SkyCoord
 from astropy.utils import data, iers
 from support import BAADE, DATE, sample
@@ -41,6 +42,7 @@ def lens(batches, prior):
     return mean, np.linalg.norm(pulls, axis=1) * np.sqrt(BATCHES / (BATCHES - 1))
 
 
+@pytest.mark.slow
 def test_the_two_routes_agree_and_counting_twice_does_not():
     rng, prior = np.random.default_rng(1), mcsample.galactic_prior(**PLACE)
     with data.conf.set_temp("allow_internet", False), iers.conf.set_temp("auto_download", False):

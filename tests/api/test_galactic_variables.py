@@ -47,6 +47,7 @@ def from_file(folder, tool, columns, prior):
     return mcsample.Event(**PLACE, fit=fit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "names",
     ["tE piE", "tE mu_rel", "thetaE mu_rel", "tE thetaE piE", "tE mu_rel piEN piEE", "rho tstar", "tstar thetaE piE"],
@@ -60,6 +61,7 @@ def test_any_columns_that_fix_the_priors_arguments(names):
         assert_plain(mcsample.Event(**PLACE, chain={"draws": draws, "prior": "uniform"}), names)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "marked", [[], ["log_tE", "log_piE", "log10_thetaE"], ["tE", "piE", "phi_muRel", "thetaE"]], ids=str
 )
@@ -83,6 +85,7 @@ def test_logarithms_of_the_size_alone_and_of_the_proper_motion(tmp_path):
     assert_plain(from_file(tmp_path, "other", columns, {"galactic": STATED}), names)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["rho", "tstar"])
 def test_a_source_size_without_an_entry_is_named(tmp_path, name):
     draws = {key: posterior_draws(["tE"], 500)[key] for key in ("tE", name)}

@@ -47,6 +47,7 @@ def learnt(tmp_path_factory):
     return folder, batch(folder, drawn()[1])
 
 
+@pytest.mark.slow
 def test_masses_are_unbiased_though_the_radius_is_wrong(learnt):
     errors = np.log10([float(row["M_q50"]) for row in learnt[1]] / drawn()[0])
     assert abs(errors.mean()) < 2.5 * errors.std() / np.sqrt(ROWS)
@@ -69,6 +70,7 @@ def test_a_row_repeats_alone_with_what_was_learnt(learnt):
     assert alone.statistics("M")["q50"] == pytest.approx(float(row["M_q50"]), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_order_workers_and_a_restart_do_not_matter(learnt, tmp_path):
     rows = batch(tmp_path, drawn()[1][::-1], "--jobs", "2")
     assert [row | {"row": 0} for row in rows[::-1]] == [row | {"row": 0} for row in learnt[1]]
@@ -107,6 +109,7 @@ def test_the_histogram_is_recovered_and_a_blend_that_holds_the_source_is_noticed
         assert list(record["light"].values()) == pytest.approx([-1, 0, 1], abs=0.2)
 
 
+@pytest.mark.slow
 def test_a_population_fit_learns_stores_and_is_unbiased(tmp_path):
     (tmp_path / "events.csv").write_text(HEADER + "".join(drawn()[1]))
     free = {"alpha_ms": {"min": -2, "max": 3}, "shape": False}
@@ -118,6 +121,7 @@ def test_a_population_fit_learns_stores_and_is_unbiased(tmp_path):
     assert (record["learnt_from"], [record]) == (ROWS, fit.summary()["crowding"])
 
 
+@pytest.mark.slow
 def test_a_fit_of_occurrence_learns_what_a_batch_does(learnt, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("events.csv").write_text(HEADER + "".join(drawn()[1]))

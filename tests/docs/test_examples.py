@@ -106,6 +106,7 @@ def first_event_agrees_with_its_paper():
     assert r"\begin{tabular}" in Path("table.tex").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=page_id)
 def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "likelihoods", tmp_path / "likelihoods")

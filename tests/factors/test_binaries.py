@@ -126,6 +126,7 @@ def test_neutron_stars_and_black_holes_seldom_host_planets(keys, chance):
     assert not found.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("q", [1e-3, 0.8])
 def test_direct_draws_an_ensemble_and_the_prior_have_the_same_binaries(q):
     keys = {**WHERE, "galaxy": MODEL, "companion": {"s": 1, "q": q}}

@@ -102,6 +102,7 @@ def source_magnitude():
     return float(np.median(-2.5 * np.log10(fluxes(bulge, np.full(20_000, 0.75), 9.0, 5)[0])))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("redder_than", [None, 0.16, 0.5, 0.84])
 @pytest.mark.parametrize(
     ("mass", "DL", "magnitude", "radius"),
@@ -299,6 +300,7 @@ def test_what_is_doubtful_is_warned_of(keys, message):
     assert not infer(ess=2000).warnings
 
 
+@pytest.mark.slow
 def test_a_planets_solutions_keep_their_blends_through_the_check_the_file_and_the_paper(tmp_path):
     solutions = [{"delta_chi2": 0, "blend": {"F146": gauss(value, 0.05)}} for value in (22.6, 20.0)]
     companion = {"s": gauss(1.2, 0.01), "q": gauss(1e-3, 1e-4)}

@@ -61,6 +61,7 @@ def test_compare_keeps_its_columns_and_can_show_all(capsys):
         assert len(json.loads(capsys.readouterr().out)) == count
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8, 16))
 def test_lenses_on_both_sides_of_the_disks_hole_are_found(seed):
     """A proposal that is fitted to one side misses 5% of this posterior, which the plain draws hold."""

@@ -46,6 +46,7 @@ def test_every_model(model):
     assert_agreement(BAADE | {"t0_par": DATE, "observed": TE}, model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_every_form(case):
     assert_agreement(CASES[case], EXTENDED)

@@ -21,6 +21,7 @@ ADDED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("galaxy", "method", "events"),
     [("dominik2006", "importance", 144), ("koshimoto2021", "importance", 72), ("dominik2006", "emcee", 24)],
@@ -61,6 +62,7 @@ def test_binaries_are_uniformly_ranked():
     assert not found.doubted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "method", "seeds"), [("tE, any source", "importance", 100), ("far modes", "emcee", 30)]
 )
@@ -70,6 +72,7 @@ def test_reported_errors_match_the_scatter(case, method, seeds):
     assert found["failed"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [

@@ -106,6 +106,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("galaxy", MODELS)
 def test_posterior_and_rate_equal_direct_draws_weighted_by_psi(galaxy, case):

@@ -195,6 +195,7 @@ def disagreements(found):
     return {key: round(value / error, 1) for key, (value, error) in found.items() if abs(value) > LIMIT * error}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.parametrize("model", MODELS)
 def test_the_density_with_light_is_that_of_direct_draws(model, name):

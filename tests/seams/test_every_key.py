@@ -13,9 +13,10 @@ from mcsample.event.keys import every_key
 
 # All bands are one mechanism from the parser on, so only the commands that read them differently take them all.
 _EVERY_BAND = ("importance", "batch")
+_QUICK = (*_EVERY_BAND, "ensemble", "under a fit")
 _OTHER_BANDS = set(BANDS) - {"I"}
 PAIRS = [
-    (command, key)
+    pytest.param(command, key, marks=() if command in _QUICK else pytest.mark.slow)
     for command in COMMANDS
     for key in every_key()
     if key not in LABELS and (command in _EVERY_BAND or key.rpartition(".")[2] not in _OTHER_BANDS)

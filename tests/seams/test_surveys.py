@@ -41,6 +41,7 @@ def assert_recovered(survey, precision):
     assert found.mean() == pytest.approx(TRUTH, abs=3 * found.std())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limits", [{"min": 12}, {"min": 8, "max": 40}])
 def test_a_range_selects_on_the_measured_timescale(survey, limits):
     measured = true_events(8000, 1)["tE"] + 4 * np.random.default_rng(2).standard_normal(8000)
@@ -60,12 +61,14 @@ def test_the_chance_of_passing_has_the_errors_at_the_limit():
     assert timescale_cut(Limits(10, 100), [Exact(20)])(true[[0, 2, 5]]).tolist() == [0, 1, 0]
 
 
+@pytest.mark.slow
 def test_errors_in_the_logarithm_are_taken_as_that(survey):
     measured = np.log10(true_events(10_000, 3)["tE"]) + 0.15 * np.random.default_rng(4).standard_normal(10_000)
     rows = [f"{lg:.4f},0.15" for lg in measured if 0.6 < 10**lg < 490]
     assert_recovered(survey("log10_tE,log10_tE_err", rows, tE={"min": 3, "max": 200}), 0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "header", "cells"),
     [
