@@ -72,7 +72,8 @@ def infer_catalogue(
         raise InputError("keep_posteriors needs a folder to keep them in; give output")
     if not isinstance(column, Mapping | None):
         raise InputError(f'column must be a dict, such as {{"tE": "timescale"}}; got {column!r}')
-    if (dust := dust_map and os.fspath(dust_map)) is not None:
+    dust = None if dust_map is None else os.fspath(dust_map)
+    if dust is not None:
         open_map(dust, Path())  # likewise
     catalogue = Catalogue(
         _readable(table), column, tool=tool, frame=frame, remnants=remnants, dust_map=dust, light=light

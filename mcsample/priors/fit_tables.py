@@ -66,7 +66,7 @@ def _columns(stored: Any) -> dict[str, Array]:
     return dict(zip(stored, table, strict=True))
 
 
-class FitKeys(Keys):
+class FitRecordKeys(Keys):
     """What a model keeps of its fit to a survey."""
 
     survey: Annotated[Text, About("the survey's name")] = ""

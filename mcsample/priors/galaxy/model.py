@@ -17,7 +17,7 @@ from mcsample.base.lenses import Lenses
 from mcsample.base.references import References
 from mcsample.base.schema import About, Positive, Rule, between, checked, must, table_of
 from mcsample.priors.components import build
-from mcsample.priors.fit_tables import FitKeys, Parameter
+from mcsample.priors.fit_tables import FitRecordKeys, Parameter
 from mcsample.priors.galaxy import shu  # noqa: F401 (importing it registers its kind)
 from mcsample.priors.galaxy.densities import Density
 from mcsample.priors.galaxy.kinematics import Kinematics, VelocityTerm
@@ -175,7 +175,7 @@ class Model:
     )
     companions: Companions = field(default_factory=Companions)
     parameters: SkipValidation[dict[str, Parameter]] = field(default_factory=dict)
-    fit: FitKeys | None = None
+    fit: FitRecordKeys | None = None
     references: References = field(default_factory=dict)
 
 

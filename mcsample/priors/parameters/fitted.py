@@ -6,7 +6,7 @@ import numpy as np
 
 from mcsample.base.constants import Array, Json, Spec
 from mcsample.base.schema import checked
-from mcsample.priors.fit_tables import FitKeys
+from mcsample.priors.fit_tables import FitRecordKeys
 from mcsample.priors.parameters.declared import declared, with_values
 
 KEPT = 512  # draws: their mean then lies within a few hundredths of a standard deviation of the fit's
@@ -34,4 +34,4 @@ def fitted_model(
 
 def fitted_draws(model: Spec) -> dict[str, Array]:
     """The draws in a model's ``[fit]``, by parameter; none if it has not been fitted."""
-    return checked(FitKeys, model["fit"], "fit").draws if "fit" in model else {}
+    return checked(FitRecordKeys, model["fit"], "fit").draws if "fit" in model else {}
