@@ -14,7 +14,8 @@ from threadpoolctl import threadpool_limits
 from mcsample.analyses.settings import checked_settings
 from mcsample.api.inputs import Galaxy, GalaxyLike
 from mcsample.base.defaults import DEFAULT_MODEL
-from mcsample.base.errors import InputError, unknown
+from mcsample.base.errors import InputError
+from mcsample.base.schema import checked, one_of
 from mcsample.batch.rows import Analysis
 from mcsample.batch.run import COLUMNS, run_batch
 from mcsample.files.catalogues.reading import Catalogue
@@ -22,8 +23,6 @@ from mcsample.files.dust_maps.reading import open_map
 from mcsample.files.models.plugins import load_plugins
 from mcsample.workers.choosing import choose_workers
 from mcsample.workers.jobs import Item, Job, PortableModel, Reply
-
-_CROWDINGS = ("learn", "uncertain", "exact")
 
 
 def infer_catalogue(
@@ -66,8 +65,7 @@ def infer_catalogue(
     """
     settings = checked_settings(method, uncertainty, ess, seed)  # or every row would fail on it
     workers = _in_this_process if jobs is None and scheduler is None else choose_workers(jobs, scheduler)
-    if crowding not in _CROWDINGS:
-        raise unknown("crowding", crowding, _CROWDINGS)
+    checked(one_of("learn", "uncertain", "exact"), crowding, "crowding")
     if keep_posteriors and output is None:
         raise InputError("keep_posteriors needs a folder to keep them in; give output")
     if not isinstance(column, Mapping | None):

@@ -9,7 +9,6 @@ from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError
 from mcsample.base.schema import between, checked, one_of, table_of
 from mcsample.event.keys import WIDEST_BLEND, BlendKeys
-from mcsample.event.keys import WIDEST_U0 as WIDEST_U0
 from mcsample.event.photometry import Reading, parse_readings, with_light
 from mcsample.likelihoods.measurements import Limits, SoftLimits
 from mcsample.likelihoods.unrelated import Crowding, LearntCrowding
@@ -88,7 +87,7 @@ def parse_blend(spec: Spec) -> ParsedBlend:
 
 def parse_crowding(entry: object) -> Crowding:
     if not isinstance(entry, Mapping):
-        return "exact" if checked(one_of("exact", "uncertain"), entry, "blend.crowding") == "exact" else "uncertain"
+        return checked(one_of("exact", "uncertain"), entry, "blend.crowding")
     table = checked(table_of(("light", "share"), ("light", "share")), entry, "blend.crowding")
     if any(not isinstance(each, list | tuple) for each in table.values()):
         raise InputError("blend.crowding: light and share must be lists of numbers, as a catalogue's crowding.toml has")

@@ -4,7 +4,7 @@ The parser's checks, the flags, a catalogue's columns, the units of quantities, 
 (``python docs/key_tables.py``) all come from these fields. What ties one key to another is checked by the parsers.
 """
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from mcsample.base.bands import BANDS
 from mcsample.base.schema import Flag, Keys, Number, Positive, Text, about, between
@@ -23,6 +23,7 @@ from mcsample.event.marks import (
 WIDEST_U0 = 3.0
 WIDEST_BLEND = 3000.0  # mas
 Frame = Literal["geocentric", "heliocentric"]
+FRAMES = get_args(Frame)
 ZeroPoint = Literal["calibrated", "source"]
 Table = Annotated[Any, parsed_later("object")]
 WordOrTable = Annotated[Any, parsed_later("string", "object")]

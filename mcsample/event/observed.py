@@ -7,7 +7,7 @@ from mcsample.base.errors import InputError
 from mcsample.base.lenses import ORBITAL_RATES, SIGNED
 from mcsample.base.schema import checked
 from mcsample.event.keys import CompanionKeys, ObservedKeys
-from mcsample.event.marks import LOG as LOG
+from mcsample.event.marks import LOG
 from mcsample.event.units import rate_factor
 from mcsample.likelihoods import profile
 from mcsample.likelihoods.chain import parse_chain
@@ -31,7 +31,7 @@ def parse_likelihood(spec: Spec, source_priors: Mapping[str, Measurement]) -> Li
     correlation = Correlation(tuple(key.removeprefix(LOG) for key in correlation.names), correlation.matrix)
     measurements = dict(source_priors)
     for name in _MEASURED:  # one order, so one set of draws
-        if (name in entries or LOG + name in entries) and (known := measurement_of(name, entries)):
+        if known := measurement_of(name, entries):
             measurements[name] = scaled(known, factors[name]) if name in factors else known
     _check_imaged_motion(measurements, spec)
     chain = parse_chain(spec["chain"]) if "chain" in spec else None

@@ -21,7 +21,8 @@ from mcsample.analyses.plausibility import doubts
 from mcsample.analyses.quantities import distribution
 from mcsample.base.constants import Array, Json, Spec
 from mcsample.base.errors import InputError, located
-from mcsample.event.observed import LOG, measurement_of
+from mcsample.event.marks import LOG
+from mcsample.event.observed import measurement_of
 from mcsample.event.planet_survey import PlanetSample
 from mcsample.event.solution import Solution
 from mcsample.event.source import gives_size

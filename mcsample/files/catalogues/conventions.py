@@ -6,13 +6,12 @@ from functools import cached_property
 
 from mcsample.base.errors import InputError, unknown
 from mcsample.base.schema import checked, one_of
+from mcsample.event.keys import FRAMES
 from mcsample.files.catalogues.keys import MEASURED, NUMBERS
 from mcsample.files.fitters.naming import interpret
 from mcsample.files.fitters.tools import TOOLS, Meaning, Tool, key
 from mcsample.files.glossary.headings import Headings
 from mcsample.files.glossary.terms import LOGARITHMS, TERMS, canonical
-
-FRAMES = ("geocentric", "heliocentric")
 
 _OTHER = next(tool for tool in TOOLS if tool.name == "other")
 _SHORT_DATES = 2_450_000

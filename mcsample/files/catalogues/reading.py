@@ -13,8 +13,8 @@ from typing import Any
 from mcsample.base.constants import MJD_ZERO
 from mcsample.base.errors import InputError, located
 from mcsample.base.lenses import PARALLAXES
-from mcsample.event.blend import WIDEST_U0
-from mcsample.event.observed import LOG
+from mcsample.event.keys import WIDEST_U0
+from mcsample.event.marks import LOG
 from mcsample.files.catalogues import row_frames
 from mcsample.files.catalogues.columns import choose_columns, position_of
 from mcsample.files.catalogues.conventions import find_conventions

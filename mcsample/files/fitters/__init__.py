@@ -8,7 +8,7 @@ from typing import Any
 from mcsample.base.errors import InputError, located
 from mcsample.base.lenses import ORBITAL_RATES
 from mcsample.base.schema import checked
-from mcsample.event.observed import LOG
+from mcsample.event.marks import LOG
 from mcsample.event.resolved import Resolved
 from mcsample.event.source import gives_size
 from mcsample.files.fitters.chains import chain_keys

@@ -8,6 +8,7 @@ from typing import Any
 
 from mcsample.base.errors import InputError
 from mcsample.base.schema import checked, one_of
+from mcsample.event.keys import FRAMES
 from mcsample.event.units import julian_date
 from mcsample.files.fitters.contents import Contents, FitKeys
 from mcsample.files.fitters.dates import place_peak
@@ -32,7 +33,7 @@ class Stated:
 
     @classmethod
     def of(cls, spec: Mapping[str, Any]) -> "Stated":
-        frame = checked(one_of("geocentric", "heliocentric"), spec["frame"], "frame") if "frame" in spec else None
+        frame = checked(one_of(*FRAMES), spec["frame"], "frame") if "frame" in spec else None
         t0_par, t0 = (julian_date(spec[name], name)[0] if name in spec else None for name in ("t0_par", "t0"))
         needs_t0 = isinstance(spec.get("lens"), Mapping) and "separation_at" in spec["lens"]
         return cls("geocentric" if t0_par else frame, t0_par, t0, needs_t0)

@@ -8,6 +8,7 @@ from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError, located
 from mcsample.base.overwriting import protect
 from mcsample.base.schema import Text, checked, one_of
+from mcsample.event.keys import FRAMES
 from mcsample.event.source import gives_size
 from mcsample.event.survey import ANY_FIELD, OR_EXCLUDE, Member, Tables, listed, refuse
 from mcsample.files.catalogues.origins import ARCHIVE, OWN
@@ -28,7 +29,7 @@ def read_events(path: Path, spec: Spec, *, needs_position: bool, with_maps: bool
     """The events, with notes and warnings. ``spec`` has the survey's keys on how to read them."""
     options = {key: checked(Text, spec[key], key) for key in ("tool", "frame") if key in spec}
     if "frame" in options:
-        checked(one_of("geocentric", "heliocentric"), options["frame"], "frame")
+        checked(one_of(*FRAMES), options["frame"], "frame")
     mapping = _columns(spec.get("columns", {}))
     source = spec.get("source")
     sized = isinstance(source, Mapping) and gives_size(source)

@@ -9,7 +9,7 @@ from pathlib import Path
 from mcsample.base.constants import Json, Spec
 from mcsample.base.errors import InputError, located
 from mcsample.base.schema import Text, checked
-from mcsample.event.observed import LOG
+from mcsample.event.marks import LOG
 from mcsample.event.planet_survey import FILES, s_and_q
 from mcsample.event.survey import OR_EXCLUDE, Planet, Tables, listed, refuse
 from mcsample.files.catalogues.columns import choose_columns
