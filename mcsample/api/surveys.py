@@ -33,7 +33,7 @@ class Readable(Sample):
 
     @classmethod
     def _with_dust(cls, keys: Spec, folder: Path) -> tuple[Spec, Tables]:
-        from mcsample.files.surveys.dust import with_mapped_dust
+        from mcsample.files.surveys.fields import with_mapped_dust
 
         return with_mapped_dust(*cls._read(keys, folder), folder)
 

@@ -52,8 +52,8 @@ def run_batch(
             columns = summary.header(
                 catalogue.columns, journal, galaxy.population_names, posteriors=job.keep_posteriors
             )
-            summary.write_csv(folder / SUMMARY, journal, columns, galaxy.name)
             table = summary.as_table(journal, columns, galaxy.name)
+            summary.write_csv(folder / SUMMARY, table)
             summary.write_ecsv(folder / WITH_UNITS, table)
             return table
     except OSError as error:

@@ -2,7 +2,8 @@
 
 import csv
 import io
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -64,15 +65,6 @@ def header(keys: Collection[str], journal: Journal, populations: Iterable[str], 
     ]
 
 
-def write_csv(path: Path, journal: Journal, columns: list[str], galaxy: str) -> None:
-    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(columns)
-        for record in journal.records():
-            cells = map((record | {"galaxy": galaxy}).get, columns)
-            writer.writerow(csv_text(cell) if isinstance(cell, str) else cell for cell in cells)
-
-
 def as_table(journal: Journal, columns: list[str], galaxy: str) -> Table:
     """With units. A number that a row lacks is masked."""
     numeric = [name for name in columns if name not in _TEXTS]
@@ -90,12 +82,21 @@ def as_table(journal: Journal, columns: list[str], galaxy: str) -> Table:
     return Table({name: found[name] for name in columns}, copy=False)
 
 
+def write_csv(path: Path, table: Table) -> None:
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        rows = ([csv_text(cell) if isinstance(cell, str) else cell for cell in row] for row in _rows(table))
+        csv.writer(file, lineterminator="\n").writerows(chain([table.colnames], rows))
+
+
 def write_ecsv(path: Path, table: Table) -> None:
     """astropy writes the header. Its own rows would leave a name that starts with # unquoted, and so lose the row."""
     header = io.StringIO()
     table[:0].write(header, format="ascii.ecsv", delimiter=",")
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         file.write(header.getvalue())
-        writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-        for start in range(0, len(table), _BLOCK):
-            writer.writerows(zip(*(each.tolist() for each in table[start : start + _BLOCK].itercols()), strict=True))
+        csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC).writerows(_rows(table))
+
+
+def _rows(table: Table) -> Iterator[tuple[object, ...]]:
+    for start in range(0, len(table), _BLOCK):
+        yield from zip(*(each.tolist() for each in table[start : start + _BLOCK].itercols()), strict=True)

@@ -8,6 +8,8 @@ from mcsample.cli.options import add_effort, add_galaxy, whole_number
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    from mcsample.event.keys import FRAMES  # slow: pydantic
+
     table = parser.add_argument(
         "table", metavar="TABLE", help="delimited text, .xlsx, LaTeX, ECSV, FITS, CDS, IPAC or a VOTable"
     )
@@ -29,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--frame",
-        choices=["geocentric", "heliocentric"],
+        choices=FRAMES,
         type=str.lower,
         help="of every row; geocentric is at t0_par, or else at t0 (default: as the rows or the tool say)",
     )

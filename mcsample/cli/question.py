@@ -78,18 +78,23 @@ def add_light(parser: argparse.ArgumentParser) -> None:
 
 def with_light(keys: "Json", args: argparse.Namespace) -> "Json":
     """``keys`` with the entries that the flags of ``add_light`` give."""
+    from mcsample.event.keys import EventKeys
+    from mcsample.event.marks import declared
+
+    settings = {each.place for each in declared(EventKeys) if not each.key.flag}
     for table, meaning in _light_help().items():
         entries: Json = {"map": args.dust_map} if table == "dust" and args.dust_map is not None else {}
         for text in getattr(args, table):
-            if not (
-                match := re.fullmatch(r"\s*([A-Z][\w-]*|radius|u0|zero_point|crowding)\s*(?:=|(?=[<>]))(.+)", text)
-            ):
+            match = re.fullmatch(r"\s*([\w-]+)\s*(?:=|(?=[<>]))(.+)", text)
+            if not match or not ((table, match[1]) in settings or match[1][0].isupper()):
                 raise InputError(f"--{table}: cannot read {text!r}; give {meaning}")
-            if match[1] in entries:
-                raise InputError(f"--{table}: {match[1]} is given twice; a range is written {match[1]}=14..21")
-            entries[match[1]] = (
-                match[2].strip() if match[1] in ("zero_point", "crowding") else measurement(match[2], table)
-            )
+            name, value = match[1], match[2].strip()
+            if name in entries:
+                raise InputError(f"--{table}: {name} is given twice; a range is written {name}=14..21")
+            if (table, name) in settings:
+                entries[name] = {"true": True, "false": False}.get(value, number_or_text(value))
+            else:
+                entries[name] = measurement(value, table)
         if entries:
             keys = {**keys, table: {**keys.get(table, {}), **entries}}
     return keys

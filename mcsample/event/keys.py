@@ -7,7 +7,7 @@ The parser's checks, the flags, a catalogue's columns, the units of quantities, 
 from typing import Annotated, Any, Literal, get_args
 
 from mcsample.base.bands import BANDS
-from mcsample.base.schema import Flag, Keys, Number, Positive, Text, about, between
+from mcsample.base.schema import About, Flag, Keys, Number, Positive, Text, about, between, table_of
 from mcsample.event.marks import (
     DEREDDENED,
     Date,
@@ -15,6 +15,8 @@ from mcsample.event.marks import (
     Key,
     Measured,
     Photometry,
+    Priors,
+    ShapedAs,
     WithBands,
     parsed_later,
     with_logarithms,
@@ -213,7 +215,24 @@ class PositionKeys(Keys):
     ] = None
 
 
+Matrix = Annotated[Any, table_of(("names", "matrix"), ("names", "matrix"))]
+Draws = Annotated[Any, table_of(("draws", "weights", "prior"), ("draws",))]
 _MATRIX = Key("`names`, and the `matrix` of their errors", column=False)
+
+
+class FitOptionKeys(Keys):
+    """What may stand in most of these depends on the file, so they are checked as it is read."""
+
+    file: Annotated[Any, parsed_later("string"), About("a path from the event file's folder")]
+    tool: Annotated[Any, parsed_later("string"), About("the code that computed the light curves")] = None
+    columns: Annotated[
+        Any, parsed_later("array", "object"), About("all the columns in order, or new names for some of the file's own")
+    ] = None
+    ignore: Annotated[Any, parsed_later("array"), About("columns to leave out")] = ()
+    burn_in: Annotated[
+        Any, parsed_later("integer"), About("the steps of each walker, or rows of a flat file, to drop")
+    ] = None
+    prior: Annotated[WordOrTable, About("the fit's prior, in the columns that it sampled")] = None
 
 
 class FittedKeys(Keys):
@@ -227,10 +246,10 @@ class FittedKeys(Keys):
     source: Annotated[Any, Inner("what is known of the source", keys=SourceKeys)] = None
     lens: Annotated[Any, Inner("what is known or asked of the lens", keys=LensKeys)] = None
     blend: Annotated[Any, Inner("the other light at the source's position", keys=BlendKeys)] = None
-    correlation: Annotated[Table, _MATRIX] = None
-    covariance: Annotated[Table, _MATRIX] = None
-    chain: Annotated[Table, Key("a fit's `draws`, with their `weights` and `prior`", column=False)] = None
-    fit: Annotated[Table, Key("a fitter's output, and how to read it", column=False)] = None
+    correlation: Annotated[Matrix, _MATRIX] = None
+    covariance: Annotated[Matrix, _MATRIX] = None
+    chain: Annotated[Draws, Key("a fit's `draws`, with their `weights` and `prior`", column=False)] = None
+    fit: Annotated[Any, ShapedAs(FitOptionKeys), Key("a fitter's output, and how to read it", column=False)] = None
 
 
 class SolutionKeys(FittedKeys):
@@ -243,7 +262,7 @@ class EventKeys(FittedKeys, PositionKeys, LabelKeys):
 
     clump: Annotated[Any, Inner("the red clump about the event", keys=ClumpKeys)] = None
     dust: Annotated[Any, Inner("the dust on the line of sight", keys=DustKeys)] = None
-    parameters: Annotated[Table, Key("priors on the model's parameters", column=False)] = None
+    parameters: Annotated[Priors, Key("priors on the model's parameters", column=False)] = None
     solutions: Annotated[Any, Inner("degenerate solutions", keys=SolutionKeys, many=True)] = None
     normalisation: Annotated[
         Literal["peak", "area"], Key("how the likelihoods of degenerate solutions are scaled", column=False)

@@ -32,6 +32,20 @@ def parsed_later(*kinds: str) -> WithJsonSchema:
     return WithJsonSchema({"type": list(kinds)})
 
 
+_PRIOR = {"type": ["number", "boolean", "object"], "properties": _PARTS | {"log": {"type": "boolean"}}}
+Priors = Annotated[Any, WithJsonSchema({"type": "object", "additionalProperties": _PRIOR})]  # named by the model
+
+
+@dataclass(frozen=True)
+class ShapedAs:
+    """Marks a table that its reader checks against ``keys``."""
+
+    keys: type[Keys]
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        return json_schema(self.keys)
+
+
 @dataclass(frozen=True)
 class Key(About):
     """A word, a truth or a plain number. ``unit`` is ours, as astropy spells it, and ``spellings`` name its column.

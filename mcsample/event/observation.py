@@ -42,6 +42,7 @@ class Observation:
         self.origin = origin
         self.notes: list[str] = []
         self.warnings: list[str] = []
+        self._products: set[frozenset[str]] = set()
         with located(origin):
             spec = _single(plain(keys))
             given: EventKeys = checked(EventKeys, spec)
@@ -69,7 +70,8 @@ class Observation:
 
     def _with_files(self, spec: Spec, read_fit: FileReader, read_map: FileReader) -> Spec:
         if "fit" in spec:  # first, since it may give the position
-            spec = self._taken(read_fit(spec))
+            self._products.add((fit := read_fit(spec)).products)
+            spec = self._taken(fit)
         return self._taken(read_map(spec)) if names_map(spec) else spec
 
     def _taken(self, resolved: Resolved) -> Spec:
@@ -122,6 +124,12 @@ class Observation:
                     f"solutions {solutions[0].name!r} and {solution.name!r} cannot be weighed against each other, "
                     f"since only one has {differing[0]}; give all of them the same kinds of measurement and prior"
                 )
+        if len(self._products) > 1:
+            named = " against ".join(sorted(", ".join(sorted(each)) or "the observables" for each in self._products))
+            raise InputError(
+                f"solutions: the fits were sampled in different variables ({named}), so they cannot be weighed against "
+                "each other; sample all of them in the same"
+            )
 
     def __repr__(self) -> str:
         sky = self.solutions[0].sky

@@ -5,8 +5,6 @@ from collections.abc import Mapping
 from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import ORBITAL_RATES, SIGNED
-from mcsample.base.schema import checked
-from mcsample.event.keys import CompanionKeys, ObservedKeys
 from mcsample.event.marks import LOG
 from mcsample.event.units import rate_factor
 from mcsample.likelihoods import profile
@@ -19,8 +17,6 @@ _MEASURED = (*OBSERVABLES, *OF_COMPANION)
 
 
 def parse_likelihood(spec: Spec, source_priors: Mapping[str, Measurement]) -> Likelihood:
-    checked(ObservedKeys, spec.get("observed", {}), "observed")
-    checked(CompanionKeys, spec.get("companion", {}), "companion")
     tables = {**spec.get("observed", {}), **spec.get("companion", {})}
     stated = {key: entry for key, entry in tables.items() if key.removeprefix(LOG) in _MEASURED}
     factors = {name: rate_factor(stated[name]["unit"], name) for name in rates_with_units(spec)}

@@ -31,7 +31,9 @@ _MAS_NOT_MICROARCSECONDS = 0.03  # a red dwarf in the bulge already spans 0.1 µ
 def parse_solution(spec: Spec, name: str = "", delta_chi2: float = 0.0) -> Solution:
     warnings: list[str] = []
     notes: list[str] = []
-    sky = Sky(*position(spec), _date(spec, "t0_par", warnings, notes), _parallax_axis(spec))
+    observed: ObservedKeys = checked(ObservedKeys, spec.get("observed", {}), "observed")
+    companion: CompanionKeys = checked(CompanionKeys, spec.get("companion", {}), "companion")
+    sky = Sky(*position(spec), _date(spec, "t0_par", warnings, notes), _parallax_axis(observed))
     warnings += _position_doubts(spec, sky)
     source, lens = parse_source(spec.get("source", {}), sky), parse_lens(spec.get("lens", {}))
     warnings += distant_source(sky, source.distance)
@@ -49,7 +51,6 @@ def parse_solution(spec: Spec, name: str = "", delta_chi2: float = 0.0) -> Solut
     _check_combination(stated, source, sky, spec)
     likelihood = stated.require_consistent_exact_values()
     warnings += _measurement_doubts(stated, source)
-    companions, years = _parse_companions(spec, likelihood), _years_to_separation(spec, sky, warnings, notes)
     return Solution(
         sky=sky,
         stated_sources=(source,),
@@ -57,8 +58,8 @@ def parse_solution(spec: Spec, name: str = "", delta_chi2: float = 0.0) -> Solut
         blend=blended.blend,
         dust=dust,
         likelihood=likelihood,
-        companions=companions,
-        years=years,
+        companions=_parse_companions(spec, companion, likelihood),
+        years=_years_to_separation(spec, sky, warnings, notes),
         parameters=parameters,
         frees_shape=frees_shape(spec.get("parameters", {})),
         name=name,
@@ -74,14 +75,13 @@ def _keys(spec: Spec) -> tuple[str, ...]:
     return (*(key for key in spec if key not in tables), *(f"{table}.{key}" for table in tables for key in spec[table]))
 
 
-def _parallax_axis(spec: Spec) -> float:
-    observed = spec["observed"] if isinstance(spec.get("observed"), Mapping) else {}
-    if any(name in observed for name in PARALLAXES[1]) != ("piE_angle" in observed):
+def _parallax_axis(observed: ObservedKeys) -> float:
+    if observed.model_fields_set.isdisjoint(PARALLAXES[1]) != (observed.piE_angle is None):
         raise InputError(
             "observed.piE_angle goes with piE_parallel or piE_perp, and they with it: it is the direction of "
             "piE_parallel, in degrees from north through east"
         )
-    return float(checked(ObservedKeys, observed, "observed").piE_angle) if "piE_angle" in observed else 0.0
+    return observed.piE_angle or 0.0
 
 
 def _date(table: Spec, key: str, warnings: list[str], notes: list[str]) -> float | None:
@@ -183,7 +183,7 @@ def _position_doubts(spec: Spec, sky: Sky) -> list[str]:
     ]
 
 
-def _parse_companions(spec: Spec, likelihood: Likelihood) -> tuple[StatedCompanion, ...]:
+def _parse_companions(spec: Spec, given: CompanionKeys, likelihood: Likelihood) -> tuple[StatedCompanion, ...]:
     known = {*likelihood.measurements, *(likelihood.chain.draws if likelihood.chain else ())} & set(COMPANION)
     if "companion" not in spec and not known and not likelihood.motion:
         return ()
@@ -195,5 +195,4 @@ def _parse_companions(spec: Spec, likelihood: Likelihood) -> tuple[StatedCompani
         limits = likelihood.measurements.get(name)
         if isinstance(limits, Limits) and not 0 < limits.min < limits.max < math.inf:
             raise InputError(f"companion.{name}: no model bounds it, so limits need both min and max, above zero")
-    given: CompanionKeys = checked(CompanionKeys, spec.get("companion", {}), "companion")
     return (StatedCompanion(Orbits.from_spec(given.orbits), rates_with_units(spec)),)

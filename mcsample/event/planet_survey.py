@@ -15,7 +15,7 @@ from mcsample.event.marks import part_of
 from mcsample.event.observed import measurement_of
 from mcsample.event.parameters import HOST_EXPONENT, Flat, Prior, frees_shape
 from mcsample.event.survey import READING, SHARED, Sample, Tables
-from mcsample.event.survey_keys import PlanetSurveyKeys
+from mcsample.event.survey_keys import MASSES, SEPARATIONS, PlanetSurveyKeys
 from mcsample.event.units import plain
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, Measurement
 from mcsample.priors.stars.orbits import Orbits
@@ -23,7 +23,6 @@ from mcsample.priors.stars.orbits import Orbits
 FILES = ("events", "sensitivity", "planets")
 _OF_EVENTS = ("galaxy", *(key for key in READING if key != "exclude"), "l", "b", *SHARED)
 PLANET_SURVEY_KEYS = tuple(PlanetSurveyKeys.model_fields)
-SEPARATIONS, MASSES = ("a", "r_perp", "s"), ("M2", "q")
 LAW = ("number", "separation_slope", "mass_slope", "mass_break", "mass_slope_below", HOST_EXPONENT)
 _ENDS = {"a": (1e-4, 1e5), "r_perp": (1e-4, 1e5), "s": (1e-4, 1e4), "M2": (1e-12, 1.0), "q": (1e-12, 1.0)}
 _MOST_BINS = 64
@@ -146,8 +145,7 @@ def _variables(spec: Spec) -> tuple[LawVariable, LawVariable]:
     return _bins(spec["bins"][names[0]], names[0]), _bins(spec["bins"][names[1]], names[1])
 
 
-def _names(table: object, section: str) -> tuple[str, str]:
-    given = checked(table_of((*SEPARATIONS, *MASSES)), table, section)
+def _names(given: Spec, section: str) -> tuple[str, str]:
     separations, masses = ([name for name in names if name in given] for names in (SEPARATIONS, MASSES))
     if len(separations) != 1 or len(masses) != 1:
         raise InputError(f"{section} needs one separation (a, r_perp or s) and one mass (M2 or q)")

@@ -10,6 +10,7 @@ class Resolved:
     spec: Mapping[str, Any]  # the keys, which stand alone and are yet to be checked
     notes: tuple[str, ...] = ()  # how the files were read
     warnings: tuple[str, ...] = ()  # what is legal in them, but probably not meant
+    products: frozenset[str] = frozenset()  # those of the observables in which a fit was sampled, such as u0 × tE
 
 
 def names_map(spec: Mapping[str, Any]) -> bool:

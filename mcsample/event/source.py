@@ -11,7 +11,7 @@ import numpy as np
 from mcsample.base.constants import Array, Spec
 from mcsample.base.errors import InputError
 from mcsample.base.geometry import Sky
-from mcsample.base.schema import checked, table_of
+from mcsample.base.schema import checked
 from mcsample.event.keys import ProperMotionKeys, SourceKeys
 from mcsample.event.other_galaxies import galaxy_behind
 from mcsample.event.photometry import Reading, parse_readings, with_light
@@ -165,8 +165,14 @@ def _parse_motion(spec: object, sky: Sky) -> tuple[tuple[Array, Array], bool]:
     galactic = isinstance(spec, Mapping) and bool({"l", "b"} & set(spec))
     axes = ("l", "b") if galactic else ("north", "east")
     needed = (*axes, *(f"sigma_{axis}" for axis in axes))
-    checked(table_of((*needed, "correlation", "relative_to"), needed), spec, key)
     given: ProperMotionKeys = checked(ProperMotionKeys, spec, key)
+    if odd := given.model_fields_set.symmetric_difference(needed) - {"correlation", "relative_to"}:
+        lacking = [name for name in needed if name in odd]
+        raise InputError(
+            f"{key}: {' and '.join(lacking)} must be given"
+            if lacking
+            else f"{key}: {min(odd)} does not go with l and b; give the motion along one pair of axes"
+        )
     mean, sigma = np.reshape([getattr(given, name) for name in needed], (2, 2))
     covariance = np.outer(sigma, sigma) * [[1, given.correlation], [given.correlation, 1]]
     turn = np.eye(2) if galactic else sky.to_north_east.T

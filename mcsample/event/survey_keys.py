@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from mcsample.base.schema import Flag, Keys, Text
+from mcsample.base.schema import Flag, Keys, Text, table_of
 from mcsample.event.keys import (
     BlendKeys,
     ClumpKeys,
@@ -16,7 +16,7 @@ from mcsample.event.keys import (
     Table,
     WordOrTable,
 )
-from mcsample.event.marks import Inner, Key, Measured, parsed_later
+from mcsample.event.marks import Inner, Key, Measured, Priors, parsed_later
 
 File = Annotated[Any, parsed_later("string")]
 _READING = Key('as for `batch`, such as `columns = { tE = "timescale" }`')
@@ -89,7 +89,11 @@ class SurveyKeys(SampleKeys):
         ),
     ] = None
     tE: Annotated[Any, Measured("`{ min, max }`, the range of measured timescales to use", "d")] = None
-    free: Annotated[Table, Key("the parameters to fit; with none, the model is tested as it stands")] = None
+    free: Annotated[Priors, Key("the parameters to fit; with none, the model is tested as it stands")] = None
+
+
+SEPARATIONS, MASSES = ("a", "r_perp", "s"), ("M2", "q")
+ByVariable = Annotated[Any, table_of((*SEPARATIONS, *MASSES))]
 
 
 class PlanetSurveyKeys(SampleKeys):
@@ -108,15 +112,16 @@ class PlanetSurveyKeys(SampleKeys):
     ]
     orbits: Annotated[WordOrTable, Key("the law of eccentricities")] = "circular"
     range: Annotated[
-        Table,
+        ByVariable,
         Key(
             "`min`, `max` and `pivot` (by default the geometric middle) for one of `a`, `r_perp` and `s`, and for `M2` "
             "or `q`"
         ),
     ] = None
-    free: Annotated[Table, Key("the law's parameters, which may also be `{ value, plus, minus }`")] = None
+    free: Annotated[Priors, Key("the law's parameters, which may also be `{ value, plus, minus }`")] = None
     bins: Annotated[
-        Table, Key("instead of a law, the edges of up to 64 bins, such as `a = [1, 10]` and `M2 = [1e-5, 1e-4, 1e-3]`")
+        ByVariable,
+        Key("instead of a law, the edges of up to 64 bins, such as `a = [1, 10]` and `M2 = [1e-5, 1e-4, 1e-3]`"),
     ] = None
     planets_beyond: Annotated[
         Flag,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mcsample.base.constants import Array
+from mcsample.base.constants import Array, Spec
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import ORBITAL_RATES, PARALLAXES, SIGNED
 from mcsample.base.schema import checked, table_of
@@ -65,9 +65,8 @@ class Chain:
         return cls(ordered, merged(weights), fitted=None if fitted is None else merged(fitted))
 
 
-def parse_chain(spec: object) -> Chain:
+def parse_chain(given: Spec) -> Chain:
     """The chain of an event, with the fit's prior divided out of its weights."""
-    given = checked(table_of(("draws", "weights", "prior"), ("draws",)), spec, "chain")
     raw = checked(table_of(COLUMNS), given["draws"], "chain.draws")
     draws = {name: finite_column(values, f"chain.draws.{name}") for name, values in raw.items()}
     if not set(draws) - {*KEPT, *ORBITAL_RATES} or len({len(column) for column in draws.values()}) > 1:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsample.base.constants import Array, Spec
 from mcsample.base.errors import InputError, unknown
-from mcsample.base.schema import Number, Positive, checked, table_of
+from mcsample.base.schema import Number, Positive, checked
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,14 +28,13 @@ def parse_correlation(spec: Spec, entries: Spec) -> tuple[Correlation, Spec]:
     if len(keys) > 1:
         raise InputError("give correlation or covariance, not both")
     key = keys[0]
-    given = checked(table_of(("names", "matrix"), ("names", "matrix")), spec[key], key)
-    names = given["names"]
+    names = spec[key]["names"]
     if not isinstance(names, list) or not names or len(set(map(str, names))) != len(names):
         raise InputError(f"{key}.names must be a list of different observables; got {names!r}")
     for name in names:
         if not isinstance(name, str) or name not in entries:
             raise InputError(f"{key}.names: {unknown('measured quantity', name, entries)}")
-    matrix, sigmas = _parse_matrix(given["matrix"], f"{key}.matrix", len(names))
+    matrix, sigmas = _parse_matrix(spec[key]["matrix"], f"{key}.matrix", len(names))
     if key == "correlation" and not np.allclose(sigmas, 1, rtol=0, atol=1e-6):
         raise InputError("correlation.matrix must have ones on its diagonal; for variances, call it [covariance]")
     filled = dict(entries)

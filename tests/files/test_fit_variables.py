@@ -229,3 +229,17 @@ def test_a_summary_in_other_variables(tmp_path):
     assert found["companion"]["q"] == pytest.approx({"value": 1 / 4, "plus": 1 / 3 - 1 / 4, "minus": 1 / 4 - 1 / 9})
     with pytest.raises(InputError, match="too loosely known"):
         printed(tmp_path, "u_0 : 0.1 +0.05 -0.05", "t_eff : 2.0 +0.1 -0.1")
+
+
+def test_solutions_sampled_in_different_products_are_not_weighed(tmp_path):
+    def event(*chains):
+        solutions = []
+        for number, columns in enumerate(chains):
+            Table(columns).write(path := tmp_path / f"{number}.csv", overwrite=True)
+            fit = {"file": path, "tool": "other", "burn_in": 0, "prior": "uniform"}
+            solutions.append({"delta_chi2": 0, "fit": fit})
+        return mcsample.Event(**EVENT, normalisation="area", solutions=solutions)
+
+    assert len(event({"1/tE": 1 / TE}, {"1/tE": 2 / TE}).solutions) == 2
+    with pytest.raises(InputError, match="sampled in different variables"):
+        event({"1/tE": 1 / TE}, {"u0": U0, "teff": U0 * TE})

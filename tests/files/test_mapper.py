@@ -174,7 +174,7 @@ def test_every_reader_knows_the_same_errors(table, row, name):
     assert (event.spec["dust"]["I"], list(event.warnings)) == (expected, [])
 
 
-def test_every_reader_names_an_unused_measurement(table, tmp_path):
+def test_every_reader_names_an_unused_measurement(table, tmp_path, caplog):
     named = "went unused: thetaE;"
     assert named in event_with(table("l,b,A_I,thetaE,id", "1,-3,1.5,1,7", name="dust.csv")).warnings[0]
     assert named in read_fields(table("field,l,b,thetaE", "A,1,-3,1"))[1][0]
@@ -184,12 +184,10 @@ def test_every_reader_names_an_unused_measurement(table, tmp_path):
     )
     found = read_tables({"counts": counts.name, "efficiency": efficiency.name}, tmp_path).warnings
     assert [named in text for text in found] == [True, True]
-    with pytest.warns(UserWarning, match=named):
-        read_efficiency(efficiency)
-    with pytest.warns(UserWarning, match=named):
-        read_profile(table("rho,delta_chi2,thetaE", "0.1,0,1", "0.2,4,1"), "rho")
-    with pytest.warns(UserWarning, match=named):
-        read_map(table("s,q,efficiency,thetaE", *(f"{s},{q},0.5,1" for s in (1, 2) for q in (0.01, 0.1))))
+    read_efficiency(efficiency)
+    read_profile(table("rho,delta_chi2,thetaE", "0.1,0,1", "0.2,4,1"), "rho")
+    read_map(table("s,q,efficiency,thetaE", *(f"{s},{q},0.5,1" for s in (1, 2) for q in (0.01, 0.1))))
+    assert [named in text for text in caplog.messages] == [True] * 3
 
 
 @pytest.mark.parametrize("name", ["A_I_lo", "dA_I", "A_I_rms", "E(B-V)", "distance"])

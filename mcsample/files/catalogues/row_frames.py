@@ -7,7 +7,7 @@ from mcsample.event.units import julian_date
 from mcsample.files.catalogues.conventions import Conventions
 from mcsample.files.catalogues.entries import RowReader
 from mcsample.files.catalogues.keys import SEXAGESIMAL
-from mcsample.files.fitters.dates import place_peak
+from mcsample.files.fitters.frames import place_peak
 from mcsample.files.tables.cells import is_numeric
 
 _PEAK_DATES = (2447892.5, 2488069.5)  # the years 1990 to 2100

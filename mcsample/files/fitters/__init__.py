@@ -56,7 +56,9 @@ def read_event_fit(spec: Mapping[str, Any], folder: Path) -> Resolved:
         warnings.append(
             f'it was read as barycentric; confirm that with frame = "heliocentric". {renaming_advice(tool, selection)}'
         )
-    return Resolved(resolved, *(tuple(f"{options.file}: {text}" for text in texts) for texts in (notes, warnings)))
+    notes, warnings = ([f"{options.file}: {text}" for text in texts] for texts in (notes, warnings))
+    products = frozenset(column.quantity for column in selection.used.values() if column.meaning.powers)
+    return Resolved(resolved, tuple(notes), tuple(warnings), products)
 
 
 def _without_stray_motion(spec: Mapping[str, Any], selection: ChosenColumns) -> ChosenColumns:

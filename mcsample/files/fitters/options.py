@@ -1,47 +1,35 @@
-"""The keys of an event's ``[fit]`` table."""
+"""An event's ``[fit]`` table, checked."""
 
 import os
 from collections.abc import Mapping
-from typing import Annotated, Any
+from dataclasses import dataclass
 
 from mcsample.base.errors import InputError
-from mcsample.base.schema import About, Keys, Rule, Text, checked, must
-from mcsample.files.fitters.tools import TOOLS, Tool, find_tool
+from mcsample.base.schema import Text, checked
+from mcsample.event.keys import FitOptionKeys
+from mcsample.files.fitters.tools import Tool, find_tool
 
 
-def _path(given: object) -> str:
-    file = os.fspath(given) if isinstance(given, os.PathLike) else checked(Text, given, "fit.file")
-    if not file.strip() or "\0" in file:
-        raise must(f"be the path of a file; got {file!r}")
-    return file
+@dataclass(frozen=True)
+class FitOptions:
+    file: str
+    tool: Tool
+    columns: list[str] | dict[str, str] | None
+    ignore: object
+    burn_in: object
+    prior: object
 
 
-def _columns(given: object) -> object:
-    return checked(dict[Text, Text] if isinstance(given, Mapping) else list[Text], given, "fit.columns")
-
-
-class FitOptions(Keys):
-    """What may stand in the last three depends on the file, so they are checked as it is read."""
-
-    file: Annotated[str, Rule(_path, type="string"), About("a path from the event file's folder")]
-    tool: Annotated[
-        Tool, Rule(find_tool, enum=[tool.name for tool in TOOLS]), About("the code that computed the light curves")
-    ]
-    columns: Annotated[
-        list[str] | dict[str, str] | None,
-        Rule(_columns, type=["array", "object"]),
-        About("all the columns in order, or new names for some of the file's own"),
-    ] = None
-    ignore: Annotated[Any, About("columns to leave out")] = ()
-    burn_in: Annotated[Any, About("the steps of each walker, or rows of a flat file, to drop")] = None
-    prior: Annotated[Any, About("the fit's prior, in the columns that it sampled")] = None
-
-
-def parse_options(given: object) -> FitOptions:
-    if isinstance(given, Mapping):
+def parse_options(table: object) -> FitOptions:
+    if isinstance(table, Mapping):
         for name in ("t0_par", "frame", "t0"):
-            if name in given:
+            if name in table:
                 raise InputError(f"fit.{name} belongs to the event; move it above the first [table] of the event file")
-        # Without a tool, find_tool says what one is.
-        given = {"tool": None} | {name: value for name, value in given.items() if value is not None}
-    return checked(FitOptions, given, "fit")
+        table = {name: value for name, value in table.items() if value is not None}
+    given: FitOptionKeys = checked(FitOptionKeys, table, "fit")
+    file = os.fspath(given.file) if isinstance(given.file, os.PathLike) else checked(Text, given.file, "fit.file")
+    if not file.strip() or "\0" in file:
+        raise InputError(f"fit.file must be the path of a file; got {file!r}")
+    names = dict[Text, Text] if isinstance(given.columns, Mapping) else list[Text] | None
+    columns = checked(names, given.columns, "fit.columns")
+    return FitOptions(file, find_tool(given.tool), columns, given.ignore, given.burn_in, given.prior)

@@ -1,7 +1,7 @@
 """From a table's columns to our keys, with the one rule for their errors and the one for those that go unused."""
 
+import logging
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
@@ -157,9 +157,9 @@ class Mapper:
         return skipped_rows(self.table) + [f"{self.table.path}: {text}" for text in self.unused_warnings(remedy)]
 
     def warn(self, remedy: str) -> None:
-        """Name the unused columns in a warning of Python's, for a reader whose result has no place for one."""
+        """Name the unused columns in the log, as the table's own doubts are, where a result has no place for them."""
         for text in self.unused_warnings(remedy):
-            warnings.warn(f"{self.table.path}: {text}", stacklevel=3)
+            logging.getLogger("mcsample").warning("warning: %s: %s", self.table.path, text)
 
     def lacking(self, what: str) -> InputError:
         """The error for a table in which no column holds ``what``."""

@@ -1,11 +1,11 @@
 """A survey's detection efficiency against timescale, from one table or from a file for each field."""
 
 import glob
+import logging
 import os
 import re
 from collections.abc import Collection
 from pathlib import Path
-from warnings import warn
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def read_efficiency(path: str | os.PathLike[str]) -> tuple[Array, Array]:
     if len(curves) > 1:
         raise InputError(f"{path}: there are {len(curves):,} fields; keep the rows of one")
     for text in doubts:
-        warn(text, stacklevel=2)
+        logging.getLogger("mcsample").warning("warning: %s", text)
     (curve,) = curves.values()
     at_step = np.diff(curve.tE, prepend=0) == 0  # an ensemble needs the two points of a step apart
     return np.array(curve.tE) * (1 + 1e-12 * at_step), np.array(curve.chance)

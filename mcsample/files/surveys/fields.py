@@ -8,7 +8,9 @@ from typing import TypeVar
 
 from mcsample.base.constants import Json, Spec
 from mcsample.base.errors import InputError, located, unknown
-from mcsample.event.survey import ANY_FIELD, MAX_FIELDS, Bin, Member, Tables
+from mcsample.event.resolved import names_map
+from mcsample.event.survey import ANY_FIELD, MAX_FIELDS, OR_EXCLUDE, Bin, Member, Sample, Tables, listed, refuse
+from mcsample.files.dust_maps.reading import POSITION, open_map, read_dust_map
 from mcsample.files.glossary.mapper import Mapper
 from mcsample.files.glossary.terms import TERMS, TermKind
 from mcsample.files.surveys.timescales import field_names, require_rows
@@ -106,3 +108,41 @@ def require_known_fields(tables: Tables, path: object) -> None:
         cause = unknown("field", name, tables.fields) if len(tables.fields) <= _FEW else f"unknown field {name!r}"
         more = f". The fields of {len(strays) - 1:,} more rows are not there either" if len(strays) > 1 else ""
         raise InputError(f"{strays[0].place}: {cause}; correct it, or add it to {path}{more}")
+
+
+def with_mapped_dust(spec: Spec, tables: Tables, folder: Path) -> tuple[Spec, Tables]:
+    """Each event, or each field of a histogram, gets all of its dust: the map's, beneath whatever is stated."""
+    if not any(map(names_map, [spec, *(event.keys for event in tables.events)])):
+        return spec, tables
+    survey, faults, warnings = Sample(spec, tables), list[str](), list[str]()
+    if names_map(spec):
+        open_map(spec["dust"]["map"], folder)  # a fault of the map itself is no row's
+
+    def mapped(place: str, own: Spec, centre: Spec) -> Spec:
+        dust = {**spec.get("dust", {}), **centre.get("dust", {}), **own.get("dust", {})}
+        position = {key: own[key] for key in POSITION if key in own} or centre
+        if "map" not in dust or not position:
+            return own
+        try:
+            resolved = read_dust_map({**position, "dust": dust}, folder)
+        except InputError as error:
+            faults.append(f"{place}: {error}")
+            return own
+        warnings.extend(f"{place}: {text}" for text in resolved.warnings)
+        return {**own, "dust": resolved.spec["dust"]}
+
+    events = [replace(row, keys=mapped(row.place, row.keys, survey.centre(row.field) or {})) for row in tables.events]
+    refuse(faults, OR_EXCLUDE)
+    counted = {row.field for row in tables.bins}
+    fields = {
+        name: mapped(f"field {name}", keys, {}) if counted & {name, ANY_FIELD} else keys
+        for name, keys in tables.fields.items()
+    }
+    if counted and "l" in spec:
+        spec = mapped("the survey's field", spec, {})
+    refuse(faults)
+    if names_map(spec):
+        spec = {**spec, "dust": {key: entry for key, entry in spec["dust"].items() if key != "map"}}
+    note = f"dust.map was read at {'the centre of each field' if counted else 'the position of each event'}."
+    doubts = (*tables.warnings, *([listed(warnings)] if warnings else []))
+    return spec, replace(tables, events=tuple(events), fields=fields, notes=(*tables.notes, note), warnings=doubts)
