@@ -21,8 +21,8 @@ from mcsample.priors.galaxy.model import Galaxy
 from mcsample.results.draws import Draws
 from mcsample.results.records import Inputs, Run, Settings
 from mcsample.results.result import Result
-from mcsample.samplers import importance
-from mcsample.samplers.preparation import prepare
+from mcsample.samplers.importance import adapt_and_draw
+from mcsample.samplers.preparation import prepare, weighted_lenses
 
 _MOST_DRAWS = 50_000_000  # effective ones, over all solutions: about 5 GB
 _PILOT_ESS = 1000  # enough for the warnings, which need means good to a few per cent
@@ -56,7 +56,7 @@ def solve(event: Observation, problem: Problem, settings: Settings, rng: np.rand
     as_likelihood = settings.uncertainty == "likelihood"
     with _one_thread():
         if not as_likelihood:  # a mixture divides the rate out, so the model's doubts need a run of their own
-            pilot = importance.sample(*prepare(problem, "likelihood", rng, _PILOT_ESS), rng, _PILOT_ESS, False)
+            pilot = weighted_lenses(problem, rng, _PILOT_ESS)
             found = doubts(problem, pilot)
         draws, chain = _draw(problem, settings, rng, progress)
         if as_likelihood:
@@ -98,12 +98,12 @@ def _draw(problem: Problem, settings: Settings, rng: np.random.Generator, progre
         from mcsample.quadrature.cubature import integrate  # slow: scipy.stats
 
         return integrate(problem, settings.uncertainty), None
-    target, proposal = prepare(problem, settings.uncertainty, rng, settings.ess, settings.method == "importance")
+    target = prepare(problem, settings.uncertainty, rng, settings.ess)
     if settings.method == "importance":
-        return importance.sample(target, proposal, rng, settings.ess, progress), target.likelihood.chain
+        return adapt_and_draw(target, rng, settings.ess, progress)[0], target.likelihood.chain
     from mcsample.samplers import chains  # slow: emcee
 
-    return chains.sample(target, proposal, rng, settings.ess, progress), target.likelihood.chain
+    return chains.sample(target, rng, settings.ess, progress), target.likelihood.chain
 
 
 def _streams(seed: int | None, count: int) -> list[np.random.Generator]:

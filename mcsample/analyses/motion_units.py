@@ -15,8 +15,7 @@ from mcsample.factors.problem import Problem
 from mcsample.likelihoods.joint import Likelihood
 from mcsample.likelihoods.measurements import Gaussian, Limits
 from mcsample.results.diagnostics import resample
-from mcsample.samplers import importance
-from mcsample.samplers.preparation import prepare
+from mcsample.samplers.preparation import weighted_lenses
 
 _TOO_FAST = 0.005  # a rightly given motion is so fast this seldom
 _TOO_SLOW = 0.02  # or so slow. That also takes an error far below any light curve's, so it is rarer still
@@ -32,7 +31,7 @@ def mistaken_units(problem: Problem) -> list[str]:
         return []
     rng, found = np.random.default_rng(0), []
     without = replace(problem, factors=tuple(each for each in problem.factors if each is not orbits))
-    draws = importance.sample(*prepare(without, "likelihood", rng, _ESS), rng, _ESS, False)
+    draws = weighted_lenses(without, rng, _ESS)
     lenses, picked = Lenses(solution.sky, draws.logs, draws.given), resample(draws.weights, _ORBITS, rng)
     for name in names:
         usual, (slowest, fastest) = (

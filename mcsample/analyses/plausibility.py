@@ -11,7 +11,6 @@ from mcsample.base.lenses import Lenses
 from mcsample.event.solution import Solution
 from mcsample.factors.exclusions import against_planets, ruled_out
 from mcsample.factors.problem import Problem
-from mcsample.likelihoods.joint import OBSERVABLES
 from mcsample.likelihoods.measurements import Gaussian, Limits
 from mcsample.likelihoods.profile import Profile
 from mcsample.priors.galaxy.model import Galaxy
@@ -21,7 +20,6 @@ from mcsample.results.draws import Draws
 
 _RARE = 1e-4  # of a typical event's rate density: about 4σ for one observable
 _UNSEARCHABLE = 1e-12  # of the same: the rate is then a set of narrow spikes, and no search is sure to find the highest
-_TYPICAL_DENSITY = 0.4  # per unit of the logarithm of one observable
 _SHORT = 15.0  # d per √M☉: less than half of the typical timescale
 _NEAR_LIGHTEST, _CUT_OFF = 1.5, 0.05  # with this share within that factor, the density ends at a third of a usual peak
 _STRAINED, _IMPOSSIBLE = 3.0, 10.0  # standard deviations by which the model moves a measured value
@@ -101,14 +99,7 @@ def _remedy(galaxy: Galaxy) -> str:
 
 
 def _rarity(problem: Problem, log_rate: float) -> Doubts:
-    solution, galaxy, line = problem.solution, problem.galaxy, problem.sightline
-    psi, found = solution.likelihood, []
-    distance, weight = line.source_nodes(32)
-    log_all = math.log(weight @ line.rough_rate(distance) + 1e-300) + sum(f.log_typical() for f in problem.factors)
-    measured = [name for name in psi.valued if name in OBSERVABLES]
-    log_density = log_rate - log_all - psi.log_area() + sum(math.log(psi.size(n) / _TYPICAL_DENSITY) for n in measured)
-    for name in set(psi.redundant) & set(psi.having(Gaussian)):
-        log_density += math.log(psi.conditional(name, {}).sigma / psi.size(name))
+    galaxy, log_density, found = problem.galaxy, problem.log_likeliness(log_rate), []
     if log_density < math.log(_RARE):
         found.append(
             f"this event lies far out in the tails of {galaxy.name}: it is about 1e{log_density / math.log(10):.0f} "

@@ -1,5 +1,6 @@
 """One solution of an event under one model: all that a method needs to know."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,6 +17,8 @@ from mcsample.factors.exclusions import ruled_out
 from mcsample.factors.factor import Factor, HostClasses, HostLaw, MassRange
 from mcsample.factors.orbital_motion import OrbitalMotion
 from mcsample.factors.spread import Spread, models_of_one_shape, spread_of
+from mcsample.likelihoods.joint import OBSERVABLES
+from mcsample.likelihoods.measurements import Gaussian
 from mcsample.priors.galaxy.model import Galaxy, Members
 from mcsample.priors.galaxy.sightline import Sightline, sightline
 from mcsample.priors.galaxy.sources import Sources
@@ -23,6 +26,8 @@ from mcsample.priors.stars.masses import PLANET, REMNANT_CLASSES
 
 if TYPE_CHECKING:
     from mcsample.factors.uncertain import Uncertain
+
+_TYPICAL_DENSITY = 0.4  # per unit of the logarithm of one observable
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +80,19 @@ class Problem:
 
     def log_factors(self, lenses: Lenses, members: Members) -> Numeric:
         return sum(factor.log_weight(lenses, members) for factor in self.factors)
+
+    def log_likeliness(self, log_rate: float) -> float:
+        """ln of how likely the event is beside a typical one, from ln ∫ Ψ dΓ per source per year."""
+        return log_rate - self._log_typical_rate
+
+    @cached_property
+    def _log_typical_rate(self) -> float:
+        psi, (distance, weight) = self.solution.likelihood, self.sightline.source_nodes(32)
+        total = math.log(weight @ self.sightline.rough_rate(distance) + 1e-300) + psi.log_area()
+        total += sum(factor.log_typical() for factor in self.factors)
+        total -= sum(math.log(psi.size(name) / _TYPICAL_DENSITY) for name in psi.valued if name in OBSERVABLES)
+        redundant = set(psi.redundant) & set(psi.having(Gaussian))
+        return total - sum(math.log(psi.conditional(name, {}).sigma / psi.size(name)) for name in sorted(redundant))
 
     def no_lens(self) -> InputError:
         """The error for a posterior that is zero everywhere."""

@@ -1,203 +1,196 @@
-"""Fitting the proposal to the target, in rounds of importance sampling.
+"""The proposal as it learns from rounds of importance sampling, and its search for modes.
 
-The first proposal is made of the two ``guesses``. A round draws from the proposal, weighs the draws by the target, and
-fits the next proposal to the weighted draws. The target's ``regions``, the places where it can have a mode, are fitted
-apart, and each settles in its own time. The rounds end when all have settled.
+A proposal is a fit, which starts as the close guess, and a search. The search draws from the broad guess, and tries the
+fit's own modes in every channel. After a round, a new fit is made to every basin that holds any of the posterior. So
+whatever the search, or a tail of the fit, came upon gets a component of its own.
 
-If the first round bears out the close guess, that guess counts as an earlier round, and one more may not be
-needed. If it does not, or the event is unusual, every region has to find its own way.
+The search must be long enough to have found the known modes several times over by itself, and longer the rarer the
+event is. Where no search of a bearable length would do, basins whose weights still rise steeply keep their draws too,
+and climb until they are on a mode. Any proposal gives the right answer in the end, so the constants here decide only
+the cost, and the chance that a short run overlooks a mode.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from mcsample.base.constants import Array
+from mcsample.results.diagnostics import resample
 from mcsample.samplers.axes import Direction
+from mcsample.samplers.basins import RESOLVED, Basins
 from mcsample.samplers.fitting import FitTask, fit_mixtures
-from mcsample.samplers.guesses import Guesses, first_guesses
+from mcsample.samplers.guesses import first_guesses
 from mcsample.samplers.mixture import StudentMixture, blend
-from mcsample.samplers.proposal import Proposal
-from mcsample.samplers.regions import MINOR, Plan, Region, plan_for
-from mcsample.samplers.rounds import Round
-from mcsample.samplers.target import REGIONS, Evaluation, Target
+from mcsample.samplers.proposal import Proposal, WeighedPoints, channel
+from mcsample.samplers.target import Target
 
-_ROUNDS = 40  # a backstop: only a target far out in the model's tails comes near it
-_ROUND_PER_CHANNEL, _LARGEST_FIRST_ROUND = 1000, 8000  # draws: enough to find each region, and cheap beside a run
-_LARGEST_ROUND = 32_000  # a fit gains little from more draws than this
-_SEARCH = 400_000  # draws after which a target that is zero everywhere is given up
-_SEARCH_STEP, _WIDEST_SEARCH = 1.4, 4.0  # each try is so much wider than the last, up to so many times the broad guess
-
-_ORDINARY = 1e-3  # the close guess's evidence for an event some 3.5σ out, beyond which its Gaussians say little
-_BORNE_OUT = 0.08  # the first round's efficiency, which the broad guess alone falls far short of
-_BROAD_FIRST, _BROAD_UNUSUAL = 0.5, 3.0  # the first round's draws from the broad guess, for each from the close one
-FIRST_POWER = 0.6  # the close guess's draws follow this power of its shares, so that the lesser regions get enough
-
-# Wide parts of the proposal bound the weights where the fit falls short. Each costs its share of the efficiency.
-_DEFENCE = 0.03  # of the draws come from the broad guess, as many choose rows evenly, twice as many a wider fit
-_WIDENING = 1.5  # of that wider fit: it covers the fit's tails, yet most of its draws still count
+# The search.
+_FINDS, _FINDS_PER_ESS = 3.0, 1e-3  # times over that it must find the posterior: at least, and in a longer run
+_USUAL_FIND = 200.0  # draws for each of those, until a round has measured it
+_RARE_FIND = 20.0  # the same at least, over how likely the event is beside a typical one
+_LONGEST_SEARCH, _NOWHERE = 150_000, 400_000  # draws; and those after which a target that is all zero is given up
+_SEARCHING = (0.05, 0.3, 0.8)  # of the draws: the least, the most in a proposal that a run may keep, and the most
+_PATIENCE = 6  # rounds for which basins climb, after the last that found twice as much of the posterior as any before
+_CLIMBING = 0.2  # a climbing basin's effort, beside 1 for the whole posterior; ten such share what ten would get
+# Parts of the proposal that bound the weights where the fit falls short. Each costs its share of the efficiency.
+_WIDE, _LENT = 0.04, 0.08  # of the draws: from one wide copy of a channel's fit, and from the other channels' modes
+_WIDENING, _MODES = 1.5, 4  # of both; and how many components stand for those modes
 _EVERY_DIRECTION = 1.4  # the width of the direction's coordinate that reaches those against the rotation
-LEAST_SHARE = 0.005  # of the draws go to each channel, however unlikely it seems
-_MISSED_SHARE, _MISSED_SCALE = 0.4, 0.2  # a point that was missed gets this much of the broad guess, at this variance
-_WAITING_EFFORT = 0.15  # is added to √share for an unsettled region, so that a small one has draws to learn from
-_SMALL_EFFORT = 0.1  # times √share is added to a final share, since a small region's share is the least certain
+_EXPLORED = 0.1  # of the choices of rows are made evenly
+_LONG, _MOST_CAUTION = 200_000, 3.0  # beyond this ESS a run bears larger weights; a heavy tail raises the shares so far
+# A basin's effort, which is its part of the next fit.
+_UNSEEN = 0.01  # Monte-Carlo errors: one that holds less of the posterior is left to the search
+_LESSER, _TAIL = 4.0, 0.1  # so many errors are added to its share, and this much of its part of the run's variance
+_MEMORY = 0.2  # of its last effort is the least, since one round can miss what another saw
+_HEAVIEST = 0.3  # of its share of the weight goes to a component at the heaviest draw
+_PER_DIMENSION = 10  # effective draws for each component and dimension, so that a covariance is more than noise
+_COMPONENTS = (4, 16)  # at most, in a channel that holds nothing of the posterior, and in one that holds all
+# When to fit again.
+_ROUND, _GROWTH = 45, 1.3  # a round has so many draws for each √ESS, and grows so with each fit
+_ROUNDS = 40  # a backstop: only a target far out in the model's tails comes near it
+_PRICE = 5000  # of a fit, in draws
+_HOPE = 0.45  # a fit turns the draws per effective one, c, into about c^(1 − this). Each that fails halves the hope
 
 
-class Caution(NamedTuple):
-    """Shares of a proposal's draws.
+class Adaptation:
+    """For a run to ``ess``. It also tunes the target's choosers.
 
     Attributes:
-        defence: from the broad guess. Twice as many come from wider copies of the fits.
-        least: from the broad guess, in each channel.
-        negligible: a component that would get fewer is not worth its cost in the density.
+        proposal: the latest.
+        searching: the share of its draws that come from the broad guess.
     """
 
-    defence: float
-    least: float
-    negligible: float = 1e-5
+    def __init__(self, target: Target, rng: np.random.Generator, ess: int) -> None:
+        self.target, self._rng, self._ess = target, rng, ess
+        self._broad, self._fit = first_guesses(target)
+        self._finds, self._least_share = max(_FINDS, _FINDS_PER_ESS * ess), _UNSEEN / math.sqrt(ess)
+        self._searched, self._wanted, self._in_vain = 0.0, self._finds * _USUAL_FIND, 0
+        self._caution = self._least_caution = min(_LONG / ess, 1.0) ** 0.25
+        self._hope, self._least_cost, self._log_totals = _HOPE, math.inf, list[float]()
+        self._assemble()
 
+    @property
+    def unsearched(self) -> float:
+        """The draws that the search has yet to make."""
+        return max(min(self._wanted, _LONGEST_SEARCH) - self._searched, 0.0)
 
-@dataclass
-class WeighedPoints:
-    """Points (d, n) and picks (2, n) from a proposal, the target there, and ln (target / proposal)."""
+    @property
+    def round_size(self) -> float:
+        usual = _ROUND * math.sqrt(self._ess) * _GROWTH ** len(self._log_totals)
+        return max(usual, self.unsearched / self.searching * (self.searching > _SEARCHING[1]))
 
-    points: Array
-    picks: Array
-    at: Evaluation
-    log_weights: Array
+    def draw(self, n: int) -> WeighedPoints:
+        self._searched += n * self.searching
+        return self.proposal.weigh(self.target, self._rng, n, self.target.precision)
 
+    def widen(self, drawn: int) -> None:
+        """After a round that found no lens."""
+        self._in_vain += drawn
+        if self._in_vain > _NOWHERE:
+            raise self.target.problem.no_lens()
+        self._broad = blend([self._broad, self._broad.widened(_WIDENING)], [0.5, 0.5])
+        self._wanted, self._searched = math.inf, 0.0
+        self._assemble(least_searching=_SEARCHING[2])
 
-def draw(
-    target: Target, proposal: Proposal, rng: np.random.Generator, n: int, precision: type = np.float64
-) -> WeighedPoints:
-    points, picks, log_density = proposal.draw(rng, n, precision)
-    at = target(points, picks)
-    return WeighedPoints(points, picks, at, at.log_density - log_density)
+    def judge(self, sample: WeighedPoints) -> float:
+        """From a proposal's first round: how many more draws a run may need, before a new fit is the cheaper way."""
+        weights = np.exp(sample.log_weights - sample.log_weights.max(), dtype=float)
+        self._log_totals.append(float(sample.log_weights.max()) + math.log(weights.mean()))
+        cost = len(weights) * float(weights @ weights) / weights.sum() ** 2
+        self._wanted = self._finds * self._find(sample, weights) if RESOLVED * cost < len(weights) else math.inf
+        if len(self._log_totals) > _ROUNDS:
+            return math.inf
+        if self.searching > _SEARCHING[1] or (self._may_climb and self._climbing(self._basins(sample)).any()):
+            return -math.inf
+        self._hope /= 1 if cost < 0.9 * self._least_cost else 2
+        self._least_cost = min(self._least_cost, cost)
+        return _PRICE + self._ess * min(cost ** (1 - self._hope), 1.5 * self._least_cost) + self.unsearched
 
+    def refit(self, sample: WeighedPoints, heavy_tail: bool) -> None:
+        """To some of the latest proposal's draws."""
+        self._caution = min(max(self._caution * (2 if heavy_tail else 0.8), self._least_caution), _MOST_CAUTION)
+        basins = self._basins(sample)
+        effort = self._effort(basins)
+        draws, weights = basins.lesson(effort, self._rng)
+        channels, tasks, shares = channel(sample.picks[:, draws], self.target.groups), {}, []
+        for at, (part, own) in enumerate(zip(self.proposal.parts, self.proposal.slices, strict=True)):
+            if (kept := effort[own] > 0).any():
+                shares.append(share := effort[own].sum())
+                points, its = sample.points[:, draws[channels == at]], weights[channels == at] / share
+                supported = 1 / (its @ its) / (_PER_DIMENSION * max(len(points), 1))
+                size = min(max(supported, kept.sum()), float(np.interp(math.sqrt(share), (0, 1), _COMPONENTS)))
+                start = StudentMixture(effort[own][kept] / share, part.means[kept], part.scales[kept])
+                tasks[at] = FitTask(points, its, round(size), start)
+        fits = fit_mixtures(list(tasks.values()), self._rng, steps=3 if self._ess < 20_000 else 6)
+        self._fit = {at: blend([fit], [share]) for at, fit, share in zip(tasks, fits, shares, strict=True)}
+        self._keep_heaviest(sample, fits[int(np.argmax(shares))])
+        self._assemble()
+        for chooser, cell, row in zip(self.target.choosers, sample.at.cells, sample.at.rows, strict=True):
+            chooser.learn(cell[draws], row[draws], weights, _EXPLORED * self._caution)
 
-def adapt(target: Target, rng: np.random.Generator, ess: float, missed: Sequence[Array] = ()) -> Proposal:
-    """A proposal good enough for a run to ``ess``: the longer the run, the more fitting pays. It tunes the choosers.
+    def _find(self, sample: WeighedPoints, weights: Array) -> float:
+        """The draws of the search for each effective one: ∫ p²/q, for the posterior p and the search's density q."""
+        some, log_total = resample(weights, 100, self._rng), self._log_totals[-1]
+        spread = self._spread[channel(sample.picks[:, some], self.target.groups)]
+        ratios = sample.at.log_density[some] - np.log(spread * self._broad.density(sample.points[:, some]) + 1e-300)
+        # A median of means, since a few draws far from the search would otherwise set its length.
+        typical = np.median(np.logaddexp.reduce(ratios.reshape(-1, 5), axis=0)) - math.log(len(some) / 5) - log_total
+        return math.exp(min(max(typical, math.log(_RARE_FIND) - self.target.problem.log_likeliness(log_total)), 50))
 
-    ``missed`` holds points at which earlier proposals fell far short of the target.
-    """
-    guesses, plan, channels = first_guesses(target), plan_for(ess), math.prod(target.groups)
-    broad, ordinary = _patched(guesses.broad, missed), guesses.evidence > _ORDINARY and not missed
-    regions = [Region(close, broad, plan) for close in guesses.close]
-    searching = (_BROAD_FIRST if ordinary else _BROAD_UNUSUAL) / channels
-    proposal = assemble(target, regions, guesses.shares**FIRST_POWER, broad, Caution(0.0, searching))
-    n = min(_ROUND_PER_CHANNEL * (channels + 1), _LARGEST_FIRST_ROUND)
-    for index in range(_ROUNDS):
-        sample = _first_hits(target, proposal, broad, rng, n)
-        found = Round(target.region(sample.at, sample.picks), sample.log_weights, len(regions))
-        if index == 0:
-            _weigh_guess(regions, guesses, found, ordinary, ess)
-        for region, tally in zip(regions, found.tallies, strict=True):
-            region.judge(tally, found.drawn)
-        waiting = [not region.settled(share, ess / n) for region, share in zip(regions, found.shares, strict=True)]
-        done = not any(waiting) or index == _ROUNDS - 1
+    @property
+    def _may_climb(self) -> bool:
+        recent, earlier = self._log_totals[-_PATIENCE:], self._log_totals[:-_PATIENCE]
+        return self._wanted > _LONGEST_SEARCH and max(recent) > max(earlier, default=-math.inf) + math.log(2)
 
-        caution, shares = plan.caution if done else 1.0, np.array(found.shares)
-        defence = _DEFENCE * (caution if done else 2)
-        wanted = [
-            waits or each.worth_improving(share)
-            for each, waits, share in zip(regions, waiting, found.shares, strict=True)
-        ]
-        learn(target, regions, wanted, sample, found, plan, defence, rng)
-        if done:
-            effort = shares + caution * _SMALL_EFFORT * np.sqrt(shares)
-        else:
-            effort = np.sqrt(shares) + _WAITING_EFFORT * np.array(waiting)
-        proposal = assemble(target, regions, effort, broad, Caution(defence, caution * LEAST_SHARE))
-        if done:
-            break
-        if any(regions[at].needs_more_draws for at in np.flatnonzero(waiting & (shares >= MINOR))):
-            n = min(2 * n, _LARGEST_ROUND)
-    return proposal
+    def _basins(self, sample: WeighedPoints) -> Basins:
+        return Basins(self.proposal.densest(sample.points, sample.picks), sample.log_weights, len(self._last_effort))
 
+    def _climbing(self, basins: Basins) -> Array:
+        return basins.promises > math.log(self._least_share / _UNSEEN)
 
-def _patched(broad: StudentMixture, missed: Sequence[Array]) -> StudentMixture:
-    for point in missed:
-        patch = StudentMixture(np.ones(1), point[None], _MISSED_SCALE * broad.scales[1:2])
-        broad = blend([broad, patch], [1 - _MISSED_SHARE, _MISSED_SHARE])
-    return broad
+    def _effort(self, basins: Basins) -> Array:
+        """Each basin's part of the next fit."""
+        doubt = _LESSER * np.sqrt(basins.shares / basins.reached) + _TAIL * basins.variances
+        effort = (basins.shares + self._caution * doubt) * (basins.shares > self._least_share)
+        remembered = _MEMORY * self._last_effort * (basins.sizes > 0)
+        effort = np.maximum(effort, remembered * (remembered > self._least_share))
+        if self._may_climb:
+            climbing = self._climbing(basins)
+            effort += _CLIMBING * climbing / max(climbing.sum() / 10, 1)
+        return effort / effort.sum()
 
+    def _keep_heaviest(self, sample: WeighedPoints, main: StudentMixture) -> None:
+        """One draw is too little to fit to, but may be all that was seen of a mode. So it gets a component."""
+        at = sample.log_weights.argmax(keepdims=True)
+        share = _HEAVIEST / np.exp(sample.log_weights - sample.log_weights[at]).sum(keepdims=True, dtype=float)
+        scale = main.scales[main.shares.argmax(keepdims=True)]
+        rounder = scale * (1 + np.eye(scale.shape[1])) / 2  # since another mode's ridge may run another way
+        own = int(channel(sample.picks[:, at], self.target.groups)[0])
+        self._fit[own] = blend([self._fit[own], StudentMixture(share, sample.points[:, at].T, rounder)], [1, 1])
 
-def _weigh_guess(regions: list[Region], guesses: Guesses, first: Round, ordinary: bool, ess: float) -> None:
-    borne_out = ordinary and first.efficiency > _BORNE_OUT
-    for region, share in zip(regions, guesses.shares.tolist(), strict=True):
-        if borne_out:
-            region.trust_guess(share, first.log_total - math.log(first.drawn), ess)
-        else:
-            region.doubt_guess()
-
-
-def learn(
-    target: Target,
-    regions: list[Region],
-    wanted: Sequence[bool],
-    sample: WeighedPoints,
-    found: Round,
-    plan: Plan,
-    explored: float,
-    rng: np.random.Generator,
-) -> None:
-    """Fit the regions that are ``wanted``, and tune the choosers to those and to the major ones."""
-    lessons, tasks = [], {}
-    for index, (region, share, is_wanted) in enumerate(zip(regions, found.shares, wanted, strict=True)):
-        if (is_wanted or share >= MINOR) and found.tallies[index].possible:
-            draws, weights = found.lesson(index, rng)
-            lessons.append((draws, weights * (share + 1e-6)))
-            if is_wanted:
-                points = sample.points.take(draws, axis=1)
-                tasks[region] = FitTask(points, weights, region.components(weights, share), region.mixture)
-    if tasks:
-        for region, mixture in zip(tasks, fit_mixtures(list(tasks.values()), rng, plan.steps), strict=True):
-            region.mixture, region.fitted = mixture, True
-    if lessons:
-        draws, weights = map(np.concatenate, zip(*lessons, strict=True))
-        for chooser, cell, row in zip(target.choosers, sample.at.cells, sample.at.rows, strict=True):
-            chooser.learn(cell.take(draws), row.take(draws), weights, explored)
-
-
-def assemble(target: Target, regions: list[Region], effort: Array, broad: StudentMixture, caution: Caution) -> Proposal:
-    """The fits, in proportion to their ``effort``, with wider parts that bound the weights where they fall short."""
-    defence, least, negligible = caution
-    parts, sizes, direction = [], [], target.chart.coordinate(Direction)
-    for channel, efforts in enumerate((effort / effort.sum()).reshape(-1, REGIONS).tolist()):
-        own = [(broad, defence * sum(efforts) + least)]
-        for region, share in zip(regions[REGIONS * channel :], efforts, strict=False):
-            if region.fitted and share > negligible:
-                own.append((region.mixture, share))
-                if defence * share > negligible:
-                    own.append((_wider(region.mixture, direction), 2 * defence * share))
-        parts += own
-        sizes.append(sum(len(mixture.shares) for mixture, _ in own))
-    return Proposal(blend(*zip(*parts, strict=True)), sizes, target.groups)
-
-
-def _wider(fit: StudentMixture, direction: int | None) -> StudentMixture:
-    """It covers every direction: most of a disk's lenses move one way, but a few move any way at all."""
-    wider = fit.widened(_WIDENING)
-    if direction is not None:
-        wider.scales[0, direction, direction] = max(wider.scales[0, direction, direction], _EVERY_DIRECTION**2)
-    return wider
-
-
-def _first_hits(
-    target: Target, proposal: Proposal, broad: StudentMixture, rng: np.random.Generator, n: int
-) -> WeighedPoints:
-    """A sample in which some weight is above zero, from an ever wider search if need be."""
-    searched, widening, channels = 0, 1.0, len(proposal.sizes)
-    while searched < _SEARCH:
-        sample = draw(target, proposal, rng, n, target.precision)
-        if sample.log_weights.max() > -np.inf:
-            return sample
-        searched, n, widening = searched + n, _LARGEST_ROUND, min(_SEARCH_STEP * widening, _WIDEST_SEARCH)
-        wider = broad.widened(widening)
-        parts = [part for own in proposal.by_channel() for part in (own, wider)]
-        sizes = [size + 1 for size in proposal.sizes]
-        proposal = Proposal(blend(parts, [1, 1 / channels] * channels), sizes, target.groups)
-    raise target.problem.no_lens()
+    def _assemble(self, least_searching: float = 0.0) -> None:
+        count, direction = math.prod(self.target.groups), self.target.chart.coordinate(Direction)
+        least = max(self._caution * _SEARCHING[0], least_searching)
+        self.searching = min(max(self.unsearched / (2 * self._ess), least), _SEARCHING[2])
+        every = blend(list(self._fit.values()), [1] * len(self._fit))
+        total, some = every.shares.sum(), resample(every.shares, _MODES, self._rng)
+        modes = StudentMixture(np.full(_MODES, 1 / _MODES), every.means[some], _WIDENING**2 * every.scales[some])
+        shares = [self._fit[at].shares.sum() / total if at in self._fit else 0.0 for at in range(count)]
+        self._spread = (np.array(shares) + 1 / count) / 2
+        wide, lent = self._caution * _WIDE, self._caution * _LENT
+        # A round that mostly searches keeps all that it lends, since that searches too.
+        fitted = max(1 - self.searching - wide - lent, 0.1)
+        parts, efforts = [], []
+        for at, (share, spread) in enumerate(zip(shares, self._spread.tolist(), strict=True)):
+            own = [(self._broad, self.searching * spread), (modes, lent / count)]
+            efforts.append(np.zeros(len(self._broad.shares) + _MODES + (at in self._fit)))
+            if fit := self._fit.get(at):
+                wider = fit.widened(_WIDENING)
+                if direction is not None:  # most of a disk's lenses move one way, but a few move any way at all
+                    widths = wider.scales[0]
+                    widths[direction, direction] = max(widths[direction, direction], _EVERY_DIRECTION**2)
+                own += [(wider, wide * share), (fit, fitted / total)]
+                efforts.append(fit.shares / total)
+            parts.append(blend(*zip(*own, strict=True)))
+        self.proposal, self._last_effort = Proposal(parts, self.target.groups), np.concatenate(efforts)
+        self.searching /= self.searching + wide + lent + fitted

@@ -28,6 +28,7 @@ _MEASURED_WIDTH = 1.2  # Ψ alone would give 1
 _LEAST_SPREAD = 0.02  # keeps some width in a guess that lies wholly beyond a ``Tabulated``'s table
 _DIRECTION_WIDTH = 1.2  # about that of even directions
 
+LEAST_ERROR = 0.02  # in a logarithm, for the first guess: it keeps the covariance well conditioned
 _KNEE = 2.0  # standard deviations from zero, below which a measured value's axis is logarithmic
 _WIDE_LOG = 0.3  # an error of a natural logarithm, above which the prior narrows it
 _ON_RAMP = 1.5  # standard deviations: a guess below this lies well within the logarithmic part
@@ -181,7 +182,14 @@ class Observed(Axis):
             ln_width = gaussian.sigma / gaussian.value
             centre = (guess[self.name][0] - gaussian.ln_centre) / ln_width
             return Start(centre, width * (ln_width < _WIDE_LOG), {self.name: (ln_width >= _WIDE_LOG) / ln_width})
-        if gaussian.signed or not (low := guess[self.name][0] < math.log(_ON_RAMP * gaussian.sigma)).any():
+        if gaussian.signed:
+            return Start(0.0, width)
+        if self.name not in self.likelihood.correlation.names and gaussian.sigma < _WIDE_LOG * gaussian.value:
+            relative = gaussian.sigma / gaussian.value  # the guess had this error, with the least one added
+            slope = relative / (relative**2 + LEAST_ERROR**2)
+            centre = slope * (guess[self.name][0] - math.log(gaussian.value))
+            return Start(centre.clip(-3, 3), width * math.sqrt(1.1 - slope * relative), {self.name: slope})
+        if not (low := guess[self.name][0] < math.log(_ON_RAMP * gaussian.sigma)).any():
             return Start(0.0, width)
         steps = _KNEE + _KNEE * (guess[self.name][0] - math.log(_KNEE * gaussian.sigma))
         return Start(low * (steps - gaussian.value / gaussian.sigma), ~low * width, {self.name: low * _KNEE})

@@ -13,9 +13,8 @@ from mcsample.priors.galaxy.model import Galaxy
 from mcsample.results.diagnostics import chain_ess, normalised, r_hat, resample
 from mcsample.results.draws import Draws
 from mcsample.results.records import Diagnostics
-from mcsample.samplers.adaptation import draw
 from mcsample.samplers.collection import Collection
-from mcsample.samplers.importance import BLOCK, sample_and_mend, tail_problems
+from mcsample.samplers.importance import BLOCK, adapt_and_draw
 from mcsample.samplers.moves import Jump, LocalMove
 from mcsample.samplers.proposal import Proposal
 from mcsample.samplers.target import Target
@@ -46,7 +45,7 @@ class _Ensemble:
         def log_probability(state: Array) -> Array:
             return target(state[:, :-2].T, state[:, -2:].T).log_density
 
-        pool = draw(target, proposal, rng, _POOL * walkers)
+        pool = proposal.weigh(target, rng, _POOL * walkers)
         start = np.vstack([pool.points, pool.picks]).T[resample(normalised(pool.log_weights), walkers, rng)]
         moves = [(Jump(target, proposal, rng), _JUMPS), (LocalMove(), 1 - _JUMPS)]
         self.sampler = emcee.EnsembleSampler(walkers, start.shape[1], log_probability, moves=moves, vectorize=True)
@@ -61,9 +60,9 @@ class _Ensemble:
         return chain.transpose(2, 1, 0).reshape(chain.shape[2], -1)
 
 
-def sample(target: Target, proposal: Proposal, rng: np.random.Generator, ess: int, progress: bool) -> Draws:
-    # Chains cannot measure the event rate, which weighs solutions. This run does, and also proves the proposal.
-    pilot, proposal = sample_and_mend(target, proposal, rng, int(np.clip(4 * ess, 10_000, 400_000)), False)
+def sample(target: Target, rng: np.random.Generator, ess: int, progress: bool) -> Draws:
+    # Chains cannot measure the event rate, which weighs solutions. This run does, and also fits the proposal.
+    pilot, proposal = adapt_and_draw(target, rng, int(np.clip(4 * ess, 10_000, 400_000)))
     walkers = 2 * int(np.clip(ess / 200, 16, 256))
     ensembles = [_Ensemble(target, proposal, stream, walkers) for stream in rng.spawn(ENSEMBLES)]
     most_steps = 2 * (min(300 * ess + 500_000, _MOST_DRAWS) // (2 * ENSEMBLES * walkers))
@@ -96,7 +95,7 @@ def sample(target: Target, proposal: Proposal, rng: np.random.Generator, ess: in
         f"R-hat {worst:.3f}. Try --method importance"
     )
     # The chains jump by the pilot's proposal, so they can look converged and yet miss what it does.
-    problems = tail_problems(pilot.diagnostics.pareto_k) if converged else (problem,)
+    problems = pilot.problems if converged else (problem,)
     return replace(draws, diagnostics=found, chains=ENSEMBLES, problems=problems)
 
 

@@ -36,7 +36,6 @@ _LIMITS_IN_WIDTHS = 3  # a range counts as about so many standard deviations, wh
 # Errors in a logarithm, for the first guess alone. Each leaves room for what that guess ignores.
 _CHAIN_ERROR = 0.4  # a chain's column, whatever its shape
 _HELIOCENTRIC_ERROR = 0.2  # μ_hel stands for μ_rel, from which it differs by Earth's motion
-_LEAST_ERROR = 0.02  # keeps the guess's covariance well conditioned
 _LONE_ERROR = 0.6  # one component of the parallax stands for its size
 _IMAGED = (*MOTION, "mu_hel")
 _PRODUCT_OF = {name: "piE" for pair in PARALLAXES for name in pair} | dict.fromkeys(_IMAGED, "mu_rel")
@@ -97,7 +96,6 @@ class Chart:
             self.axes.append(axes.Companion(mass_ratio, sky, likelihood.chain))
         self._moving = [axis for axis in self.axes if axis.takes_coordinate]
         self.dimensions = len(self._moving)
-        self.unmeasured = [at for at, axis in enumerate(self._moving) if not isinstance(axis, axes.Observed)]
         self.near_zero = {
             name: gaussian
             for name, gaussian in likelihood.having(Gaussian).items()
@@ -245,7 +243,7 @@ class Chart:
         if name in psi.chained:
             return _CHAIN_ERROR
         relative = getattr(psi.measurements[name], "sigma", 0.0) / psi.size(name)
-        return math.hypot(relative, _HELIOCENTRIC_ERROR if name.startswith("mu_hel") else _LEAST_ERROR)
+        return math.hypot(relative, _HELIOCENTRIC_ERROR if name.startswith("mu_hel") else axes.LEAST_ERROR)
 
 
 def _bounds(limits: Limits) -> bool:

@@ -9,7 +9,7 @@ Of the problem's factors, the close one knows only their ``mass_guide``.
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from itertools import accumulate, combinations, pairwise
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -20,15 +20,7 @@ from mcsample.samplers.axes import Direction, Sheet, Tabulated
 from mcsample.samplers.chart import Chart
 from mcsample.samplers.mixture import StudentMixture
 from mcsample.samplers.moments import ANY_SIZE, Events, all_events
-from mcsample.samplers.target import (
-    FAINT_REGION,
-    FAR_REGION,
-    KICKED_REGION,
-    LIGHT_REGION,
-    NEAR_REGION,
-    REGIONS,
-    Target,
-)
+from mcsample.samplers.target import Target
 
 # The broad guess. DL/DS, the spread of ln π_rel about it, and a typical speed there in km/s: near lenses share the
 # Sun's motion.
@@ -42,27 +34,25 @@ _DISTANCE_MARGIN = 1.3  # on the sources' own spread, since a measurement can fa
 _TIGHTER = 0.8  # on the axes' own widths, which are meant for the broad guess
 _FAINT_LEVEL = 1e-4  # where Ψ near zero is below this, only the broad guess looks there
 _YOUNG_LIGHTER, _YOUNG_WIDER = 1.5, 3.0  # times the mass guide's width
-_LEAST_PART = 1e-4  # of its region's share: a component with less is left out
+_POWER = 0.65  # its draws follow this power of the components' shares, so that the lesser ones get enough
+_DIRECTION = 1.4  # on the variance of the direction, which is that of all speeds, and too small for the slow lenses
+_LEAST_PART = 1e-4  # of its draws: a component that would get fewer is left out
 
 
 class Guesses(NamedTuple):
     """
     Attributes:
         broad: the same for every channel.
-        close: for each of the target's regions; None where it expects nothing.
-        shares: the part of the posterior that the close guess expects in each region.
-        evidence: its density of the measurements' logarithms, which is about 1 for an ordinary event.
+        close: for each channel in which it expects anything, with shares of the whole.
     """
 
     broad: StudentMixture
-    close: list[StudentMixture | None]
-    shares: Array
-    evidence: float
+    close: dict[int, StudentMixture]
 
 
 def first_guesses(target: Target) -> Guesses:
     events = all_events(target)
-    return Guesses(_broad(target, events.ln_DS, events.DS_width), *_close(target, events))
+    return Guesses(_broad(target, events.ln_DS, events.DS_width), _close(target, events))
 
 
 def _broad(target: Target, ln_DS: float, DS_width: float) -> StudentMixture:
@@ -91,45 +81,32 @@ def _broad(target: Target, ln_DS: float, DS_width: float) -> StudentMixture:
     return StudentMixture(np.full(len(means), 1 / len(means)), means, scales)
 
 
-def _close(target: Target, events: Events) -> tuple[list[StudentMixture | None], Array, float]:
-    """Apply the measurements to the events, and merge the ranges of mass within each region."""
+def _close(target: Target, events: Events) -> dict[int, StudentMixture]:
+    """Apply the measurements to the events, and merge the ranges of mass that move alike."""
     chart, channels = target.chart, math.prod(target.groups)
     parts, ranges = events.shares.shape[2:]
     centre, spread = events.mean.reshape(-1, 5), events.covariance.reshape(-1, 5, 5)
     centre = centre + np.eye(5)[0] * target.problem.ln_total_over_mass
     log_prior = np.log(events.shares + 1e-300).reshape(-1, ranges)
 
-    found, regions, guide = [], [], _mass_guide(target, len(centre))
+    found, guide = [], _mass_guide(target, len(centre))
     for faint, level in [((), 0.0), *_faint_readings(chart).items()]:
         means, scales, log_evidence = chart.start(centre, spread, _TIGHTER, faint, guide)
         if (at := chart.coordinate(Direction)) is not None:
-            means[:, at], scales[:, at, at] = events.direction.reshape(2, -1)
+            means[:, at], scales[:, at, at] = events.direction.reshape(2, -1) * [[1], [_DIRECTION]]
         log_shares = log_prior + log_evidence.reshape(-1, ranges) + level
         means, scales = means.reshape(*log_shares.shape, -1), scales.reshape(*log_shares.shape, -1)
-        ordinary = [FAINT_REGION] * parts if faint else [NEAR_REGION] + [FAR_REGION] * (parts - 1)
-        by_range = (
-            (events.ordinary, ordinary),
-            (events.light, [LIGHT_REGION] * parts),
-            (events.kicked, [KICKED_REGION] * parts),
-        )
-        for own, region in by_range:
-            if own.stop > own.start:
-                found.append(_merged(log_shares[:, own], means[:, own], scales[:, own]))
-                regions += [REGIONS * channel + each for channel in range(channels) for each in region]
+        kinds = (own for own in (events.ordinary, events.light, events.kicked) if own.stop > own.start)
+        found += [_merged(log_shares[:, own], means[:, own], scales[:, own]) for own in kinds]
     log_shares, means, scales = map(np.concatenate, zip(*found, strict=True))
+    owner = np.tile(np.arange(channels).repeat(parts), len(found))
     if (at := chart.coordinate(Sheet)) is not None:
-        in_sheet = np.isin(np.array(regions) // (REGIONS * target.groups[1]), list(target.sheets))
+        in_sheet = np.isin(owner // target.groups[1], list(target.sheets))
         _set_apart(means, scales, in_sheet, at, Sheet.CENTRE, Sheet.WIDTH)
-
-    shares = np.exp(log_shares - log_shares.max())
-    by_region = np.bincount(regions, shares, REGIONS * channels)
-    kept = np.flatnonzero(shares > _LEAST_PART * by_region[regions] + 1e-30)
-    owners = np.take(regions, kept)
-    order = kept[owners.argsort(kind="stable")]
-    stack = (shares / (by_region[regions] + 1e-300))[order], means[order], scales[order]
-    ends = pairwise(accumulate(np.bincount(owners, minlength=len(by_region)).tolist(), initial=0))
-    close = [StudentMixture(*(column[a:b] for column in stack)) if b > a else None for a, b in ends]
-    return close, by_region / by_region.sum(), math.exp(log_shares.max()) * float(by_region.sum())
+    shares = np.exp(_POWER * (log_shares - log_shares.max()))
+    owner[shares < _LEAST_PART * shares.sum()] = -1
+    own = {at: owner == at for at in range(channels) if at in owner}
+    return {at: StudentMixture(shares[kept], means[kept], scales[kept]) for at, kept in own.items()}
 
 
 def _mass_guide(target: Target, gaussians: int) -> Callable[[Array], Array] | None:

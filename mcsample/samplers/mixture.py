@@ -24,11 +24,16 @@ class StudentMixture(NamedTuple):
     scales: Array
 
     def widened(self, factor: float) -> "StudentMixture":
-        """One component with this mixture's centre, and ``factor`` times its spread. The shares must sum to 1."""
-        centre = self.shares @ self.means
+        """One component with this mixture's centre, and ``factor`` times its spread."""
+        shares = self.shares / self.shares.sum()
+        centre = shares @ self.means
         apart = self.means - centre
-        scale = (self.scales + apart[:, :, None] * apart[:, None, :]).T @ self.shares
+        scale = (self.scales + apart[:, :, None] * apart[:, None, :]).T @ shares
         return StudentMixture(np.ones(1), centre[None], factor**2 * scale[None])
+
+    def density(self, points: Array) -> Array:
+        forms, heights = quadratic_forms(self.means, np.linalg.cholesky(self.scales))
+        return heights * self.shares @ root_densities(forms, features(points.astype(float)))[1] ** 2
 
 
 def blend(mixtures: Sequence[StudentMixture], shares: Iterable[float]) -> StudentMixture:

@@ -6,7 +6,6 @@ import emcee
 import numpy as np
 
 from mcsample.base.constants import Array
-from mcsample.samplers.adaptation import draw
 from mcsample.samplers.proposal import Proposal
 from mcsample.samplers.target import Target
 
@@ -41,7 +40,7 @@ class Jump(emcee.moves.Move):
     def _candidates(self, walkers: int) -> Iterator[tuple[emcee.State, Array]]:
         """For each of some steps, a candidate for every walker, and its ln w."""
         steps = max(_STOCK // walkers, 1)
-        sample = draw(self.target, self.proposal, self.rng, steps * walkers)
+        sample = self.proposal.weigh(self.target, self.rng, steps * walkers)
         coords = np.vstack([sample.points, sample.picks]).T
         for dealt in self.rng.permutation(steps * walkers).reshape(steps, walkers):  # draws come grouped by component
             yield emcee.State(coords[dealt], log_prob=sample.at.log_density[dealt]), sample.log_weights[dealt]

@@ -1,4 +1,4 @@
-"""A target and its proposal, under either reading of an uncertainty.
+"""A target, under either reading of an uncertainty.
 
 The paper's ``mixture`` averages normalised posteriors over Ψ, so its density is Ψ(f) dΓ / γ(f). No formula gives γ in
 general. So Ψ becomes a chain of evenly spread values, γ is measured at each, and each is reweighted by its inverse.
@@ -9,10 +9,8 @@ import numpy as np
 from mcsample.base.constants import Array
 from mcsample.factors.problem import Problem
 from mcsample.likelihoods.averaging import as_chain
-from mcsample.samplers.adaptation import adapt, draw
-from mcsample.samplers.haste import hasty_proposal
-from mcsample.samplers.importance import BLOCK
-from mcsample.samplers.proposal import Proposal
+from mcsample.results.draws import Draws
+from mcsample.samplers.importance import BLOCK, adapt_and_draw
 from mcsample.samplers.target import Target
 
 # A chain's draws are measured in groups, from coarse to fine, so that no estimate rests on a handful of points.
@@ -24,10 +22,7 @@ _CHAIN_ESS = 5000  # the proposals for that are fitted as for a short run
 _LEAST_VISITS = 0.1  # of a draw's even share, however little the model seems to favour it
 
 
-def prepare(
-    problem: Problem, uncertainty: str, rng: np.random.Generator, ess: int, may_guess: bool = True
-) -> tuple[Target, Proposal]:
-    """``may_guess`` allows a proposal that is not fitted, which suits a short importance run but would slow chains."""
+def prepare(problem: Problem, uncertainty: str, rng: np.random.Generator, ess: int) -> Target:
     averaged = as_chain(problem.solution.likelihood, mixture_size(ess), rng) if uncertainty == "mixture" else None
     target = Target(problem, averaged)
     if axis := target.chart.chain:
@@ -41,8 +36,12 @@ def prepare(
             for groups in _CHAIN_GROUPS:
                 gain = _by_group(_masses(target, rng, _CHAIN_ESS, 2 * BLOCK), weights, groups, empty=0.0)
                 axis.reweigh(weights * (gain + _LEAST_VISITS), axis.log_tilt)
-    hasty = hasty_proposal(target, rng, ess) if may_guess else None
-    return target, hasty or adapt(target, rng, ess)
+    return target
+
+
+def weighted_lenses(problem: Problem, rng: np.random.Generator, ess: int) -> Draws:
+    """The posterior by importance sampling, with Ψ as a likelihood."""
+    return adapt_and_draw(prepare(problem, "likelihood", rng, ess), rng, ess)[0]
 
 
 def mixture_size(ess: int) -> int:
@@ -53,10 +52,10 @@ def mixture_size(ess: int) -> int:
 def _masses(target: Target, rng: np.random.Generator, ess: int, n: int) -> Array:
     """The share of the target that each of the chain's draws has, from ``n`` importance draws."""
     assert target.chart.chain
-    proposal = adapt(target, rng, ess)
+    proposal = adapt_and_draw(target, rng, min(ess, n // 4))[1]
     log_weights, indices = [], []
     for _ in range(-(-n // BLOCK)):
-        block = draw(target, proposal, rng, BLOCK)
+        block = proposal.weigh(target, rng, BLOCK)
         log_weights.append(block.log_weights)
         indices.append(block.at.lenses["chain_draw"])
     weights = np.concatenate(log_weights)

@@ -1,8 +1,8 @@
 """The proposal: a channel, then a point from that channel's own mixture, then the rows within it."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import Self
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from mcsample.samplers.mixture import (
     uniforms,
     with_heights,
 )
+from mcsample.samplers.target import Evaluation, Target
 
 # Single precision rounds to 1e-7 of the terms that cancel in a quadratic form. These bound their mean and maximum.
 _MEAN_CANCELLING, _MOST_CANCELLING = 300, 1e4
@@ -25,13 +26,22 @@ _HEIGHTS = (1e-15, 1e15)  # of a channel's peak, which leave single precision ro
 _PIECE = 2960
 _BELOW_ONE = 1 - 4e-6  # a pick is at most this, so that adding its group cannot round up to the next
 _TINY = 1e-37
-_FITTED_COST = 1.8  # of a short run's proposal
 
 
 def channel(picks: Array, groups: tuple[int, int]) -> Array:
     """The number of each pair of a group of lenses and a group of sources."""
     lens, source = picks.astype(np.int32)
     return lens * groups[1] + source
+
+
+@dataclass
+class WeighedPoints:
+    """Points (d, n) and picks (2, n) from a proposal, the target there, and ln (target / proposal)."""
+
+    points: Array
+    picks: Array
+    at: Evaluation
+    log_weights: Array
 
 
 class Proposal:
@@ -42,21 +52,13 @@ class Proposal:
     which is twice as fast, unless that could make its density wrong by 0.01% on average.
 
     Args:
-        mixture: the components of all channels, in the order of the channels.
-        sizes: how many of them each channel has.
-        fitted: False if this is only a guess, which no draw has tested.
-
-    Attributes:
-        cost: the draws that an effective one is likely to take, at best.
+        parts: each channel's components, whose shares are of the whole.
     """
 
-    def __init__(
-        self, mixture: StudentMixture, sizes: Sequence[int], groups: tuple[int, int], fitted: bool = True
-    ) -> None:
-        self.mixture = mixture._replace(shares=mixture.shares / mixture.shares.sum())
-        self.sizes, self.groups, self.fitted = sizes, groups, fitted
-        self.cost = _FITTED_COST
-        shares, means, scales = self.mixture
+    def __init__(self, parts: Sequence[StudentMixture], groups: tuple[int, int]) -> None:
+        self.parts, self.groups, sizes = parts, groups, [len(part.shares) for part in parts]
+        shares, means, scales = map(np.concatenate, zip(*parts, strict=True))
+        self.shares = shares = shares / shares.sum()
         self._edges = np.cumsum([0, *sizes])
         first = self._edges[:-1]
         self._origins = np.add.reduceat(shares[:, None] * means, first) / np.add.reduceat(shares, first)[:, None]
@@ -70,17 +72,15 @@ class Proposal:
         single = shares @ cancelling < _MEAN_CANCELLING and cancelling.max() < _MOST_CANCELLING
         precision = np.float32 if single and _HEIGHTS[0] < peaks.min() <= peaks.max() < _HEIGHTS[1] else np.float64
         forms = with_heights(forms, heights).astype(precision)
-        self._forms = [forms[start:end] for start, end in pairwise(self._edges.tolist())]
+        self.slices = [slice(*ends) for ends in pairwise(self._edges.tolist())]
+        self._forms = [forms[own] for own in self.slices]
         self._ones = np.ones(max(sizes), precision)  # a product with it is the quickest sum
         self._maps = np.concatenate([roots, centres[:, :, None]], axis=2).astype(precision)
 
-    def untested(self, cost: float) -> Self:
-        self.fitted, self.cost = False, cost
-        return self
-
-    def by_channel(self) -> list[StudentMixture]:
-        """Each channel's components, with their shares of the whole."""
-        return [StudentMixture(*(column[a:b] for column in self.mixture)) for a, b in pairwise(self._edges.tolist())]
+    def weigh(self, target: Target, rng: np.random.Generator, n: int, precision: type = np.float64) -> WeighedPoints:
+        points, picks, log_density = self.draw(rng, n, precision)
+        at = target(points, picks)
+        return WeighedPoints(points, picks, at, at.log_density - log_density)
 
     def draw(self, rng: np.random.Generator, n: int, precision: type = np.float64) -> tuple[Array, Array, Array]:
         """Independent points and picks, grouped by channel, and ln of their density.
@@ -89,7 +89,7 @@ class Proposal:
         """
         d = self._origins.shape[1]
         standard, offsets = standard_points(rng, d, n), np.empty((d, n), self._maps.dtype)
-        ends = np.cumsum([0, *rng.multinomial(n, self.mixture.shares).tolist()])
+        ends = np.cumsum([0, *rng.multinomial(n, self.shares).tolist()])
         for (start, end), affine in zip(pairwise(ends.tolist()), self._maps, strict=True):
             if end > start:
                 np.matmul(affine, standard[:, start:end], out=offsets[:, start:end])
@@ -107,8 +107,16 @@ class Proposal:
         order = channels.argsort()
         offsets = (points - self._origins.T[:, channels])[:, order].astype(self._maps.dtype)
         found = np.empty(len(order))
-        found[order] = self._log_density(offsets, channels[order].searchsorted(range(len(self.sizes) + 1)).tolist())
+        found[order] = self._log_density(offsets, channels[order].searchsorted(range(len(self.parts) + 1)).tolist())
         return found
+
+    def densest(self, points: Array, picks: Array) -> Array:
+        """Which of all the components is so at each point. The points are grouped by channel, as they were drawn."""
+        channels = channel(picks, self.groups)
+        terms = features((points - self._origins.T[:, channels]).astype(self._maps.dtype)).T
+        ends = pairwise(channels.searchsorted(range(len(self.parts) + 1)).tolist())
+        own = zip(self.slices, self._forms, ends, strict=True)
+        return np.concatenate([at.start + (terms[a:b] @ forms.T).argmin(axis=1) for at, forms, (a, b) in own])
 
     def _log_density(self, offsets: Array, ends: list[int]) -> Array:
         """At points that are grouped by channel, each given from its channel's origin."""

@@ -123,14 +123,6 @@ class RowChooser:
         self._boost = np.maximum(self._shares(self._boost * (won + doubt) / (expected + doubt)), _LEAST_BOOST)
         self._tabulate(explored)
 
-    def favour(self, need: Array, share: float) -> None:
-        """Give up to a ``share`` of each group's choices to the rows in proportion to their ``need``, in every cell.
-
-        A cold stream can matter over a short stretch of distance and nowhere else, which its one boost cannot follow.
-        """
-        given = share * (self._even > 0) * (need / (need @ self._member).max()).astype(np.float32)
-        self._set((1 - given @ self._member @ self._member.T) * self._probability[:, : self.rows] + given)
-
 
 class RowChoosers:
     """The choosers of one line of sight, the lens's and then the source's, and the cells that they choose in.

@@ -4,10 +4,9 @@ A point has two parts. Its coordinates z become a lens through the ``Chart``. It
 and source these are, through a ``RowChooser`` each. The ``Sightline`` then gives the rate.
 
 For the proposal's sake the target is divided up. A *channel* is a group of lenses with a group of sources, and has a
-mixture of its own. Each channel has ``REGIONS`` *regions*, in each of which it can have a separate mode.
+mixture of its own.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,15 +18,9 @@ from mcsample.likelihoods.joint import Likelihood
 from mcsample.priors.galaxy.sightline import Sightline
 from mcsample.samplers.axes import Tabulated
 from mcsample.samplers.chart import Chart
-from mcsample.samplers.proposal import channel
 from mcsample.samplers.rows import rows_of
 
-REGIONS = 5
-FAR_REGION, NEAR_REGION, FAINT_REGION, KICKED_REGION, LIGHT_REGION = range(REGIONS)  # faint: an observable near zero
-HARD_KICK = 150.0  # km/s along each axis. Lenses kicked harder, the neutron stars, far outrun the others of a disk
-LN_LIGHT = math.log(1e-3)  # M☉. Below it are the free-floating planets, whose events part from the brown dwarfs' here
 _SHARP = 0.3  # standard deviation of ln M. A population with less needs M as a coordinate
-NEAR = 0.1  # DL/DS. A short event can have a second mode at lenses a few parsecs away
 _NEAREST_SOURCE = 1e-3  # of the greatest distance: the distance axis is tabulated from here, and goes on straight below
 _THIN = 0.04  # a population's depth over its distance. The bar's is about 0.1, and the nuclear disk's 0.015
 _LEAST_SHEET = 1e-4  # of the lenses on the line: a sheet with fewer is not worth the cost of its own axis
@@ -68,8 +61,6 @@ class Target:
         self.choosers, self.lens_group = self._rows.choosers, self._rows.lens_group
         self.young_groups = self._rows.young_groups
         self.groups = self.choosers[0].groups, self.choosers[1].groups
-        self._kicked = np.array([family.kick > HARD_KICK for family in line.families])
-        self._has_light_lenses = min(family.ln_min for family in line.families) < LN_LIGHT - 1e-9
         self.precision = np.float32 if self.chart.coarse and not any(f.precise for f in problem.factors) else np.float64
 
     def __call__(self, z: Array, picks: Array) -> Evaluation:
@@ -93,17 +84,6 @@ class Target:
         if self.problem.factors:
             total += self.problem.log_factors(lenses, self.sightline.members(lens, source))
         return total
-
-    def region(self, at: Evaluation, picks: Array) -> Array:
-        """Which possible mode each point is in. There are ``REGIONS`` for each channel."""
-        region = np.zeros(picks.shape[1], np.int32)
-        region[np.broadcast_to(at.lenses["x"] < NEAR, region.shape)] = NEAR_REGION
-        for name, gaussian in self.chart.near_zero.items():  # where Ψ levels off, and a mode can hide
-            region[np.broadcast_to(at.lenses[name] < gaussian.sigma, region.shape)] = FAINT_REGION
-        region[self._kicked.take(at.rows[0])] = KICKED_REGION
-        if self._has_light_lenses:
-            region[np.broadcast_to(self.sightline.ln_mass(at.lenses) < LN_LIGHT, region.shape)] = LIGHT_REGION
-        return REGIONS * channel(picks, self.groups) + region
 
 
 def _sheets(line: Sightline, lens_group: Array) -> dict[int, tuple[float, float]]:

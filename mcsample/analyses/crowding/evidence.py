@@ -20,8 +20,7 @@ from mcsample.likelihoods.measurements import Limits
 from mcsample.priors.galaxy.crowding import EDGES
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.priors.parameters.tilts import tilts
-from mcsample.samplers import importance
-from mcsample.samplers.preparation import prepare
+from mcsample.samplers.preparation import weighted_lenses
 
 # Half a magnitude wide on each side of zero, in units of the model's mean light within the event's stated radius.
 BINS = np.concatenate([-np.logspace(4, -7, 56), np.logspace(-7, 6, 66)])
@@ -92,7 +91,7 @@ class Probing:
         assert blend
         first, rng = blend.readings[0], np.random.Generator(np.random.SFC64(probe.seed))
         problem = pose(replace(probe.event, blend=None), galaxy, hosts=self.hosts)
-        draws = importance.sample(*prepare(problem, "likelihood", rng, _ESS), rng, _ESS, False)
+        draws = weighted_lenses(problem, rng, _ESS)
         lenses, weights = Lenses(probe.event.sky, draws.logs, draws.given), draws.weights[None]
         if self.names:
             cells, shares = tilts(galaxy, self.names, self.step).locate(lenses, draws.members.lens)

@@ -34,8 +34,7 @@ from mcsample.priors.galaxy.model import Galaxy
 from mcsample.results.diagnostics import resample
 from mcsample.results.distribution import Distribution
 from mcsample.results.fits import FoundPlanet
-from mcsample.samplers import importance
-from mcsample.samplers.preparation import prepare
+from mcsample.samplers.preparation import weighted_lenses
 
 SAMPLED = 8  # events of each group, for that ratio
 _SAMPLED_LENSES = 16
@@ -206,7 +205,7 @@ class Search:
         solution, sizes = searched_event(self.survey, event)
         problem, size = pose(solution, galaxy, hosts=hosts), _POOL * self.host_lenses if hosts else self.lenses
         ess = max(size, _LEAST_ESS)
-        draws = importance.sample(*prepare(problem, "likelihood", rng, ess), rng, ess, False)
+        draws = weighted_lenses(problem, rng, ess)
         if doubts(problem, draws).rare:
             said.rare.append(event.place)
         if draws.problems:

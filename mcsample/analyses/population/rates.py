@@ -23,8 +23,7 @@ from mcsample.priors.galaxy.model import Galaxy
 from mcsample.priors.parameters.shape import response, terms_of
 from mcsample.priors.parameters.tilts import Tilts, tilts
 from mcsample.results.diagnostics import resample
-from mcsample.samplers import importance
-from mcsample.samplers.preparation import prepare
+from mcsample.samplers.preparation import weighted_lenses
 
 STEP = 0.1  # in ln M. Between nodes a power of 2 is off by up to 0.5%, and by nearly as much in what it is divided by
 PROBED = ("mu_rel", "piE", "M")
@@ -136,7 +135,7 @@ def _bin_rate(integral: RateIntegral, fiducial: Fiducial, grid: Tilts) -> Binned
     problem = pose(solution, grid.galaxy, factors, hosts=fiducial.hosts)
     rng = np.random.Generator(np.random.SFC64(integral.seed))
     try:
-        draws = importance.sample(*prepare(problem, "likelihood", rng, integral.ess), rng, integral.ess, False)
+        draws = weighted_lenses(problem, rng, integral.ess)
     except InputError as error:
         if integral.by_timescale and str(error) == str(problem.no_lens()):
             return BinnedRate(integral.index)
