@@ -4,13 +4,15 @@ import copy
 
 import numpy as np
 import pytest
-from support import BAADE, gauss, sample
+from support import BAADE, DATE, gauss, sample
 
 import mcsample
 from mcsample.base.constants import AU_PER_YEAR
 from mcsample.base.geometry import Sky
 from mcsample.factors.problem import pose
 from mcsample.priors.galaxy.ruler import CELLS, Ruler
+from mcsample.priors.galaxy.sightline import Sightline
+from mcsample.priors.galaxy.sources import Sources
 from mcsample.priors.galaxy.streams import streams
 
 EXTENDED, CENTRE = "koshimoto2021-extended", {"l": -0.056, "b": -0.046}
@@ -63,3 +65,27 @@ def test_the_nuclear_disk_costs_nothing_where_it_is_absent(place):
     line = pose(subject.solutions[0], galaxy).sightline
     assert galaxy.population_names.index("nuclear_disk") not in line.stream_population
     assert sample(subject, galaxy, ess=500).shares("population")["nuclear_disk"] == 0
+
+
+@pytest.mark.parametrize("source", [{}, {"distance": 8.2}, {"distance": gauss(8, 1)}], ids=str)
+@pytest.mark.parametrize("place", [CENTRE, {"l": 359.9, "b": -1.4}, {"l": 180, "b": 0}, {"l": 0, "b": 90}], ids=str)
+def test_sources_counted_from_the_tables_are_the_models(place, source):
+    galaxy, solution = mcsample.Galaxy.load(EXTENDED), mcsample.Event(**place, source=source).solutions[0]
+    sources, sky = solution.sources, solution.sky
+    distance, counts = sources.counts(galaxy, sky, 192)
+    exact = sources.weights(galaxy, sky, distance) * sources.nodes(sources.reach(galaxy), 192)[1]
+    assert np.abs(counts - exact).sum() < 1e-3 * exact.sum()
+
+
+@pytest.mark.parametrize("sky", [Sky(**CENTRE), Sky(**BAADE, date=DATE), Sky(180.0, 0.0), Sky(0.0, -90.0)], ids=str)
+def test_the_tables_are_read_as_the_models_densities_and_mean_motions(sky):
+    galaxy, distance = mcsample.Galaxy.load(EXTENDED), np.linspace(0.01, 16, 3000)
+    line = Sightline(galaxy, sky, Sources(None, 0.0, 16.0, 2.0), range(len(galaxy.kinds)))
+    (number, motion), position = line.lenses_at(distance), galaxy.sun.position(sky, distance)
+    exact, momentum = galaxy.numbers(position), 0
+    for own, population in zip(exact, galaxy.populations, strict=True):
+        for term in population.kinematics.terms(*position):
+            momentum += (galaxy.sun.across(sky, term)[0] - sky.earth_velocity[:, None]) @ (own * term.share)
+    assert np.abs(number.sum(axis=1) - exact.sum(axis=0)).sum() < 1e-3 * exact.sum()
+    mean = AU_PER_YEAR * (number * motion[:2]).sum(axis=(1, 2)) / number.sum()
+    np.testing.assert_allclose(mean, momentum / exact.sum(), atol=0.05)  # km/s

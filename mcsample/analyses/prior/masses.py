@@ -1,6 +1,6 @@
 """The lenses' masses on one grid, weighted by the problem's factors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -26,9 +26,9 @@ class Masses:
     A binary is taken at its median mass ratio.
     """
 
-    def __init__(self, problem: Problem, group_of: Array) -> None:
-        self._problem, self._group_of = problem, group_of
-        shift, bodies = problem.ln_total_over_mass, [problem.galaxy.kinds[index].family for index in problem.kinds]
+    def __init__(self, problem: Problem, group_of: Mapping[int, int]) -> None:
+        self._problem, self._kinds, self._group_of = problem, list(group_of), list(group_of.values())
+        shift, bodies = problem.ln_total_over_mass, [problem.galaxy.kinds[index].family for index in self._kinds]
         families = [replace(each, ln_min=each.ln_min + shift, ln_max=each.ln_max + shift) for each in bodies]
         low, high = min(family.ln_min for family in families), max(family.ln_max for family in families)
         fine = np.arange(low - 2 * _FINEST_STEP, high + 3 * _FINEST_STEP, _FINEST_STEP)
@@ -37,7 +37,7 @@ class Masses:
             fine = np.union1d(fine, [*family.grid[::64], family.ln_min - 1e-9, family.ln_max + 1e-9])
         # An edge in one population matters only as far as it shows in that population's total.
         totals = np.zeros((len(problem.galaxy.populations), len(fine)))
-        for index, family in zip(problem.kinds, families, strict=True):
+        for index, family in zip(self._kinds, families, strict=True):
             totals[problem.galaxy.kinds[index].entry] += family(fine)
         logs = np.log(totals + 1e-4 * totals.mean(axis=0) + 1e-30)
         self.grid = fine[_knots(fine, logs, _WIDEST, _log_misfit)]
@@ -69,7 +69,7 @@ class Masses:
         sizes = [len(own) * len(knots) for own, knots in zip(rows, self._knots, strict=True)]
         ln_mass = np.concatenate([np.tile(knots, len(own)) for own, knots in zip(rows, self._knots, strict=True)])
         far = [DS[g, own].repeat(len(knots)) for g, own, knots in zip(self._group_of, rows, self._knots, strict=True)]
-        logs = self._log_factors(np.repeat(self._problem.kinds, sizes), ln_mass, pi_rel, np.concatenate(far))
+        logs = self._log_factors(np.repeat(self._kinds, sizes), ln_mass, pi_rel, np.concatenate(far))
         logs = np.clip(logs - self._top, -60, 60).astype(np.float32)
         for kind, own in enumerate(np.split(logs, np.cumsum(sizes)[:-1])):
             if own.max(initial=-60) > -60:
@@ -80,12 +80,12 @@ class Masses:
     def _probe(self, grid: Array, families: list[Family]) -> list[Array]:
         """The nodes of ``grid`` that each kind's factors need, from pairs all along the line of sight."""
         problem = self._problem
-        distance, step = problem.sources.nodes(problem.sources.reach(problem.galaxy), 256)
-        weight = np.cumsum(problem.sources.weights(problem.galaxy, problem.solution.sky, distance).sum(axis=0) * step)
+        distance, counts = problem.sources.counts(problem.galaxy, problem.solution.sky, 256)
+        weight = np.cumsum(counts.sum(axis=0))
         DS = distance[np.searchsorted(weight, weight[-1] * (np.arange(_PROBES) * 0.618034 + 0.5) % weight[-1])]
         pi_rel = (np.linspace(0.15, 0.99, _PROBES) ** -2 - 1) / DS
         tables, grids = [], [grid[_span(grid, family)] for family in families]
-        for index, own in zip(problem.kinds, grids, strict=True):
+        for index, own in zip(self._kinds, grids, strict=True):
             kind, *pair = (each.ravel() for each in np.broadcast_arrays(index, own, pi_rel[:, None], DS[:, None]))
             found = self._log_factors(kind, pair[0], pair[1], pair[2])
             again = self._log_factors(kind[::17], pair[0][::17], pair[1][::17], pair[2][::17], other=True)

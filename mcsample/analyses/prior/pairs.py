@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcsample.base.constants import AU_PER_YEAR, Array
+from mcsample.base.constants import Array
 from mcsample.factors.problem import Problem
-from mcsample.priors.galaxy.streams import streams
+from mcsample.priors.galaxy.sightline import solar_einstein_radius
 
-_DISTANCES = 4097  # even in √D
 _SOURCE_NODES = 768  # 20 pc apart, which resolves the nuclear disk
 _FIRST, _SECOND = [0, 0, 1], [0, 1, 1]  # a covariance is held as (ll, lb, bb)
 
@@ -20,7 +19,7 @@ class MotionTerms:
     Attributes:
         weight: (stretches, n): what each term has of the pairs in each stretch.
         mean, covariance: (2, n) and (3, n).
-        group: (n,): the lenses' index in ``Pairs.groups``, which ascends.
+        group: (n,): the lenses' group in ``Pairs``, which ascends.
     """
 
     weight: Array
@@ -36,7 +35,7 @@ class MotionTerms:
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """Integrals over the pairs, weighted by S n DL⁴ dDS, in each stretch of the sources' distances.
+    """Integrals over the pairs, weighted by S n r_E DL (dDL / d ln π_rel) dDS, in each stretch of source distance.
 
     Attributes:
         sums: (6, pairs of streams, stretches): of 1, of the relative proper motion, and of its products.
@@ -74,44 +73,31 @@ class Moments:
 
 
 class Pairs:
-    """A *stream* is one Gaussian velocity term of a population, and a *group* is the kinds of lens that move alike.
+    """The pairs of a problem's ``Sightline``. A *group* is the kinds of lens that move alike.
 
     Attributes:
-        groups: each group's entry in the Galaxy's populations, and its kick in km/s.
-        group_of: the group of each of the problem's kinds.
+        group_of: the group of each kind that can be the lens, by its index in the Galaxy's kinds.
     """
 
     def __init__(self, problem: Problem) -> None:
-        galaxy, sources = problem.galaxy, problem.sources
-        kinds = [galaxy.kinds[index] for index in problem.kinds]
-        self.groups = sorted({(kind.entry, kind.family.kick) for kind in kinds})
-        self.group_of = np.array([self.groups.index((kind.entry, kind.family.kick)) for kind in kinds])
-
-        self._reach = sources.reach(galaxy)
-        distance = self._reach * np.maximum(np.linspace(0, 1, _DISTANCES), 0.25 / _DISTANCES) ** 2
-        owner, share, motion = _streams(problem, distance)
-        position = galaxy.sun.position(problem.solution.sky, distance)
-        number = np.array([population.number(*position) for population in galaxy.populations])[owner] * share
-        motion[:2] -= (problem.solution.sky.earth_velocity / AU_PER_YEAR)[:, None, None]
-        self._lenses = np.concatenate([np.log(number + 1e-200)[None], motion]).transpose(2, 0, 1).copy()
-        rows = [(g, stream) for g, (entry, _) in enumerate(self.groups) for stream in np.flatnonzero(owner == entry)]
-        self._group, self._stream = np.array(rows).T
-        self._kick = np.array([(self.groups[group][1] / AU_PER_YEAR) ** 2 for group in self._group])
-        self._DS, step = sources.nodes(self._reach, _SOURCE_NODES)
-        self._sources = _source_moments(problem, self._DS, step)
+        self._line = line = problem.sightline
+        keys = [(kind.entry, kind.family.kick) for kind in map(problem.galaxy.kinds.__getitem__, line.lens_kind)]
+        group = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+        self.group_of = dict(zip(line.lens_kind.tolist(), group.tolist(), strict=True))
+        (self._group, self._stream), row = np.unique([group, line.lens_stream], axis=1, return_index=True)
+        self._kick = line.kick_variance[row]
+        self._DS, step = line.sources.nodes(line.reach, _SOURCE_NODES)
+        weight, motion = line.sources_at(self._DS)
+        self._sources = _moments(weight * step[:, None] / (step @ weight).sum(), motion, self._DS[:, None])
 
     def at(self, pi_rel: float, stretches: int) -> Moments:
         """The pairs whose relative parallax is ``pi_rel`` mas, with the sources' distances in some ``stretches``."""
         DL = 1 / (pi_rel + 1 / self._DS)
-        node = np.minimum(np.sqrt(DL / self._reach) * (_DISTANCES - 1), _DISTANCES - 1.001)
-        below = node.astype(np.intp)
-        table = self._lenses[below] + (node - below)[:, None, None] * (self._lenses[below + 1] - self._lenses[below])
-        table, near = table.transpose(1, 0, 2), DL[:, None]  # (6, sources, streams)
-        number, mean = np.exp(table[0]) * near**4, table[1:3] / near
-        second = table[3:] / near**2 + mean[_FIRST] * mean[_SECOND]
-        lenses = np.concatenate(
-            [[number], number * mean, number * second, [number / near**2, number * self._DS[:, None]]]
-        )
+        number, motion = self._line.lenses_at(DL)
+        # The rate goes as r_E v dDL, where v = DL μ and dDL = DL² π_rel d ln π_rel.
+        number = (number + 1e-200) * (solar_einstein_radius(DL, self._DS) * DL**3 * pi_rel)[:, None]
+        near, far = DL[:, None], self._DS[:, None]
+        lenses = np.concatenate([_moments(number, motion, near), [number / near**2, number * far]])
 
         # Stretches are shortest where pairs are commonest.
         tempered = np.cumsum((number.sum(axis=1) * self._sources[0].sum(axis=1)) ** 0.3)
@@ -130,27 +116,7 @@ class Pairs:
         return Moments(rows[:6].reshape(6, -1, len(edges)), self._group.repeat(rows.shape[2]), number, DS)
 
 
-def _streams(problem: Problem, distance: Array) -> tuple[Array, Array, Array]:
-    """The ``Streams`` of every population, in double precision, since variances are taken as differences here."""
-    galaxy, sky = problem.galaxy, problem.solution.sky
-    found = streams(galaxy, sky, galaxy.sun.position(sky, distance), list(range(len(galaxy.populations))))
-    return found.entry, found.share.astype(float), found.motion.astype(float)
-
-
-def _source_moments(problem: Problem, DS: Array, step: Array) -> Array:
-    """(6, n, streams): the sources' weight S dDS, and that times their proper motion and its products."""
-    sky = problem.solution.sky
-    owner, share, motion = _streams(problem, DS)
-    weight = problem.sources.weights(problem.galaxy, sky, DS)[owner] * share * step
-    mean, covariance = motion[:2] / DS, motion[2:] / DS**2
-    if problem.sources.motion is not None:
-        measured, error = problem.sources.motion
-        spread, offset = np.moveaxis(covariance[[[0, 1], [1, 2]]], (0, 1), (2, 3)), measured - np.moveaxis(mean, 0, 2)
-        inverse = np.linalg.inv(spread + error)
-        chi2 = np.einsum("...i,...ij,...j", offset, inverse, offset)
-        weight = weight * np.sqrt(np.linalg.det(inverse)) * np.exp(-0.5 * np.minimum(chi2 - chi2.min(), 400))
-        mean = mean + np.einsum("...ij,...j->i...", spread @ inverse, offset)
-        covariance = np.moveaxis((spread @ inverse @ error)[..., _FIRST, _SECOND], 2, 0)
-    mean = mean - (sky.earth_velocity / AU_PER_YEAR)[:, None, None] / DS
-    moments = np.concatenate([[np.ones_like(weight)], mean, covariance + mean[_FIRST] * mean[_SECOND]])
-    return (moments * weight / weight.sum())[:, weight.any(axis=1)].transpose(0, 2, 1).copy()
+def _moments(weight: Array, motion: Array, distance: Array) -> Array:
+    """(6, n, rows): the weight, and that times the proper motion and its products."""
+    mean = motion[:2] / distance
+    return np.concatenate([[weight], weight * mean, weight * (motion[2:] / distance**2 + mean[_FIRST] * mean[_SECOND])])

@@ -78,7 +78,7 @@ class _Slicer:
         mixes[mixes < 1e-12] = 0  # subnormal numbers are slow
         by_cell = (amount + 1e-300) * widths(self.masses.grid)
         shape, by_mass, by_motion = _factorise(mixes.T, motions[used] / totals[used, None], by_cell, self.effort.rank)
-        amount *= terms.weight.sum() * math.exp(1.5 * ln_pi_rel) / heading.shape[1] ** 2
+        amount *= terms.weight.sum() / heading.shape[1] ** 2
         grid = len(mu), heading.shape[1]
         return Slice(ln_pi_rel, math.log(mu[0]), amount, shape.reshape(grid), by_mass, by_motion.reshape(*grid, -1))
 
@@ -99,7 +99,7 @@ class _Slicer:
         rates = self.masses.rates(math.exp(ln_pi_rel), moments.DS, moments.number > 1e-7 * moments.number.sum())
         speed = math.sqrt(moments.sums[[3, 5]].sum() / moments.sums[0].sum())
         by_mass = (rates @ np.float32(widths(self.masses.grid))).astype(float) + 1e-60
-        return rates, np.broadcast_to(by_mass * speed * math.exp(1.5 * ln_pi_rel), moments.number.shape)
+        return rates, np.broadcast_to(by_mass * speed, moments.number.shape)
 
 
 def _wanted(slices: Slices) -> Array:

@@ -56,7 +56,7 @@ def field_stars(galaxy: Galaxy, sky: Sky, dust: Dust, bands: tuple[str, ...]) ->
         population = galaxy.populations[kind.entry]
         if kind.family.living and (population.sources or population.stars):  # or else they are no stars
             living[kind.entry] += kind.family.moments[0]
-    number = np.array([each.number(*position) * share for each, share in zip(galaxy.populations, living, strict=True)])
+    number = galaxy.numbers(position) * living[:, None]
 
     # Distances are gathered into shells that are one bin of magnitude apart.
     dimming = dust.seen_in(_rows(bands)).behind(fraction)[0][0]

@@ -90,11 +90,9 @@ class Bar(Density):
 
     def __call__(self, x: Array, y: Array, z: Array) -> Array:
         along, across = bar_frame(x, y, self.angle)
-        total = np.zeros_like(along)
-        for shear in (0.0,) if self.x_shape is None else (self.x_shape, -self.x_shape):
-            r = boxy_radius(along + shear * z, across, z, self.axes, self.exponents)
-            total += self._profile(r)
-        beyond = np.maximum(np.hypot(x, y) - self.cutoff, 0) / self.cutoff_width
+        sheared = along + np.multiply.outer([0.0] if self.x_shape is None else [self.x_shape, -self.x_shape], z)
+        total = self._profile(boxy_radius(sheared, across, z, self.axes, self.exponents)).sum(axis=0)
+        beyond = np.maximum(np.sqrt(x * x + y * y) - self.cutoff, 0) / self.cutoff_width
         return self.value * total * np.exp(-0.5 * beyond**2)
 
     def _profile(self, r: Array) -> Array:

@@ -180,19 +180,19 @@ class BarKinematics(Kinematics):
         along, across = bar_frame(x, y, self.angle)
         cos, sin = math.cos(math.radians(self.angle)), math.sin(math.radians(self.angle))
         stream = np.sign(across) * self.streaming * np.expm1(-((across / self.streaming_scale) ** 2))
-        mean = np.stack([stream * cos - self.pattern_speed * y, stream * sin + self.pattern_speed * x, 0 * z], axis=1)
+        mean = np.array([stream * cos - self.pattern_speed * y, stream * sin + self.pattern_speed * x, 0 * z])
         planar, vertical = (
             np.exp(-boxy_radius(along, across, z, bump.axes, bump.exponents))
             for bump in (self.planar_bump, self.vertical_bump)
         )
-        variance = (self.sigma + np.stack([planar, planar, vertical], axis=1) * self.sigma_rise) ** 2
+        variance = (np.array(self.sigma)[:, None] + np.diag(self.sigma_rise) @ [planar, planar, vertical]) ** 2
         turn = np.array([[cos**2, sin**2, 0], [sin**2, cos**2, 0], [0, 0, 1]])
-        return mean, (variance @ turn)[:, :, None] * np.eye(3)
+        return mean.T, (turn @ variance * np.eye(3)[..., None]).transpose(2, 0, 1)
 
 
 def azimuth(x: Array, y: Array) -> tuple[Array, Array]:
     """The cosine and sine of φ. On the axis, φ is 0."""
-    radius = np.hypot(x, y)
+    radius = np.sqrt(x * x + y * y)
     return np.divide(x, radius, out=np.ones(len(x)), where=radius > 0), y / (radius + 1e-300)
 
 

@@ -20,23 +20,25 @@ class Lookup:
         packed = np.empty((2 * len(linear) + len(slow), rows, self.cells), np.float32)
         with np.errstate(invalid="ignore"):  # between two logarithms of zero, the NaN that results also means zero
             for index, table in enumerate(linear):
-                packed[index], packed[len(linear) + index] = table[:, 1:] - table[:, :-1], table[:, :-1]
+                packed[len(linear) + index] = table[:, :-1]
+                np.subtract(table[:, 1:], table[:, :-1], out=packed[index])
         for index, table in enumerate(slow, 2 * len(linear)):
-            packed[index] = table[:, :-1] + table[:, 1:]
-        packed[2 * len(linear) :] /= 2
+            np.add(table[:, :-1], table[:, 1:], out=packed[index])
+        packed[2 * len(linear) :] *= 0.5
         self._packed = packed.reshape(len(packed), -1).T.copy()
 
     def __call__(self, first: Array, position: Array) -> list[Array]:
         """Each function's values, the linear ones first. ``first`` is the row times ``cells``.
 
-        A position beyond either end counts as that end. One that is NaN gives NaN in the linear functions.
+        With more than one axis, the values are transposed. A position beyond either end counts as that end.
+        One that is NaN gives NaN in the linear functions.
         """
         position = position.clip(0, self.cells)
         below = np.floor(position).clip(0, self.cells - 1)
         position -= below
         found = list(self._packed.take(first + below.astype(np.int32), axis=0, mode="clip").T)
         for index in range(self._linear):
-            value = found[index] * position
+            value = found[index] * position.T
             value += found[self._linear + index]
             found[self._linear + index] = value
         return found[self._linear :]

@@ -38,22 +38,26 @@ class Sun:
     height: Annotated[float, About("above the plane", "kpc")] = 0.0
     centre: Annotated[tuple[float, float], About("the (l, b) of the Galactic centre", "degrees")] = (0.0, 0.0)
 
-    def position(self, sky: Sky, distance: Array) -> tuple[Array, Array, Array]:
-        """Galactocentric (x, y, z) of points ``distance`` kpc along a line of sight."""
+    def ray(self, l: float, b: float) -> tuple[Array, Array]:
+        """The Sun's Galactocentric (x, y, z), and their change for each kpc toward (l, b), in degrees."""
         tilt = self.height / self.distance
 
-        def place(l: float, b: float, d: Array) -> Array:
+        def toward(l: float, b: float) -> Array:
             l, b = math.radians(l), math.radians(b)
-            x = self.distance - d * math.cos(b) * math.cos(l)
-            return np.array([x, d * math.cos(b) * math.sin(l), d * math.sin(b) * math.cos(tilt) + x * math.sin(tilt)])
+            x = -math.cos(b) * math.cos(l)
+            return np.array([x, math.cos(b) * math.sin(l), math.sin(b) * math.cos(tilt) + x * math.sin(tilt)])
 
-        x, y, z = place(sky.l, sky.b, distance) - place(*self.centre, np.array([self.distance]))
+        return -self.distance * toward(*self.centre), toward(l, b)
+
+    def position(self, sky: Sky, distance: Array) -> tuple[Array, Array, Array]:
+        """Galactocentric (x, y, z) of points ``distance`` kpc along a line of sight."""
+        x, y, z = (start + step * distance for start, step in zip(*self.ray(sky.l, sky.b), strict=True))
         return x, y, z
 
     def across(self, sky: Sky, term: VelocityTerm) -> tuple[Array, Array]:
         """The mean (2, n) relative to the Sun along (l, b), and the covariance (3, n) as (ll, lb, bb)."""
-        l, b = axes = sky.axes * [-1, 1, 1]  # the model's x points away from the centre
-        pairs = np.array([np.outer(l, l), np.outer(l, b), np.outer(b, b)]).reshape(3, 9)
+        axes = sky.axes * [-1, 1, 1]  # the model's x points away from the centre
+        pairs = (axes[:, None, :, None] * axes[:, None]).reshape(4, 9)[[0, 1, 3]]
         return axes @ term.mean.T - (sky.axes @ self.velocity)[:, None], pairs @ term.covariance.reshape(-1, 9).T
 
 
@@ -210,6 +214,10 @@ class Galaxy:
         classes = {kind.family.lens_class for kind in self.kinds}
         optional = [name or "unclassified" for name in (PLANET, None) if name in classes]
         self.lens_classes = [] if classes == {None} else [*LENS_CLASSES, *optional]
+
+    def numbers(self, position: tuple[Array, Array, Array]) -> Array:
+        """(populations, n): objects per pc³."""
+        return np.array([population.number(*position) for population in self.populations])
 
     def abundance(self, kind: Kind) -> float:
         """The factor on the number of these lenses, from ``[abundances]``."""

@@ -1,10 +1,13 @@
-"""The distances at which a line of sight is tabulated."""
+"""The distances at which a line of sight is tabulated, and the model's densities there."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from mcsample.base.constants import Array
+from mcsample.base.geometry import Sky
+from mcsample.priors.galaxy.model import Galaxy
 
 CELLS = 768  # the rate then differs from that of far finer tables by under 0.1%, summed over any broad range of events
 _CROWDING = 0.15  # the centre draws up to twice this many nodes for each one that is spread in √D
@@ -45,3 +48,12 @@ class Ruler:
         node *= self._scale / math.sqrt(self.reach)
         node += (self._crowded(distance) - self._start) * (self._scale * _CROWDING)
         return node
+
+
+@lru_cache(maxsize=4)  # an event asks for them to weigh its source's light, and again for each ``Sightline``
+def densities_along(galaxy: Galaxy, sky: Sky, reach: float) -> tuple[Ruler, Array]:
+    """The nodes out to ``reach`` kpc, and the objects per pc³ at each, (populations, nodes)."""
+    start, step = galaxy.sun.ray(sky.l, sky.b)
+    closest = -float(start @ step)
+    ruler = Ruler(reach, closest, math.hypot(*(start + closest * step)))
+    return ruler, galaxy.numbers(galaxy.sun.position(sky, ruler.distance))

@@ -47,11 +47,8 @@ class ShuDisk(Axisymmetric):
 
     def cylindrical(self, at: Meridian) -> Array:
         nodes, weights = _corners(at)
-        terms, fits = np.empty((2, 5, len(at.z))), (self._table.take(nodes, axis=1) @ weights).reshape(2, 3, -1)
-        terms[:, 0], terms[:, 1], terms[:, 3] = fits[:, 0], fits[:, 1] * _slowing(self.rotation, at), fits[:, 2]
-        radius = np.minimum(at.radius, _RADII[-1])  # as for v_φ. On the way to M31 the dispersions would vanish
-        terms[:, 2], terms[:, 4] = self.dispersion(0, radius), self.dispersion(1, radius)
-        return terms
+        terms = (self._table.take(nodes, axis=1) @ weights).reshape(2, 5, -1)
+        return terms * _profiles(self.rotation, self.at_radius, self.sigma_length, at)
 
     def rotation_distribution(self, radius: Array, z: Array, nodes: int = 96) -> tuple[Array, Array]:
         """Values of v_φ and their probabilities, each (n, nodes), on a grid of guiding radii R_g = f R."""
@@ -78,9 +75,12 @@ class ShuDisk(Axisymmetric):
 
     @cached_property
     def _table(self) -> Array:
-        """(6, radii × heights): the share, mean and width of each of the two Gaussians."""
+        """(10, radii × heights): the two terms of ``cylindrical``, but for the factors of ``_profiles``."""
         radius, z = (grid.ravel() for grid in np.meshgrid(_RADII, _HEIGHTS, indexing="ij"))
-        return _two_gaussians(*self.rotation_distribution(radius, z)).reshape(6, -1)
+        table = np.empty((2, 5, len(z)), np.float32)
+        table[:, [0, 1, 3]] = _two_gaussians(*self.rotation_distribution(radius, z))
+        table[:, 2], table[:, 4] = self.dispersion(0, self.at_radius), self.dispersion(1, self.at_radius)
+        return table.reshape(10, -1)
 
 
 def _log_normalisation(c: Array) -> Array:
@@ -115,14 +115,19 @@ def _corners(at: Meridian) -> tuple[Array, Array]:
     column, up = bracket(position_on(_HEIGHTS, np.abs(at.z)), len(_HEIGHTS))
     corners = row * len(_HEIGHTS) + column + np.array([0, 1, len(_HEIGHTS), len(_HEIGHTS) + 1])[:, None]
     used = np.bincount(corners.ravel()) > 0
-    weights = np.zeros((used.sum(), len(up)))
-    weights[np.cumsum(used).take(corners) - 1, np.arange(len(up))] = (
-        (1 - out) * (1 - up),
-        (1 - out) * up,
-        out * (1 - up),
-        out * up,
-    )
+    weights, shares = np.zeros((used.sum(), len(up)), np.float32), np.array([1 - out, out])[:, None] * [1 - up, up]
+    weights.put((np.cumsum(used) - 1).take(corners) * len(up) + np.arange(len(up)), shares)
     return np.flatnonzero(used), weights
+
+
+@lru_cache(maxsize=1)  # the thin disk's ages ask for the same
+def _profiles(rotation: RotationCurve, at_radius: float, sigma_length: tuple[float, float], at: Meridian) -> Array:
+    """(5, n): the factors on a term of the table, by which σ_R and σ_z fall outward and the speed falls inward."""
+    factors = np.ones((5, len(at.z)), np.float32)
+    factors[1] = _slowing(rotation, at)
+    radius = np.minimum(at.radius, _RADII[-1])  # as for v_φ. On the way to M31 the dispersions would vanish
+    factors[2::2] = np.exp((at_radius - radius) / np.array(sigma_length)[:, None], dtype=np.float32)
+    return factors
 
 
 @lru_cache(maxsize=1)

@@ -4,6 +4,7 @@ For lens row i and source row j, events with u < 1 occur at the rate
 
     dΓ = S_j(DS) · n_i(DL) ξ_i(M) · 2 DL² θE μ · p_ij(μ⃗ | DL, DS)  dM d²μ dDL dDS
 
+This is equation (3) of Dominik (2006), with w₀ = 2, r_E = DL θE and v = DL μ, for sources that are spread as S.
 For a binary, θE is that of the total mass, and ξ is read at the mass of ``Galaxy.ln_mass``.
 
 A *stream* is one Gaussian velocity term of one population. A source row is a stream, and a lens row is a stream and a
@@ -12,8 +13,8 @@ family.
 
 import copy
 import math
-from collections.abc import Callable, Sequence
-from functools import lru_cache
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -22,14 +23,13 @@ from mcsample.base.geometry import Sky
 from mcsample.base.lenses import Lenses
 from mcsample.priors.galaxy.lookup import Lookup
 from mcsample.priors.galaxy.model import Galaxy, Members
-from mcsample.priors.galaxy.ruler import CELLS, Ruler
+from mcsample.priors.galaxy.ruler import CELLS, densities_along
 from mcsample.priors.galaxy.sources import Sources
-from mcsample.priors.galaxy.streams import Streams, determinant, quadratic, streams
+from mcsample.priors.galaxy.streams import Streams, determinant, log_velocity_density, quadratic, streams
 from mcsample.priors.stars.masses import MASS_NODES, Family
 
 SKY_DENSITY = 1e9 * MAS**2  # takes pc⁻³ kpc³ mas² to a number
-_LN_CONSTANT = math.log(SKY_DENSITY * math.sqrt(KAPPA) / math.pi)
-_LINEAR = ("DL", "DS", "mu_rel", "along_l", "along_b")
+_LN_2 = math.log(2 * SKY_DENSITY)  # the paper's w₀, with the units
 # A population with less than this share at every distance is left out. It could matter only to an event so rare that
 # its result is not to be trusted anyway.
 _ABSENT = 1e-16
@@ -38,6 +38,11 @@ _GAP = 0.01  # of a population's density on either side, which in turn must be t
 _ROUGH_STEP = 4  # nodes: a rough rate needs no finer sum
 # Sources get a group of their own if they make this share of the events, within this part of the others' depth.
 _NOTABLE, _COMPACT = 0.02, 0.3
+
+
+def solar_einstein_radius(DL: Array, DS: Array) -> Array:
+    """r_E in AU of one M☉, and zero behind the source. A lens's rate goes as r_E v, and its optical depth as r_E²."""
+    return DL * np.sqrt(KAPPA * (1 / DL - 1 / DS).clip(0))
 
 
 class Sightline:
@@ -49,10 +54,10 @@ class Sightline:
     Attributes:
         ln_mass: the model's own ``Galaxy.ln_mass``.
         stream_number: (streams, nodes): objects per pc³.
-        stream_motion, source_motion: (5, rows, nodes): as in ``Streams``, but relative to the event's frame.
+        stream_motion, source_motion: (5, rows, nodes): as in ``Streams``.
         lens_stream, lens_kind, families, mass_moments: for each lens row. The last is its family's ``moments``.
+        kick_variance: (lens rows,): what a natal kick adds to each component of the velocity.
         source_weight: (source rows, nodes): S.
-        has_gap: some population lies in two separate stretches of the line, as a disk with a hole does.
         source_group: for each source row. The commonest population is one group, any compact one such as the nuclear
             disk is another, and the rest are the last.
     """
@@ -60,18 +65,16 @@ class Sightline:
     def __init__(self, galaxy: Galaxy, sky: Sky, sources: Sources, kinds: Sequence[int]) -> None:
         self.sky, self.sources, self.reach = sky, sources, sources.reach(galaxy)
         self.ln_mass = galaxy.ln_mass
-        self.ruler = _ruler(galaxy, sky, self.reach)
+        self.ruler, number = densities_along(galaxy, sky, self.reach)
         self.distance = self.ruler.distance
-        position = galaxy.sun.position(sky, self.distance)
-        number, weight = self._densities(galaxy, position)
+        weight = sources.weights(galaxy, sky, self.distance, number)
         allowed = np.zeros(len(number), bool)
         allowed[[galaxy.kinds[index].entry for index in kinds]] = True
         lensing, shining = _present(number * allowed[:, None]), _present(weight)
         lensing = lensing if lensing.any() else allowed
 
         self._entries = np.flatnonzero(lensing | shining).tolist()
-        self.has_gap = _has_gap(number[self._entries])
-        found = self._tabulate_streams(galaxy, position, number)
+        found = self._tabulate_streams(galaxy, number)
         self.stream_population = galaxy.population_of[found.entry]
         self._tabulate_lenses(galaxy, [index for index in kinds if lensing[galaxy.kinds[index].entry]], found)
         chosen = np.flatnonzero(shining[found.entry])
@@ -80,7 +83,7 @@ class Sightline:
         order = np.argsort(group, kind="stable")
         self._source_stream, self.source_group = chosen[order], group[order]
         self._source_entry = found.entry[self._source_stream].astype(np.int16)
-        self._set_sources(weight[order], motion[:, order])
+        self.source_weight, self.source_motion = weight[order], motion.take(order, axis=1)
 
     def varied(self, galaxy: Galaxy) -> "Sightline":
         """The same rows, in a model that differs in its densities and velocities alone."""
@@ -89,28 +92,28 @@ class Sightline:
         return other
 
     def retabulate(self, galaxy: Galaxy) -> None:
-        position = galaxy.sun.position(self.sky, self.distance)
-        number, weight = self._densities(galaxy, position)
-        found = self._tabulate_streams(galaxy, position, number)
-        self._set_sources(*self._source_tables(self._source_stream, weight, found))
+        number = galaxy.numbers(galaxy.sun.position(self.sky, self.distance))
+        weight = self.sources.weights(galaxy, self.sky, self.distance, number)
+        found = self._tabulate_streams(galaxy, number)
+        self.source_weight, self.source_motion = self._source_tables(self._source_stream, weight, found)
+        vars(self).pop("_lookups", None)
 
-    def _densities(self, galaxy: Galaxy, position: tuple[Array, Array, Array]) -> tuple[Array, Array]:
-        """(populations, nodes): the number, and the weight as sources."""
-        number = np.array([population.number(*position) for population in galaxy.populations])
-        return number, self.sources.weights(galaxy, self.sky, self.distance, number)
-
-    def _in_frame(self, motion: Array) -> Array:
-        return motion - np.array([*self.sky.earth_velocity / AU_PER_YEAR, 0, 0, 0], np.float32)[:, None, None]
-
-    def _tabulate_streams(self, galaxy: Galaxy, position: tuple[Array, Array, Array], number: Array) -> Streams:
-        found = streams(galaxy, self.sky, position, self._entries)
-        self.stream_number, self.stream_motion = number[found.entry] * found.share, self._in_frame(found.motion)
-        self._streams = _lookup(self.stream_number, self.stream_motion)
+    def _tabulate_streams(self, galaxy: Galaxy, number: Array) -> Streams:
+        found = streams(galaxy, self.sky, galaxy.sun.position(self.sky, self.distance), self._entries)
+        self._number, self.stream_number, self.stream_motion = number, number[found.entry] * found.share, found.motion
         return found
 
-    def _set_sources(self, weight: Array, motion: Array) -> None:
-        self.source_weight, self.source_motion = weight, self._in_frame(motion)
-        self._sources = _lookup(self.source_weight, self.source_motion)
+    @cached_property
+    def _lookups(self) -> tuple[Lookup, Lookup]:
+        """Of the streams, and of the source rows."""
+        return _lookup(self.stream_number, self.stream_motion), _lookup(self.source_weight, self.source_motion)
+
+    @property
+    def has_gap(self) -> bool:
+        """Some population lies in two separate stretches of the line, as a disk with a hole does."""
+        number = self._number[self._entries]
+        lesser = np.minimum(np.maximum.accumulate(number, 1), np.maximum.accumulate(number[:, ::-1], 1)[:, ::-1])
+        return bool(((number < _GAP * lesser) & (lesser > _GAP * number.max())).any())
 
     def _tabulate_lenses(self, galaxy: Galaxy, kinds: list[int], found: Streams) -> None:
         of_entry: dict[int, list[int]] = {}
@@ -123,20 +126,20 @@ class Sightline:
         self.lens_kind = np.array([index for _, index in rows], np.int16)
         self.families = [galaxy.kinds[index].family for _, index in rows]
         self._masses = _mass_tables(tuple(self.families))
-        self.mass_moments = self._masses.moments
+        self.mass_moments, self.kick_variance = self._masses.moments, self._masses.kick_variance
 
     def _source_tables(self, chosen: Array, weight: Array, found: Streams) -> tuple[Array, Array]:
         sources, entry = self.sources, found.entry[chosen]
-        weight, motion = weight[entry] * found.share[chosen], found.motion[:, chosen]
-        if sources.motion is not None:
-            powers = self.distance ** np.array([1, 1, 2, 2, 2])[:, None, None]
-            proper, likelihood = _given_motion(motion / powers, *sources.motion)
-            motion = proper * powers
+        weight, motion = weight[entry] * found.share[chosen], found.motion.take(chosen, axis=1)
         if sources.gamma is not None:
             distance, step = self.source_steps(CELLS)
             weight /= step @ np.interp(distance, self.distance, weight.sum(axis=0))
         if sources.motion is not None:
-            weight *= likelihood
+            powers = self.distance ** np.array([1, 1, 2, 2, 2])[:, None, None]
+            heliocentric, error = sources.motion
+            measured = heliocentric[:, None] - self.sky.earth_velocity[:, None] / (AU_PER_YEAR * self.distance)
+            proper, likelihood = _given_motion(motion / powers, measured[:, None], error)
+            weight, motion = weight * likelihood, proper * powers
         if sources.nearest == self.reach:  # one distance, which then needs no interpolation
             weight[:, :-1], motion[:, :, :-1] = weight[:, -1:], motion[:, :, -1:]
         return weight, motion
@@ -174,84 +177,67 @@ class Sightline:
         distance, step = (edges[1:] + edges[:-1]) / 2, edges[1:] - edges[:-1]
         return distance, step * sources.density(distance) if sources.density else step
 
+    def lenses_at(self, distance: Array) -> tuple[Array, Array]:
+        """``stream_number`` (n, streams) and ``stream_motion`` (5, n, streams), as ``log_rate`` reads them."""
+        return self._read(self._lookups[0], len(self.stream_number), distance)
+
+    def sources_at(self, distance: Array) -> tuple[Array, Array]:
+        """Likewise ``source_weight`` and ``source_motion``."""
+        return self._read(self._lookups[1], len(self.source_weight), distance)
+
+    def _read(self, lookup: Lookup, rows: int, distance: Array) -> tuple[Array, Array]:
+        with np.errstate(invalid="ignore"):  # as in ``Lookup``, NaN means zero
+            ln_number, *motion = lookup(CELLS * np.arange(rows)[:, None], self.ruler.node(distance)[None])
+        return np.fmax(np.exp(ln_number), 0), np.array(motion)
+
     def log_rate(self, lenses: Lenses, lens: Array, source: Array) -> Array:
         """ln dΓ / (d ln M d ln π_rel d ln μ dφ dDS), per year, for the given rows; φ is the direction of motion.
 
-        In these variables dΓ is 2 S n (M ξ) DL⁴ π_rel θE μ³ p(μ⃗). A given source distance has S_j summing to 1. Where
-        the rate is zero the result is −∞ or NaN. Single precision serves, since only logarithms can be extreme.
+        Since d²μ = μ² d ln μ dφ and dDL = DL² π_rel d ln π_rel, this is ln of 2 S n (M ξ) DL⁴ π_rel θE μ³ p(μ⃗).
+        A given source distance has S_j summing to 1. Where the rate is zero the result is −∞ or NaN. Single precision
+        serves, since only logarithms can be extreme.
         """
-        DL, DS, mu, along_l, along_b, ln_mass, ln_pi = (
-            np.asarray(values, np.float32)
-            for values in (*map(lenses.__getitem__, _LINEAR), lenses.ln("M"), lenses.ln("pi_rel"))
-        )
-        total, kick = self._masses(np.asarray(self.ln_mass(lenses), np.float32), lens)
-        total[lenses["DS"] > self.reach * (1 + 1e-12)] = -np.inf
-        ln_n, lens_l, lens_b, *spread = self._streams(self._lens_first.take(lens), self.ruler.node(np.atleast_1d(DL)))
-        ln_S, source_l, source_b, *behind = self._sources(source * CELLS, self.ruler.node(np.atleast_1d(DS)))
+        DL, DS, mu, along_l, along_b = (_single(lenses[name]) for name in ("DL", "DS", "mu_rel", "along_l", "along_b"))
+        ln_pi_rel, ln_thetaE, ln_mu = (_single(lenses.ln(name)) for name in ("pi_rel", "thetaE", "mu_rel"))
+        ln_DL, x, v, kick = np.log(DL), DL / DS, mu * DL, self.kick_variance.take(lens)
 
-        # Velocities are in kpc × mas/yr, at the lens's distance.
-        x, speed = DL / DS, mu * DL
-        offset_l = speed * along_l + source_l * x - lens_l
-        offset_b = speed * along_b + source_b * x - lens_b
-        x_squared = x * x
-        ll, lb, bb = (of_source * x_squared + of_lens for of_lens, of_source in zip(spread, behind, strict=True))
-        if kick is not None:
-            ll += kick
-            bb += kick
-        area = determinant(ll, lb, bb)
-        total += ln_n
-        total += ln_S
-        total += 3 * np.log(speed * DL) + 1.5 * ln_pi + _LN_CONSTANT
-        total += 0.5 * (ln_mass - np.log(area) - quadratic(ll, lb, bb, offset_l, offset_b) / area)
-        return total
+        ln_mass_function = self._masses(_single(self.ln_mass(lenses)), lens)
+        ln_lenses, *lens_motion = self._lookups[0](self._lens_first.take(lens), self.ruler.node(np.atleast_1d(DL)))
+        ln_sources, *source_motion = self._lookups[1](source * CELLS, self.ruler.node(np.atleast_1d(DS)))
+        ln_sources[lenses["DS"] > self.reach * (1 + 1e-12)] = -np.inf
+        ln_p_mu = 2 * ln_DL + log_velocity_density([v * along_l, v * along_b], x, lens_motion, source_motion, kick)
+
+        return (
+            _LN_2 + ln_sources + ln_lenses + ln_mass_function + 4 * ln_DL + ln_pi_rel + ln_thetaE + 3 * ln_mu + ln_p_mu
+        )
 
     def optical_depth(self, DS: Array) -> Array:
-        """(lens rows, n): τ = ∫ n ⟨M⟩ π κ π_rel DL² dDL, for sources at each of ``DS``."""
-        by_stream = self._column(DS, lambda DL, pi_rel: DL**2 * pi_rel, 1)
-        return math.pi * KAPPA * self.mass_moments[:, 2:] * by_stream[self.lens_stream]
+        """(lens rows, n): τ = ∫ n π ⟨r_E²⟩ dDL, for sources at each of ``DS``."""
+        return math.pi * self.mass_moments[:, 2:] * self._column(DS, power=2, step=1)
 
     def rough_rate(self, DS: Array) -> Array:
-        """(n,): Γ per year to a factor of about 2, taking every lens to cross at 200 km/s."""
-        by_stream = self._column(DS, lambda DL, pi_rel: DL * np.sqrt(KAPPA * pi_rel), _ROUGH_STEP)
-        return 2 * 200 / AU_PER_YEAR * self.mass_moments[:, 1] @ by_stream[self.lens_stream]
+        """(n,): Γ = ∫ 2 n ⟨r_E⟩ v dDL per year, to a factor of about 2, taking every lens to cross at 200 km/s."""
+        return 2 * 200 / AU_PER_YEAR * self.mass_moments[:, 1] @ self._column(DS, power=1, step=_ROUGH_STEP)
 
-    def _column(self, DS: Array, integrand: Callable[[Array, Array], Array], step: int) -> Array:
-        """(streams, n): ∫ n × integrand dDL by the trapezoid rule, over every ``step``-th node."""
-        DL = self.distance[::step, None]
-        widths = np.convolve(DL[1:, 0] - DL[:-1, 0], [0.5, 0.5])
-        return SKY_DENSITY * (self.stream_number[:, ::step] * widths) @ integrand(DL, (1 / DL - 1 / DS).clip(0))
+    def _column(self, DS: Array, power: int, step: int) -> Array:
+        """(lens rows, n): ∫ n r_E^power dDL for one M☉, by the trapezoid rule over every ``step``-th node."""
+        DL = self.distance[::step]
+        number = self.stream_number[:, ::step] * np.convolve(DL[1:] - DL[:-1], [0.5, 0.5])
+        return SKY_DENSITY * (number @ solar_einstein_radius(DL[:, None], DS) ** power)[self.lens_stream]
 
 
 def sightline(galaxy: Galaxy, sky: Sky, sources: Sources, kinds: Sequence[int]) -> Sightline:
-    """Events in one place share their tables, if little is known of their sources."""
-    if sources.motion or sources.density or sources.likeness:
-        return Sightline(galaxy, sky, sources, kinds)
-    return _shared(galaxy, sky, tuple(kinds), sources.population, sources.nearest, sources.farthest, sources.gamma)
+    """Events in one place share their tables, if they have the same sources."""
+    if not (sources.motion or sources.density or sources.likeness):
+        sources = _plain_sources(sources.population, sources.nearest, sources.farthest, sources.gamma)
+    return _shared(galaxy, sky, sources, tuple(kinds))
 
 
-@lru_cache(maxsize=4)
-def _shared(
-    galaxy: Galaxy,
-    sky: Sky,
-    kinds: tuple[int, ...],
-    population: str | None,
-    near: float,
-    far: float,
-    gamma: float | None,
-) -> Sightline:
-    return Sightline(galaxy, sky, Sources(population, near, far, gamma), kinds)
+_plain_sources, _shared = lru_cache(maxsize=4)(Sources), lru_cache(maxsize=4)(Sightline)
 
 
-def _ruler(galaxy: Galaxy, sky: Sky, reach: float) -> Ruler:
-    here, ahead = np.array(galaxy.sun.position(sky, np.array([0.0, 1.0]))).T
-    closest = float(here @ (here - ahead))
-    return Ruler(reach, closest, math.hypot(*(here + closest * (ahead - here))))
-
-
-def _has_gap(number: Array) -> bool:
-    nearer, farther = np.maximum.accumulate(number, axis=1), np.maximum.accumulate(number[:, ::-1], axis=1)[:, ::-1]
-    lesser = np.minimum(nearer, farther)
-    return bool(((number < _GAP * lesser) & (lesser > _GAP * number.max())).any())
+def _single(values: Array) -> Array:
+    return np.asarray(values, np.float32)
 
 
 def _present(table: Array) -> Array:
@@ -267,12 +253,12 @@ def _given_motion(motion: Array, measured: Array, error: Array) -> tuple[Array, 
     """A Gaussian proper motion (two means, three covariances) after a measurement, and the measurement's density."""
     mean, covariance = motion[:2], motion[2:]
     noise = error[[0, 0, 1], [0, 1, 1]][:, None, None]
-    total, offset = covariance + noise, measured[:, None, None] - mean
+    total, offset = covariance + noise, measured - mean
     area = determinant(*total)
     gain = np.einsum("ij,jk...->ik...", error, np.array([[total[2], -total[1]], [-total[1], total[0]]]) / area)
     narrowed = noise - np.einsum("ij...,jk->ik...", gain, error)[[0, 0, 1], [0, 1, 1]]
     likelihood = np.exp(-0.5 * quadratic(*total, *offset) / area) / (2 * math.pi * np.sqrt(area))
-    mean = measured[:, None, None] - np.einsum("ij...,j...->i...", gain, offset)
+    mean = measured - np.einsum("ij...,j...->i...", gain, offset)
     return np.concatenate([mean, narrowed]), likelihood
 
 
@@ -290,16 +276,15 @@ class _MassTables:
         self._first = np.array([distinct.index(family) * self._number.cells for family in families], np.int32)
         self._start = np.array([family.ln_min for family in families], np.float32)
         self._scale = np.array([(MASS_NODES - 1) / (f.ln_max - f.ln_min) for f in families], np.float32)
-        kick = np.array([(family.kick / AU_PER_YEAR) ** 2 for family in families], np.float32)
-        self._kick = kick if kick.any() else None
+        self.kick_variance = np.array([(family.kick / AU_PER_YEAR) ** 2 for family in families], np.float32)
         self.moments = np.array([family.moments for family in families])
 
-    def __call__(self, ln_mass: Array, lens: Array) -> tuple[Array, Array | None]:
-        """ln of the number per ln M, and the variance that any kicks add to each component of the velocity."""
+    def __call__(self, ln_mass: Array, lens: Array) -> Array:
+        """ln of the number per ln M."""
         position = (ln_mass - self._start.take(lens)) * self._scale.take(lens)
         (ln_number,) = self._number(self._first.take(lens), position)
         ln_number[(position < -_MASS_SLACK) | (position > MASS_NODES - 1 + _MASS_SLACK)] = -np.inf
-        return ln_number, None if self._kick is None else self._kick.take(lens)
+        return ln_number
 
 
 _mass_tables = lru_cache(maxsize=8)(_MassTables)

@@ -9,8 +9,10 @@ import numpy as np
 from mcsample.base.constants import AU_PER_YEAR, Array
 from mcsample.base.errors import InputError, unknown
 from mcsample.base.geometry import Sky
+from mcsample.base.nodes import bracket
 from mcsample.priors.dust.extinction import meets_the_clump
 from mcsample.priors.galaxy.model import Galaxy
+from mcsample.priors.galaxy.ruler import densities_along
 
 _NODES = 400
 
@@ -50,6 +52,14 @@ class Sources:
         distance = self.nearest + step * (np.arange(n) + 0.5)
         return distance, step * (self.density(distance) if self.density else np.ones(n))
 
+    def counts(self, galaxy: Galaxy, sky: Sky, n: int) -> tuple[Array, Array]:
+        """The distances of ``nodes``, and S_j dDS (populations, n) there, read from the line of sight's tables."""
+        ruler, numbers = densities_along(galaxy, sky, reach := self.reach(galaxy))
+        distance, step = self.nodes(reach, n)
+        below, upper = bracket(ruler.node(distance), len(ruler.distance))
+        numbers = numbers[:, below] * (1 - upper) + numbers[:, below + 1] * upper
+        return distance, self.weights(galaxy, sky, distance, numbers) * step
+
     def weights(self, galaxy: Galaxy, sky: Sky, distance: Array, numbers: Array | None = None) -> Array:
         """(populations, n): S_j at each distance, up to a constant if it is the model's prior.
 
@@ -60,13 +70,13 @@ class Sources:
             raise InputError(
                 f"source.population: {unknown(f'source population of {galaxy.name}', self.population, names)}"
             )
-        position = galaxy.sun.position(sky, distance)
-        number = np.zeros((len(galaxy.populations), len(distance)))
-        for index, population in enumerate(galaxy.populations):
-            if population.source_share and self.population in (None, population.name):
-                own = population.number(*position) if numbers is None else numbers[index]
-                # The floor lets a named population stand at a given distance where its density underflows.
-                number[index] = own * population.source_share + 1e-300
+        shares = np.array([[p.source_share * (self.population in (None, p.name))] for p in galaxy.populations])
+        if numbers is None:
+            position, numbers = galaxy.sun.position(sky, distance), np.zeros((len(shares), len(distance)))
+            for index in np.flatnonzero(shares):
+                numbers[index] = galaxy.populations[index].number(*position)
+        # The floor lets a named population stand at a given distance where its density underflows.
+        number = numbers * shares + 1e-300 * (shares > 0)
         prior = number / number.sum(axis=0) if self.gamma is None else number * distance**self.gamma
         return prior * self.likeness(distance) if self.likeness else prior
 

@@ -1,5 +1,6 @@
 """A model's velocities across one line of sight, as *streams*: one for each Gaussian term of each population."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from mcsample.priors.galaxy.model import Galaxy
 
 
 class Streams(NamedTuple):
-    """At n positions. Velocities are relative to the Sun, in kpc × mas/yr, and in single precision.
+    """At n positions. Velocities are in the event's frame, in AU/yr (kpc × mas/yr), and in single precision.
 
     Attributes:
         entry: (streams,): the index of each one's population in the model.
@@ -28,7 +29,7 @@ class Streams(NamedTuple):
 def streams(galaxy: Galaxy, sky: Sky, position: tuple[Array, Array, Array], entries: list[int]) -> Streams:
     """Those of the populations with these indices."""
     x, y, z = position
-    meridian = Meridian(np.hypot(x, y), z)
+    meridian = Meridian(np.sqrt(x * x + y * y), z)
     round_terms, owners, others = [], [], []
     for entry in entries:
         kinematics = galaxy.populations[entry].kinematics
@@ -39,13 +40,16 @@ def streams(galaxy: Galaxy, sky: Sky, position: tuple[Array, Array, Array], entr
             others += [(entry, term) for term in kinematics.terms(x, y, z)]
     table = np.empty((6, len(owners) + len(others), len(x)), np.float32)
     if owners:
-        table[:, : len(owners)] = _across(galaxy, sky, azimuth(x, y), np.concatenate(round_terms, dtype=np.float32))
+        terms = np.concatenate(round_terms, dtype=np.float32)
+        table[0, : len(owners)] = terms[:, 0]
+        _project(galaxy, sky, azimuth(x, y), terms, out=table[1:, : len(owners)])
     for entry, term in others:
-        table[:, len(owners)] = np.vstack([term.share, *galaxy.sun.across(sky, term)])
+        mean, covariance = galaxy.sun.across(sky, term)
+        row = table[:, len(owners)]
+        row[0], row[1:3], row[3:] = term.share, mean / AU_PER_YEAR, covariance / AU_PER_YEAR**2
         owners.append(entry)
     motion = table[1:]
-    motion[:2] /= AU_PER_YEAR
-    motion[2:] /= AU_PER_YEAR**2
+    motion[:2] -= (sky.earth_velocity / AU_PER_YEAR).astype(np.float32)[:, None, None]
     sound = np.isfinite(motion[0] + motion[1]) & (motion[2] > 0) & (determinant(*motion[2:]) > 0)
     if not sound.all():
         name = galaxy.populations[owners[sound.all(axis=1).argmin()]].name
@@ -53,18 +57,27 @@ def streams(galaxy: Galaxy, sky: Sky, position: tuple[Array, Array, Array], entr
     return Streams(np.array(owners), table[0], motion)
 
 
-def _across(galaxy: Galaxy, sky: Sky, turn: tuple[Array, Array], terms: Array) -> list[Array]:
-    """``Sun.across`` for terms (streams, 5, n) in cylindrical form: the share, two means and three covariances."""
+def _project(galaxy: Galaxy, sky: Sky, turn: tuple[Array, Array], terms: Array, out: Array) -> None:
+    """``Sun.across`` for terms (streams, 5, n) in cylindrical form, as ``Streams.motion`` but relative to the Sun."""
     cos, sin = turn
-    axes = sky.axes * [-1, 1, 1]  # the model's x points away from the centre
+    axes = sky.axes * [-1, 1, 1] / AU_PER_YEAR  # the model's x points away from the centre
     # The parts along l and b of the unit vectors along R, φ and z.
-    l, b = np.array([axes[:, :2] @ [cos, sin], axes[:, :2] @ [-sin, cos], axes[:, 2:] + 0 * cos], np.float32).swapaxes(
-        0, 1
-    )
-    sun_l, sun_b = (sky.axes @ galaxy.sun.velocity).tolist()
-    variances = np.square(terms[:, 2:])
-    covariance = [np.einsum("sin,in->sn", variances, pair) for pair in (l * l, l * b, b * b)]
-    return [terms[:, 0], terms[:, 1] * l[1] - sun_l, terms[:, 1] * b[1] - sun_b, *covariance]
+    parts = np.array([axes[:, :2] @ [cos, sin], axes[:, :2] @ [-sin, cos], axes[:, 2:] + 0 * cos], np.float32)
+    np.multiply(terms[:, 1], parts[1, :, None], out=out[:2])
+    out[:2] -= (sky.axes @ galaxy.sun.velocity / AU_PER_YEAR).astype(np.float32)[:, None, None]
+    variances, l, b = np.square(terms[:, 2:]), parts[:, 0], parts[:, 1]
+    for covariance, pair in zip(out[2:], (l * l, l * b, b * b), strict=True):
+        np.einsum("sin,in->sn", variances, pair, out=covariance)
+
+
+def log_velocity_density(v: list[Array], x: Array, lens: list[Array], source: list[Array], kick: Array) -> Array:
+    """ln p(v⃗) per (AU/yr)², for v⃗ = v⃗_lens − x v⃗_source, each as in ``Streams.motion``. ``kick`` is a variance."""
+    l, b, x_squared = v[0] + x * source[0] - lens[0], v[1] + x * source[1] - lens[1], x * x
+    ll, lb, bb = x_squared * source[2] + lens[2], x_squared * source[3] + lens[3], x_squared * source[4] + lens[4]
+    ll += kick
+    bb += kick
+    area = determinant(ll, lb, bb)
+    return -0.5 * (np.log(area) + quadratic(ll, lb, bb, l, b) / area) - math.log(2 * math.pi)
 
 
 def determinant(ll: Array, lb: Array, bb: Array) -> Array:
