@@ -1,6 +1,6 @@
-"""Blends: are the intervals and the origins honest, does a catalogue learn its crowding, and what does a row cost?
+"""Blends: are the intervals and the origins honest, and does a catalogue learn its crowding?
 
-    python benchmarks/blends.py [calibration] [crowding] [catalogue]
+    python benchmarks/blends.py [calibration] [crowding]
 
 With no argument, all parts run.
 """
@@ -13,7 +13,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from light import COMMAND, MODEL, _batch, coverage, header, infer, row
+from everything import COMMAND
+from light import MODEL, coverage, header, infer, row
 from simulated_blends import GROUND, ORIGINS, ROMAN, simulate
 
 _SUFFIXES = {"value": "", "sigma": "_err", "min": "_min"}
@@ -82,7 +83,7 @@ def _masses(events: list[dict], crowding: str) -> np.ndarray:
             writer.writeheader()
             writer.writerows(rows)
         words = [str(table), "-o", scratch, "--galaxy", MODEL, "--ess", "500", "--jobs", "1", "--crowding", crowding]
-        subprocess.run([*COMMAND, *words], capture_output=True, check=True)
+        subprocess.run([sys.executable, "-c", COMMAND, "batch", *words], capture_output=True, check=True)
         with Path(scratch, "summary.csv").open(encoding="utf-8") as file:
             found = [[each[f"M_q{q}"] for q in ("025", "16", "50", "84", "975")] for each in csv.DictReader(file)]
     return np.array([[float(cell or "nan") for cell in each] for each in found]).T
@@ -107,21 +108,7 @@ def crowding(events: int = 200) -> None:
             row(title, imaging.radius, stated, way, *figures)
 
 
-def catalogue(rows: int = 150) -> None:
-    """`mcsample batch` on events whose blend is the lens's, so that either reading suits them."""
-    rng = np.random.default_rng(7)
-    events = [keys for keys, truth in simulate(ROMAN, 6 * rows, rng) if truth["origin"] == "lens"]
-    events = [keys for keys in events if not any("min" in keys["blend"][band] for band in ROMAN.bands)][:rows]
-    events = [keys | {key: keys[key] + rng.uniform(-0.1, 0.1) for key in "lb"} for keys in events]
-    header("bands", "ms with the lens's light", "with a blend", "ratio")
-    for bands in (ROMAN.bands[:1], ROMAN.bands):
-        # With the lens's light on both sides, since the machine's speed drifts.
-        runs = [_batch([_cells(readings(keys, bands, way)) for keys in events])[0] for way in ("lens", "blend", "lens")]
-        own = (runs[0] + runs[2]) / 2
-        row(", ".join(bands), *(f"{1e3 * seconds / rows:.0f}" for seconds in (own, runs[1])), f"{runs[1] / own:.2f}")
-
-
-PARTS = {"calibration": calibration, "crowding": crowding, "catalogue": catalogue}
+PARTS = {"calibration": calibration, "crowding": crowding}
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(PARTS):

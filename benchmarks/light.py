@@ -1,36 +1,24 @@
-"""Events with light: are their intervals honest, how good are their masses, and what do they cost?
+"""Events with light: are their intervals honest, and how good are their masses?
 
     pip install ".[benchmark]"
-    python benchmarks/light.py [calibration] [offsets] [roman] [genulens] [catalogue]
+    python benchmarks/light.py [calibration] [offsets] [roman]
 
 With no argument, all parts run.
 """
 
-import csv
-import resource
-import statistics
-import subprocess
 import sys
-import tempfile
-import time
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from batch import COMMAND
 from scipy.stats import kstest
 from simulated_light import MODEL, ROMAN_BANDS, SURVEYS, Sky, Survey, off_by, simulate
 
 import mcsample
 from mcsample.base.bands import BANDS
 from mcsample.priors.stars.photometry import AB_MINUS_VEGA
-from mcsample.results.diagnostics import kish_ess
 
 RANKED = ("M", "DL", "DS", "theta_star")
 ESS = 2000
-_TABLES = ("observed", "dust", "source", "lens")
-_SUFFIXES = {"value": "", "sigma": "_err", "min": "_min"}
 
 
 def row(*cells: object) -> None:
@@ -115,126 +103,7 @@ def roman(events: int = 300) -> None:
             )
 
 
-SELECTED = {
-    "l": 1.0,
-    "b": -3.9,
-    "lens": {"remnants": False},
-    "dust": {"I": 1.2, "V": 2.2},
-    "observed": {"tE": {"value": 20.0, "sigma": 1.0}, "thetaE": {"value": 0.4, "sigma": 0.04}},
-}
-SOURCES = {
-    "clump giant": {"I": {"min": 15.3, "max": 15.7}, "V-I": {"min": 2.0, "max": 2.3}},
-    "I from 14 to 21": {"I": {"min": 14.0, "max": 21.0}},
-}
-
-
-def _peer_run(
-    keys: dict[str, Any], mode: str, tuned: bool, seconds: float = 16.0
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Weights, masses and CPU seconds of a run long enough for its set-up to count for little.
-
-    It draws within ±3σ. If ``tuned``, the Gaussians are applied afterwards as weights, as in peer.py, and else it
-    rejects by them itself. Its isochrone mode cuts on I alone.
-    """
-    import genulens
-
-    size, dust, source = 5000, keys["dust"], keys["source"]
-    while True:
-        config = genulens.Config(l=keys["l"], b=keys["b"], n_simu=size, seed=1)
-        config.sampling.uniform_likelihood, config.observation.IL_err = int(tuned), 0
-        config.sampling.v_earth_l = config.sampling.v_earth_b = 0
-        config.use_manual_extinction(dm_rc=14.547, av_rc=dust["V"], ai_rc=dust["I"])
-        config.source.evi_rc = dust["V"] - dust["I"]
-        if mode == "classic":
-            config.use_classic_source(*source["I"].values(), *source.get("V-I", {}).values())
-        else:
-            config.use_isochrone_source(*source["I"].values(), max_mass=2.0)
-        for name, entry in keys["observed"].items():
-            value, width = entry["value"], 3 * entry["sigma"]
-            error = width if tuned else entry["sigma"]
-            for part, number in {"obs": value, "err": error, "min": value - width, "max": value + width}.items():
-                setattr(config.observation, f"{name}_{part}", number)
-        start = time.process_time()
-        result = genulens.simulate(config)
-        if (spent := time.process_time() - start) > seconds / 2 and size > 5000:
-            break
-        size = int(size * max(seconds / spent, 2))
-    table = dict(zip(result.columns, result.to_numpy().T, strict=True))
-    pairs = zip(("t_E", "theta_E"), keys["observed"].values(), strict=True)
-    chi2 = sum(((table[column] - entry["value"]) / entry["sigma"]) ** 2 for column, entry in pairs)
-    return table["wtj"] * np.exp(-chi2 * tuned / 2), table["M_L"], spent
-
-
-def against_genulens() -> None:
-    """Effective samples per CPU second, with set-up included: ours from the model file up, to an ESS of a million."""
-    from speed import MODEL_FILE
-
-    def ours(keys: dict[str, Any], seed: int) -> tuple[float, float]:
-        start = time.process_time()
-        posterior = infer(keys, seed, 10**6, MODEL_FILE)
-        mass = posterior["M"]
-        rate = posterior.result.run.diagnostics.ess / (time.process_time() - start)
-        return rate, posterior.weights @ np.log10(mass)
-
-    settings = {"isochrones": ("isochrones", False), "classic": ("classic", False), "classic, tuned": ("classic", True)}
-    header("source", "mcsample", *(f"genulens, {name} (ratio)" for name in settings), "mean lg M: ours, theirs")
-    for name, source in SOURCES.items():
-        keys = SELECTED | {"source": source}
-        runs = [ours(keys, seed) for seed in range(3)]  # on both sides of theirs, since the machine's speed drifts
-        theirs = [_peer_run(keys, *setting) for setting in settings.values()]
-        runs += [ours(keys, seed) for seed in range(3, 6)]
-        rate, rates = statistics.median(r for r, _ in runs), [kish_ess(w) / seconds for w, _, seconds in theirs]
-        weights, masses, _ = theirs[-1]
-        means = f"{runs[0][1]:.3f}, {np.average(np.log10(masses), weights=weights):.3f}"
-        row(name, f"{rate:,.0f}", *(f"{each:,.0f} ({rate / each:,.0f}×)" for each in rates), means)
-
-
-def _cells(keys: dict[str, Any], tables: tuple[str, ...]) -> dict[str, float]:
-    """An event as a catalogue's row."""
-    cells = {"l": keys["l"], "b": keys["b"]}
-    for table in tables:
-        for name, entry in keys[table].items():
-            column = name if table == "observed" else f"{table}_{name}"
-            cells |= {column + _SUFFIXES[part]: value for part, value in entry.items()}
-    return cells
-
-
-def _batch(rows: list[dict[str, float]]) -> tuple[float, int]:
-    """The CPU seconds of the whole command, and how many of its rows were ok."""
-    with tempfile.TemporaryDirectory() as scratch:
-        with (table := Path(scratch, "events.csv")).open("w", newline="") as file:
-            writer = csv.DictWriter(file, dict.fromkeys(column for each in rows for column in each))
-            writer.writeheader()
-            writer.writerows(rows)
-        start = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        words = [str(table), "-o", scratch, "--galaxy", MODEL, "--ess", "5000", "--jobs", "1", "--seed", "1"]
-        subprocess.run([*COMMAND, *words], capture_output=True, check=True)
-        seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - start
-        with Path(scratch, "summary.csv").open(encoding="utf-8") as file:
-            return seconds, sum(each["status"] == "ok" for each in csv.DictReader(file))
-
-
-def catalogue(rows: int = 300) -> None:
-    """`mcsample batch` on the same events, each on its own line of sight, with and without their light."""
-    header("rows", "ms with no light", "with the source's", "and the lens's", "fewest ok")
-    rng = np.random.default_rng(7)
-    for name, survey in SURVEYS.items():
-        events = [keys for keys, _ in simulate(replace(survey, errors={"tE": 1.0, "thetaE": 0.03}), Sky(), rows, rng)]
-        events = [keys | {key: keys[key] + rng.uniform(-0.1, 0.1) for key in "lb"} for keys in events]
-        # With no light on both sides of the others, since the machine's speed drifts.
-        runs = [_batch([_cells(keys, _TABLES[:count]) for keys in events]) for count in (1, 4, 3, 1)]
-        without = (runs[0][0] + runs[3][0]) / 2
-        lit = (f"{1e3 * seconds / rows:.0f} ({seconds / without:.2f}×)" for seconds, _ in (runs[2], runs[1]))
-        row(name, f"{1e3 * without / rows:.0f}", *lit, f"{min(ok for _, ok in runs)} of {rows}")
-
-
-PARTS = {
-    "calibration": calibration,
-    "offsets": offsets,
-    "roman": roman,
-    "genulens": against_genulens,
-    "catalogue": catalogue,
-}
+PARTS = {"calibration": calibration, "offsets": offsets, "roman": roman}
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(PARTS):
