@@ -6,13 +6,16 @@ The draws are binned on nodes that follow the posterior, however narrow it is. T
 sharp features and its edges stay where they are.
 """
 
+from typing import Any
+
 import numpy as np
 
+from mcsample.base.nodes import bracket, position_on
 from mcsample.results.quantiles import quantiles
 
 _QUANTILE_NODES = 1024  # each step in the map then misplaces at most half a cell, 1/2000 of the posterior
 _EVEN_NODES = 128  # for the tails
-_BLOCK = 10_000_000  # numbers held at once
+_BLOCK = 1_000_000  # numbers in one array
 
 
 class Interpolation:
@@ -39,31 +42,39 @@ class Interpolation:
 
 def convolve(
     values: np.ndarray,
-    along: tuple[Interpolation, Interpolation],
+    along: tuple[Interpolation, np.ndarray],
     draws: tuple[np.ndarray, np.ndarray],
     weights: np.ndarray,
     points: tuple[np.ndarray, np.ndarray],
 ) -> tuple[np.ndarray, np.ndarray]:
     """The weighted mean over draws (u, v) of values(x − u, y − v), and the weight that fell off the map.
 
-    Both have the shape (x, y), for ``points`` = (x, y).
+    Both have the shape (x, y), for ``points`` = (x, y). The second of the axes ``along`` has no shifts.
     """
     (u, v), histogram = _binned(draws, weights)
     x, y = points
-    mean, inside = np.empty((2, len(x), len(y)))
-    step = max(1, _BLOCK // (len(u) * values.shape[1]))
-    for start in range(0, len(x), step):
-        block = x[start : start + step]
-        rows, reach = np.empty((len(block), len(u), values.shape[1])), np.empty((len(block), len(u)))
-        for i, point in enumerate(block):
-            across = along[0].weights(point - u)
-            rows[i], reach[i] = across @ values, across.sum(axis=1)
-        for j, point in enumerate(y):
-            share = histogram @ along[1].weights(point - v)
-            mean[start : start + step, j] = rows.reshape(len(block), -1) @ share.ravel()
-            inside[start : start + step, j] = reach @ share.sum(axis=1)
+    mean, inside = np.zeros((2, len(x), len(y)))
+    down, step = _linear_weights(along[1], y[:, None] - v), _BLOCK // (max(len(x), len(y)) * max(values.shape)) + 1
+    for start in range(0, len(u), step):
+        block = slice(start, start + step)
+        across = along[0].weights((x[:, None] - u[block]).ravel())
+        rows = (across @ values).reshape(len(x), -1, values.shape[1]).swapaxes(1, 2)  # (x, map's columns, u)
+        shares = (down @ histogram[block].T).reshape(len(y), values.shape[1], -1)  # (y, map's columns, u)
+        mean += np.tensordot(rows, shares, ([1, 2], [1, 2]))
+        inside += across.sum(axis=1).reshape(len(x), -1) @ shares.sum(axis=1).T
     # The differences in the weights leave rounding errors where the answer is 0.
     return np.where(mean > 1e-11 * values.max(), np.minimum(mean, values.max()), 0), (1 - inside).round(11).clip(0) + 0
+
+
+def _linear_weights(axis: np.ndarray, points: np.ndarray) -> Any:
+    """A sparse matrix (m × axis, n) that shares each of ``points`` (m, n) that is on the axis between two nodes."""
+    from scipy.sparse import csr_array
+
+    row, column = np.nonzero((points >= axis[0] - 1e-12) & (points <= axis[-1] + 1e-12))
+    below, upper = bracket(position_on(axis, points[row, column]), len(axis))
+    below += row * len(axis)
+    places = np.concatenate([below, below + 1]), np.tile(column, 2)
+    return csr_array((np.concatenate([1 - upper, upper]), places), (len(points) * len(axis), points.shape[1]))
 
 
 def _binned(draws: tuple[np.ndarray, np.ndarray], weights: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:

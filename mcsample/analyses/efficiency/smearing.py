@@ -37,7 +37,7 @@ def smear(
     masses = _reach(source.q[[0, -1]], M, weights) if masses is None else grid(masses, "masses", "solMass")
 
     lg_chi = None if law is None else np.log10(law.quantile((np.arange(_PROJECTIONS) + 0.5) / _PROJECTIONS))
-    along = Interpolation(np.log10(source.s), lg_chi), Interpolation(np.log10(source.q))
+    along = Interpolation(np.log10(source.s), lg_chi), np.log10(source.q)
     points, found = (np.log10(separations), np.log10(masses)), np.zeros((2, len(separations), len(masses)))
     for layer, shares in zip(np.moveaxis(layers(source), -1, 0), layer_shares(source, posterior), strict=True):
         own = weights * shares[counted]
