@@ -45,7 +45,7 @@ def doubts(problem: Problem, draws: Draws) -> Doubts:
     """From draws under the ``likelihood`` reading. Raises if the model cannot produce the event at all."""
     solution, galaxy = problem.solution, problem.galaxy
     step = max(len(draws.weights) // 20_000, 1) | 1
-    lenses = Lenses(solution.sky, draws.logs, draws.given).rows(slice(None, None, step))
+    lenses = Lenses(solution.sky, draws.logs, draws.given, draws.precision).rows(slice(None, None, step))
     members = draws.members.take(slice(None, None, step))
     weights = draws.weights[::step] / draws.weights[::step].sum()
     found = []

@@ -1,6 +1,6 @@
 """From a method's draws to the named quantities of a result."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import cache
 
 import numpy as np
@@ -47,16 +47,11 @@ def distribution(draws: Draws, problem: Problem, chain: Chain | None, rng: np.ra
         names += [*COMPANION, "M1", "M2", "r_perp", "a", "P", "r_perp_over_snow", "a_over_snow"]
         names += ["beta"] if motion else []
     deferred: dict[str, Callable[[], Array]] = {}
+    weighed = Lenses(solution.sky, draws.logs, given, draws.precision)
     # Each factor has its own stream, so that the order in which quantities are asked for does not matter.
     for factor, stream in zip(problem.factors, rng.spawn(len(problem.factors)), strict=True):
-        added: Mapping[str, Array | Callable[[], Array]] = factor.quantities(
-            lenses(), draws.members, _random(stream, n)
-        )
-        for name, values in added.items():
-            if callable(values):
-                deferred[name] = cache(values)
-            else:
-                given[name] = values
+        added = factor.quantities(weighed, draws.members, _random(stream, n))
+        deferred |= {name: cache(values) for name, values in added.items()}
         names += [name for name in added if name not in names and name not in factor.categories]
     if draws.replicate is not None:
         given["replicate"] = draws.replicate
@@ -70,7 +65,8 @@ def distribution(draws: Draws, problem: Problem, chain: Chain | None, rng: np.ra
         def in_block(name: str) -> Array:
             if name in galaxy.categories:
                 return galaxy.label(name, draws.members.take(part), block)
-            return deferred[name]()[part] if name in deferred else np.broadcast_to(block[name], size)
+            values = deferred[name]()[part] if name in deferred else block[name]
+            return values if np.shape(values) == (size,) else np.broadcast_to(values, size)
 
         return in_block
 

@@ -125,11 +125,12 @@ def _numbers(posterior: "Posterior", row: Row) -> dict[str, float | None]:
 
     names = (*QUANTITIES, *COMPANION_QUANTITIES, "beta", "separation", *(LIGHT_QUANTITIES if row.has_light else ()))
     numbers: dict[str, float | None] = {}
-    for name, found in posterior.result.draws.intervals([name for name in names if name in posterior]).items():
+    draws = posterior.result.draws.held()
+    for name, found in ((name, draws.interval(name)) for name in names if name in draws):
         numbers |= {f"{name}_{quantile}": getattr(found, quantile) for quantile in QUANTILES}
         if found.luminous is not None:
             numbers[f"{name}_luminous"] = found.luminous
-    numbers |= {f"p_{name}": share for name, share in chances(posterior).items()}
+    numbers |= {f"p_{name}": share for name, share in chances(draws).items()}
     run = posterior.result.run
     return (
         numbers | {"ess": run.diagnostics.ess} | ({} if run.model_share is None else {"model_share": run.model_share})

@@ -82,7 +82,13 @@ def _crowding_by_row(
     from mcsample.analyses.crowding.learning import described, doubts  # slow: scipy
     from mcsample.batch import crowding
 
-    groups = crowding.groups_in(map(catalogue.row, range(len(catalogue))))
+    def every_row() -> Iterator[Row]:
+        with progress_bar(len(catalogue), "rows read", shown=progress) as bar:
+            for index in range(len(catalogue)):
+                yield catalogue.row(index)
+                bar.update()
+
+    groups = crowding.groups_in(every_row())
     if groups and journal.shared is None:
         records = crowding.learn_groups(
             groups, lambda index: _with_mapped_dust(catalogue.row(index)), job, workers, progress

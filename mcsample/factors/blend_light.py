@@ -1,7 +1,7 @@
 """A blend, with any resolved light of the lens, as a factor on the rate. It also says whose light the blend is."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from functools import cache, cached_property, partial
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from mcsample.base.errors import InputError
 from mcsample.base.lenses import Lenses
 from mcsample.event.photometry import ADVICE, misfit_limit
 from mcsample.event.solution import Solution
-from mcsample.factors.factor import Factor
+from mcsample.factors.factor import Added, Factor
 from mcsample.factors.lens_stars import BLOCK, LN_TYPICAL_DENSITY, Bodies, LensStars, Systems, log_sum, pick, shares
 from mcsample.factors.neighbours import neighbours, source_companion
 from mcsample.likelihoods.blend import OFFSET, WITH_SKY, Blend, on_offsets
@@ -115,9 +115,7 @@ class BlendLight(Factor):
         """ln of the density of the blend's first band."""
         return float(self.blend.log_density(self._no_light(), by_case=False)[0, 0])
 
-    def quantities(
-        self, lenses: Lenses, members: Members, uniforms: Iterator[Array]
-    ) -> Mapping[str, Array | Callable[[], Array]]:
+    def quantities(self, lenses: Lenses, members: Members, uniforms: Iterator[Array]) -> Added:
         drawn = cache(lambda: self._draw(self.stars.systems(lenses, members), uniforms))
         names = [*(f"{band}_lens" for band in self.stars.named), ORIGIN]
         return {name: partial(lambda name: drawn()[name], name) for name in names}

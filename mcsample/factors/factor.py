@@ -14,6 +14,7 @@ from mcsample.priors.galaxy.model import Galaxy, Members
 
 _TYPICAL_MASS = 0.5  # M☉
 _MASS_SPREAD = 3.0  # in ln M, which holds most lenses
+Added = Mapping[str, Callable[[], Array]]
 
 
 class Factor:
@@ -35,12 +36,10 @@ class Factor:
         """Roughly ``log_weight`` of an ordinary event, so that the factor's scale does not make an event look rare."""
         return 0.0
 
-    def quantities(
-        self, lenses: Lenses, members: Members, uniforms: Iterator[Array]
-    ) -> Mapping[str, Array | Callable[[], Array]]:
-        """What the factor adds to a result, by name. ``uniforms`` gives arrays (n,) in (0, 1), for what is random.
+    def quantities(self, lenses: Lenses, members: Members, uniforms: Iterator[Array]) -> Added:
+        """What the factor adds to a result, by name: functions, each called when its quantity is first asked for.
 
-        A costly quantity can be a function, which is called when it is first asked for.
+        ``uniforms`` gives arrays (n,) in (0, 1), for what is random.
         """
         return {}
 

@@ -1,6 +1,6 @@
 """The lens's own light, as a factor on the rate and as a prediction."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from functools import cache, partial
 
 import numpy as np
@@ -9,15 +9,12 @@ from mcsample.base.constants import Array, Numeric
 from mcsample.base.lenses import Lenses
 from mcsample.event.photometry import ADVICE, misfit_limit
 from mcsample.event.solution import Solution
-from mcsample.factors.factor import Factor
+from mcsample.factors.factor import Added, Factor
 from mcsample.factors.lens_stars import BLOCK, LN_TYPICAL_DENSITY, Bodies, LensStars, Systems, log_sum, pick, shares
 from mcsample.likelihoods.measurements import Limits, SoftLimits
 from mcsample.likelihoods.photometry import draw, match
 from mcsample.priors.galaxy.model import Galaxy, Members
 from mcsample.priors.stars.shine import PHASES
-
-_LATE = np.arange(1, PHASES)
-Added = Array | Callable[[], Array]
 
 
 class LensLight(Factor):
@@ -36,12 +33,18 @@ class LensLight(Factor):
         self.weighs = bool(readings)
 
     def log_weight(self, lenses: Lenses, members: Members) -> Numeric:
-        return log_sum(self._ways(self.stars.systems(lenses, members))[0]) if self.observed else 0.0
+        if not self.observed:
+            return 0.0
+        bodies = self.stars.bodies(systems := self.stars.systems(lenses, members))
+        total = self._in_phase(systems, bodies, slice(None), 0)[0]
+        if (late := self._evolving(bodies)).size:
+            total[late] = log_sum(self._ways(systems, bodies, late)[0])
+        return total
 
     def log_typical(self) -> float:
         return LN_TYPICAL_DENSITY * any(not isinstance(each, Limits) for each in self.observed)
 
-    def quantities(self, lenses: Lenses, members: Members, uniforms: Iterator[Array]) -> Mapping[str, Added]:
+    def quantities(self, lenses: Lenses, members: Members, uniforms: Iterator[Array]) -> Added:
         stars = self.stars
         drawn = cache(lambda: self._draw(stars.systems(lenses, members), uniforms))
         return {f"{band}_lens": partial(lambda band: drawn()[band], band) for band in stars.named}
@@ -50,7 +53,8 @@ class LensLight(Factor):
         if not self.observed:
             return []
         some = slice(None, None, len(weights) // 1000 + 1)
-        terms, misfits = self._ways(self.stars.systems(lenses.rows(some), members.take(some)))
+        systems = self.stars.systems(lenses.rows(some), members.take(some))
+        terms, misfits = self._ways(systems, self.stars.bodies(systems), np.arange(len(systems.DL)))
         parts = weights[some] * shares(terms)
         keys, found = ", ".join(f"lens.{band}" for band in self.seen), []
         if (parts * misfits).sum() > self._limit * parts.sum():
@@ -66,43 +70,40 @@ class LensLight(Factor):
         bands = (*self.seen, *(band for band in stars.named if band not in self.seen))
         soft = sum(isinstance(each, SoftLimits) for each in self.observed)
         n, (uniform, *randoms) = len(systems.ln_mass), [next(uniforms) for _ in range(1 + len(bands) + soft)]
-        magnitudes, way = np.full((len(bands), n), np.inf), np.zeros(n, np.intp)
+        magnitudes = np.full((len(bands), n), np.inf)
         for start in range(0, n, BLOCK):
             block = slice(start, start + BLOCK)
-            some = systems.take(block)
-            bodies = stars.bodies(some)
-            evolving = stars.light.evolving.take(bodies.places[0].cell) & some.living
-            undecided = start + np.flatnonzero(evolving)
-            way[undecided] = pick(self._ways(systems.take(undecided))[0], uniform[undecided])
-            lit = np.flatnonzero(bodies.lit[0] | bodies.lit[1])
-            predicted = stars.predict(bands, some, bodies, lit, way[start + lit])
-            magnitudes[:, start + lit] = draw(predicted, self.observed, (each[start + lit] for each in randoms))
+            bodies = stars.bodies(some := systems.take(block))
+            way, late = np.zeros(len(some.DL), np.intp), self._evolving(bodies)
+            way[late] = pick(self._ways(some, bodies, late)[0], uniform[start + late])
+            lit = slice(None) if (shines := bodies.lit[0] | bodies.lit[1]).all() else shines.nonzero()[0]
+            predicted = stars.predict(bands, some, bodies, lit, way[lit])
+            magnitudes[:, block][:, lit] = draw(predicted, self.observed, (each[block][lit] for each in randoms))
         return dict(zip(bands, magnitudes, strict=True))
 
-    def _ways(self, systems: Systems) -> tuple[Array, Array]:
-        """(ways, n): ln of each way's chance times the likelihood of the magnitudes, and their χ²."""
-        stars, n = self.stars, len(systems.ln_mass)
-        terms, misfits = np.full((PHASES, n), -np.inf, np.float32), np.zeros((PHASES, n), np.float32)
-        bodies = stars.bodies(systems)
-        cell, (first, second) = bodies.places[0].cell, bodies.lit
-        terms[0], misfits[0] = self._in_phase(systems, bodies, slice(None), 0)
-        if (late := np.flatnonzero(first & stars.light.evolving.take(cell))).size:
-            found = self._in_phase(systems, bodies, np.tile(late, PHASES - 1), np.repeat(_LATE, len(late)))
-            terms[1:, late], misfits[1:, late] = (each.reshape(PHASES - 1, -1) for each in found)
-        dark = np.flatnonzero(~(first | second))
-        terms[0, dark], misfits[0, dark] = 0 if stars.may_be_dark else -np.inf, 0
-        return terms, misfits
+    def _evolving(self, bodies: Bodies) -> Array:
+        """The systems whose heavier star may have left the main sequence. The others shine in the first way alone."""
+        return (bodies.lit[0] & self.stars.light.evolving.take(bodies.places[0].cell)).nonzero()[0]
+
+    def _ways(self, systems: Systems, bodies: Bodies, lens: Array) -> tuple[Array, Array]:
+        """(ways, lenses): ``_in_phase`` for every phase."""
+        phase = np.arange(PHASES).repeat(len(lens))
+        terms, misfits = self._in_phase(systems, bodies, np.concatenate([lens] * PHASES), phase)
+        return terms.reshape(PHASES, -1), misfits.reshape(PHASES, -1)
 
     def _in_phase(
         self, systems: Systems, bodies: Bodies, lens: Array | slice, phase: Array | int
     ) -> tuple[Array, Array]:
-        """Those two, for the systems ``lens`` with the heavier star in a ``phase``. A dark star has no other phase."""
-        light = self.stars.light
+        """For the systems ``lens``: ln of a phase's chance times the likelihood of the magnitudes, and their χ²."""
+        stars, first, second = self.stars, bodies.lit[0][lens], bodies.lit[1][lens]
+        chance = stars.light.share.take(bodies.places[0].cell[lens] + stars.light.stride * phase)
+        terms, misfits = np.zeros((2, len(chance)), np.float32)
         with np.errstate(all="ignore"):
-            chance = np.maximum(
-                light.share.take(bodies.places[0].cell[lens] + light.stride * phase), ~bodies.lit[0][lens]
-            )
-            if not self.observed:
-                return np.log(chance), np.zeros_like(chance)
-            matched = match(self.stars.predict(self.seen, systems, bodies, lens, phase), self.observed)
-            return np.log(chance) + matched.log_likelihood, matched.misfit
+            if self.observed:
+                matched = match(stars.predict(self.seen, systems, bodies, lens, phase), self.observed)
+                terms, misfits = matched.log_likelihood, matched.misfit
+            if not first.all():
+                chance = np.where(first, chance, phase == 0)  # a dark star has no other phase
+                dark = ~(first | second)
+                terms[dark], misfits[dark] = 0 if stars.may_be_dark else -np.inf, 0
+            return terms + np.log(chance), misfits

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -64,12 +64,10 @@ class LensStars:
         self.dust, self.named, readings = solution.dust.dust, solution.bands, solution.lens.readings
         self._seen = tuple(reading.name for reading in readings)
         self.populations = tuple(population.stars for population in galaxy.populations)
-        self._entry = np.array([kind.entry for kind in galaxy.kinds])
-        self._living = np.array([kind.family.living for kind in galaxy.kinds])
+        self._entry, self._living = _entry_and_life(galaxy)
         q = solution.mass_ratio
         self.ratio, self.is_binary = q.typical, q.typical > PLANETARY
-        dust, populations = self.dust, self.populations
-        self._shine = cache(lambda bands: shine(populations, bands))  # hashing the populations is slow
+        self.galaxy, dust = galaxy, self.dust
         self._dimming = cache(lambda bands: dust.seen_in(np.array([band_weights(band) for band in bands])))
         limits = [reading.measurement for reading in readings]
         self.may_be_dark = all(isinstance(each, Limits) and each.max == math.inf for each in limits)
@@ -78,12 +76,12 @@ class LensStars:
     @cached_property
     def light(self) -> Shine:
         """For what does not depend on the bands."""
-        return self._shine(self._seen or self.named)
+        return _shine(self.galaxy, self._seen or self.named)
 
     def systems(self, lenses: Lenses, members: Members) -> Systems:
         ratio = lenses["ratio"] if self.ratio else 0.0
-        kind, *rest = np.broadcast_arrays(members.lens, lenses.ln("M"), ratio, lenses["DL"], lenses["DS"])
-        kind, rest = kind.astype(np.intp), [np.asarray(each, np.float32) for each in rest]
+        columns = [np.asarray(each, np.float32) for each in (lenses.ln("M"), ratio, lenses["DL"], lenses["DS"])]
+        kind, *rest = np.broadcast_arrays(np.asarray(members.lens, np.intp), *columns)
         return Systems(self._entry.take(kind), self._living.take(kind), *rest)
 
     def bodies(self, systems: Systems) -> Bodies:
@@ -99,7 +97,7 @@ class LensStars:
         self, bands: tuple[str, ...], systems: Systems, bodies: Bodies, lens: Array | slice, phase: Array | int
     ) -> Prediction:
         """The apparent magnitudes of those of the systems ``lens`` that shine, with the heavier star in a ``phase``."""
-        light, (first, second) = self._shine(bands), bodies.places
+        light, (first, second) = _shine(self.galaxy, bands), bodies.places
         first = first.take(lens, light.stride * phase)
         if bodies.lit[1].any():
             mean, covariance = light.pair((first, second.take(lens)), (bodies.lit[0][lens], bodies.lit[1][lens]))
@@ -144,6 +142,18 @@ class LensStars:
         """Those of ``Galaxy.kinds`` whose lightest stars still contract, and so outshine older ones by magnitudes."""
         young = np.array([stars is not None and stars.ages[0] < _CONTRACTING for stars in self.populations])
         return tuple(np.flatnonzero(young[self._entry]).tolist())
+
+
+@lru_cache(maxsize=8)
+def _entry_and_life(galaxy: Galaxy) -> tuple[Array, Array]:
+    """Of each of its kinds: the index of its population, and whether it is living."""
+    return np.array([kind.entry for kind in galaxy.kinds]), np.array([kind.family.living for kind in galaxy.kinds])
+
+
+@lru_cache(maxsize=32)
+def _shine(galaxy: Galaxy, bands: tuple[str, ...]) -> Shine:
+    """By model, since hashing its populations is slow."""
+    return shine(tuple(population.stars for population in galaxy.populations), bands)
 
 
 def log_sum(terms: Array) -> Array:

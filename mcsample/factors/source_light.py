@@ -1,7 +1,7 @@
 """The source's magnitudes: they weigh its population and its distance, and give its size."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
 
@@ -12,7 +12,7 @@ from mcsample.base.defaults import DEFAULT_MODEL
 from mcsample.base.lenses import BASE, Lenses
 from mcsample.event.photometry import ADVICE, misfit_limit
 from mcsample.event.solution import Solution
-from mcsample.factors.factor import Factor
+from mcsample.factors.factor import Added, Factor
 from mcsample.factors.selection import select
 from mcsample.priors.galaxy.model import Galaxy, Members
 
@@ -54,9 +54,11 @@ class SourceLight(Factor):
         self.sources = replace(every, likeness=lambda distance: self.selection.share(distance) / chance)
         # Solutions differ in the source's flux, and so in how common such a source is.
         self._log_chance = math.log(chance) if solution.name else 0.0
-        mean, variance = self.selection.size_moments(cells.ravel(), alike.ravel() / alike.sum())
-        self.size = (mean, math.sqrt(variance)) if solution.needs_source_size and not solution.has_source_size else None
-        self.weighs = self.size is not None
+        self.weighs = solution.needs_source_size and not solution.has_source_size
+        self.size: tuple[float, float] | None = None
+        if self.weighs:
+            mean, variance = self.selection.size_moments(cells.ravel(), alike.ravel() / alike.sum())
+            self.size = mean, math.sqrt(variance)
 
     def log_weight(self, lenses: Lenses, members: Members) -> Numeric:
         if not self.size:
@@ -66,7 +68,7 @@ class SourceLight(Factor):
     def log_typical(self) -> float:
         return self._log_chance
 
-    def quantities(self, lenses: Lenses, members: Members, uniforms: Iterator[Array]) -> dict[str, Callable[[], Array]]:
+    def quantities(self, lenses: Lenses, members: Members, uniforms: Iterator[Array]) -> Added:
         if self.size or self.solution.has_source_size:
             return {}
 
@@ -82,7 +84,7 @@ class SourceLight(Factor):
     def doubts(self, lenses: Lenses, members: Members, weights: Array) -> list[str]:
         cells, name, found = self._cells(lenses, members), self.galaxy.name, []
         keys = ", ".join(f"source.{reading.name}" for reading in self.solution.source_readings)
-        if any(self.galaxy.populations[index].stars is None for index in np.unique(members.source)):
+        if np.take([population.stars is None for population in self.galaxy.populations], members.source).any():
             found.append(
                 f"{name} gives its stars no ages, so sources are taken from a stand-in mixture of old stars: "
                 f"use --galaxy {DEFAULT_MODEL}, or give each population `stars`"

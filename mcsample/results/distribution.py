@@ -109,12 +109,15 @@ class Distribution:
                 histogram.add(column(name), weights[block])
         return {name: histogram.finish() for name, histogram in histograms.items()}
 
-    def intervals(self, names: Sequence[str]) -> dict[str, Statistics]:
-        """The quantiles alone, which take half as long as all the statistics. The quantities share their arithmetic."""
+    def held(self) -> "Distribution":
+        """The same draws, but keeping what is worked out, so that their quantities share their arithmetic."""
         if self.is_long or not self.rows:
-            return {name: self.measure(name) for name in names}
-        column = self.rows(slice(None))
-        return {name: _interval(name, *_finite(column(name), self.weights), self.weights) for name in names}
+            return self
+        return Distribution(self.rows(slice(None)), self.names, self.weights, self.categories)
+
+    def interval(self, name: str) -> Statistics:
+        """The quantiles alone, which take half as long as all the statistics."""
+        return self.measure(name) if self.is_long else _interval(name, *self.finite(name), self.weights)
 
     @cached_property
     def measured(self) -> Mapping[str, Statistics]:

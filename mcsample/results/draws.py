@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from mcsample.base.constants import Array, Numeric
 from mcsample.priors.galaxy.model import Members
 from mcsample.results.records import Diagnostics
@@ -32,3 +34,8 @@ class Draws:
     problems: tuple[str, ...] = ()
     replicate: Array | None = None
     spare: Array | None = None
+
+    @property
+    def precision(self) -> type:
+        """That in which the method weighed the lenses. It serves a factor as well afterwards, and single is faster."""
+        return np.result_type(np.float32, *(each for each in self.logs.values() if np.ndim(each))).type

@@ -7,6 +7,7 @@ import numpy as np
 from mcsample.base.constants import Array
 
 _BIN_BITS = 10  # up to 1,024 bins: few values fall in each, and sums over the bins cost less than one over the values
+_AROUND = np.arange(-2, 2)  # the two values between which a quantile lies, and their neighbours
 
 
 def quantiles(values: Array, weights: Array, probabilities: Sequence[float]) -> Array:
@@ -20,16 +21,22 @@ def quantiles(values: Array, weights: Array, probabilities: Sequence[float]) -> 
     below = masses.take(filled).cumsum()
     wanted = np.multiply(probabilities, below[-1])
     needed = np.zeros(len(masses), bool)
-    needed[filled.take(below.searchsorted(wanted)[:, None] + (-1, 0, 1), mode="clip")] = True
+    needed[filled.take(below.searchsorted(wanted)[:, None] + _AROUND[1:], mode="clip")] = True
     chosen = needed.take(bins).nonzero()[0]
     chosen = chosen.take(values.take(chosen).argsort())
-    if np.any((np.diff(values.take(chosen)) == 0) & (np.diff(weights.take(chosen)) != 0)):
+
+    def interpolated(chosen: Array) -> tuple[Array, Array]:
+        own, passed_over = weights.take(chosen), (masses * ~needed).cumsum().take(bins.take(chosen))
+        middles, ordered = passed_over + own.cumsum() - own / 2, values.take(chosen)
+        around = ordered.take(middles.searchsorted(wanted)[:, None] + _AROUND, mode="clip")
+        return np.interp(wanted, middles, ordered), around
+
+    found, around = interpolated(chosen)
+    if (around[:, 1:] == around[:, :-1]).any() and np.ptp(weights.take(chosen)):
         # The order of equal values then counts. That of a full sort keeps the quantiles of stored results.
         order = values.argsort()
-        chosen = order.compress(needed.take(bins.take(order)))
-    own = weights.take(chosen)
-    passed_over = (masses * ~needed).cumsum().take(bins.take(chosen))
-    return np.interp(wanted, passed_over + own.cumsum() - own / 2, values.take(chosen))
+        return interpolated(order.compress(needed.take(bins.take(order))))[0]
+    return found
 
 
 def _bins(values: Array) -> Array:

@@ -18,3 +18,15 @@ def test_selected_quantiles_equal_sorted_ones(n, spread, signs):
     middles = np.cumsum(weights[order]) - weights[order] / 2
     plain = np.interp(np.multiply(PROBABILITIES, weights.sum()), middles, values[order])
     assert quantiles(values, weights, PROBABILITIES) == pytest.approx(plain, rel=1e-8)
+
+
+@pytest.mark.parametrize("decimals", [1, 3, 4, 5])
+def test_equal_values_count_in_the_order_of_a_full_sort(decimals):
+    """Stored draws are rounded, and must keep their quantiles whether or not one falls among equal values."""
+    rng = np.random.default_rng(decimals)
+    for _ in range(40):
+        values, weights = rng.normal(size=3000).round(decimals), rng.lognormal(0, 1, 3000)
+        order = np.argsort(values)
+        middles = np.cumsum(weights[order]) - weights[order] / 2
+        plain = np.interp(np.multiply(PROBABILITIES[1:-1], weights.sum()), middles, values[order])
+        assert quantiles(values, weights, PROBABILITIES[1:-1]) == pytest.approx(plain, abs=1e-9)

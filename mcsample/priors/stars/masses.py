@@ -39,7 +39,7 @@ class Family:
     kick: float = 0.0
     extrapolated: bool = False
 
-    @property
+    @cached_property
     def living(self) -> bool:
         """Whether these are stars and brown dwarfs, which alone can shine or be sources."""
         return self.lens_class not in (*REMNANT_CLASSES, PLANET)
