@@ -101,7 +101,9 @@ def write_solutions(folder: Path, n: int, rng: Generator) -> None:
         }
         for number in range(n)
     ]
-    write_toml(folder / "event.toml", plain_event(rng) | {"t0_par": 2458290.0, "solutions": solutions})
+    alone = {f"observed.{name}": entry for name, entry in solutions[0]["observed"].items()}
+    keys = {"solutions": solutions} if n > 1 else alone
+    write_toml(folder / "event.toml", plain_event(rng) | {"t0_par": 2458290.0} | keys)
 
 
 def write_chain(folder: Path, n: int, rng: Generator) -> None:
@@ -250,12 +252,14 @@ MODELS = ["dominik2006", "koshimoto2021", "koshimoto2021-extended"]
 FIELD = "import tomllib; keys = tomllib.load(open('event.toml', 'rb')); field = dict(l=keys['l'], b=keys['b'])\n"
 
 
-def one_event(work: str, size: int, event: Callable = plain_event, method: str = "importance", check: bool = True):
+def one_event(
+    work: str, size: int, event: Callable = plain_event, method: str = "importance", check: bool = True
+) -> Feature:
     return Feature(
         work + "; ESS {n:,}",
         size,
         partial(write_event, event=event),
-        f"run event.toml {'--seed {seed} --ess {n}'} --method {method}" + ("" if check else " --no-check"),
+        "run event.toml --seed {seed} --ess {n} --method " + method + ("" if check else " --no-check"),
         f"p = m.infer({EVENT}, {SEED}, ess={{n}}, method='{method}'); {'p.check(); ' * check}p.summary()",
     )
 
@@ -271,11 +275,11 @@ def occurrence(work: str, size: int, write: Callable[[Path, int, Generator], Non
 
 
 FEATURES = {
-    "importance": one_event("an event, unchecked; by importance", 100_000, check=False),
+    "importance": one_event("an event by importance sampling, unchecked", 100_000, check=False),
     "emcee": one_event("the same by emcee", 10_000, method="emcee", check=False),
     "quadrature": Feature(
-        "{n} solutions by quadrature",
-        2,
+        "{n} solution by quadrature",
+        1,
         write_solutions,
         "run event.toml --method quadrature --no-check",
         f"m.infer({EVENT}, method='quadrature').summary()",
@@ -315,7 +319,7 @@ FEATURES = {
     ),
     "yield": Feature(
         "{n} smeared maps",
-        50,
+        100,
         write_smeared_maps,
         "",
         "maps = ['smeared-%d.csv' % number for number in range({n})]\n"
@@ -323,7 +327,7 @@ FEATURES = {
     ),
     "prior": Feature(
         "{n:,} calls with tE, θE and πE",
-        2000,
+        1000,
         write_event,
         "",
         FIELD + "prior = m.galactic_prior(**field, t0_par=2458290.0); draws = prior.sample({n}, seed={seed})\n"
@@ -339,8 +343,8 @@ FEATURES = {
         "population survey.toml --jobs 1 --seed {seed}",
         f"m.fit_population(m.Survey.from_file('survey.toml'), {SEED}).summary()",
     ),
-    "power-law": occurrence("planets' occurrence, from {n} events with a map each", 20, write_planet_survey),
-    "bins": occurrence("the same in 64 bins", 20, partial(write_planet_survey, bins=8)),
+    "power-law": occurrence("planets' occurrence, from {n} events with a map each", 10, write_planet_survey),
+    "bins": occurrence("the same, in 64 bins", 10, partial(write_planet_survey, bins=8)),
     "broken-law": occurrence("{n:,} planets and a summed map", 166, write_summed_survey),
 }
 
