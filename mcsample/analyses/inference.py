@@ -14,6 +14,7 @@ from mcsample.analyses.plausibility import doubts
 from mcsample.analyses.quantities import distribution
 from mcsample.analyses.solutions import weigh_solutions
 from mcsample.base.errors import InputError, located
+from mcsample.base.progress import progress_bar
 from mcsample.event.observation import Observation
 from mcsample.factors.problem import Problem, pose
 from mcsample.likelihoods.chain import Chain
@@ -43,10 +44,12 @@ def infer(event: Observation, galaxy: Galaxy, settings: Settings, progress: bool
                 f"{_MOST_DRAWS:,} in all; ask for a smaller ESS"
             )
         parts = {}
-        for solution, rng in zip(event.solutions, _streams(settings.seed, len(event.solutions)), strict=True):
-            with located(f"solution {solution.name!r}" if several else None):
-                problem = pose(solution, galaxy, extrapolated=solution.may_be_brief)
-                parts[solution.name] = solve(event, problem, settings, rng, progress)
+        with progress_bar(len(event.solutions), "solutions", shown=progress and several) as bar:
+            for solution, rng in zip(event.solutions, _streams(settings.seed, len(event.solutions)), strict=True):
+                with located(f"solution {solution.name!r}" if several else None):
+                    problem = pose(solution, galaxy, extrapolated=solution.may_be_brief)
+                    parts[solution.name] = solve(event, problem, settings, rng, progress)
+                bar.update()
     result = weigh_solutions(event, parts) if several else parts[solution.name]
     return replace(result, run=replace(result.run, warnings=(*event.warnings, *result.run.warnings)))
 

@@ -24,7 +24,6 @@ class Factor:
     """
 
     weighs = True  # False for one that is the same for every pair, and is there for its quantities or its doubts
-    sharp = True  # False for one too smooth to make a mode of its own, which spares the samplers a search
     precise = True  # False for one that draws in single precision serve, as they do the rate itself
     categories: Mapping[str, Sequence[str]] = {}  # labels among its quantities, and the names that they index
 
@@ -54,7 +53,6 @@ class HostLaw(Factor):
 
     exponent: float
     galaxy: Galaxy
-    sharp = False
 
     def log_weight(self, lenses: Lenses, members: Members) -> Numeric:
         return self.exponent * self.galaxy.ln_mass(lenses)
@@ -68,7 +66,7 @@ class HostClasses(Factor):
     """Each of ``Galaxy.kinds``'s chance of hosting a planet, against a star's. A heavier companion is not weighed."""
 
     chances: Array
-    sharp = precise = False
+    precise = False
 
     def log_weight(self, lenses: Lenses, members: Members) -> Numeric:
         return np.log(np.where(lenses["ratio"] < PLANETARY, self.chances.take(members.lens), 1.0), dtype=np.float32)
@@ -101,7 +99,6 @@ class Detection(Factor):
     """A survey's chance of detecting an event, as a function of tE in days."""
 
     efficiency: Callable[[Array], Array]
-    sharp = False
 
     def log_weight(self, lenses: Lenses, members: Members) -> Numeric:
         return np.log(self.efficiency(np.clip(lenses["tE"], 1e-30, 1e30)))

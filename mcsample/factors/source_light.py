@@ -39,8 +39,7 @@ class SourceLight(Factor):
         readings, reach = solution.source_readings, stated.reach(galaxy)
         self._limit = misfit_limit(readings)
         every = stated if stated.gamma is None else replace(stated, gamma=2.0)  # the light replaces the stand-in for it
-        distance, step = every.nodes(reach, _NODES)
-        number = every.weights(galaxy, solution.sky, distance) * step
+        distance, number = every.counts(galaxy, solution.sky, _NODES)
         for slack in _SLACKS:
             self.selection = select(galaxy, solution.sky, readings, solution.dust.dust, 1.01 * reach, slack)
             alike = number * self.selection.share(distance)

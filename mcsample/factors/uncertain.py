@@ -62,8 +62,6 @@ def variants(spread: Spread) -> Variants:
 class Tilted(Factor):
     """A function that is given on the cells of ``tilts``."""
 
-    sharp = False
-
     def __init__(self, tilts: Tilts, on_cells: Array) -> None:
         self.tilts, self.on_cells = tilts, on_cells
 
@@ -74,8 +72,6 @@ class Tilted(Factor):
 
 class Uncertain(Factor):
     """The mean of the normalised tilts, scaled so that all events together have the rate of the central values."""
-
-    sharp = False
 
     def __init__(
         self,

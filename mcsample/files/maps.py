@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -92,16 +93,27 @@ def _plain_map(path: str | os.PathLike[str], survey_sum: bool) -> EfficiencyMap 
         return None
 
 
+def _smeared_columns(path: str | os.PathLike[str], text: str) -> list[np.ndarray]:
+    """A survey has thousands of these files, so one that is as we wrote it skips the general reader."""
+    names = ["separation", "mass", "efficiency", "outside"]
+    body = text.partition(f"\n{','.join(names)}\n")[2]
+    with suppress(ValueError):
+        rows = np.loadtxt(body.strip().splitlines() or ["?"], delimiter=",", comments=None, ndmin=2)
+        if rows.shape[1] == len(names) and np.isfinite(rows).all():
+            return list(rows.T)
+    return list(map(read_table(path).column, names))
+
+
 def read_smeared(path: str | os.PathLike[str]) -> SmearedMap:
     """See ``SmearedMap.from_file``."""
-    table = read_table(path)
-    notes = re.findall(r'(?m)^\s*"?# (\w+): (.*?)[",;\t ]*$', read_text(path))
+    notes = re.findall(r'(?m)^\s*"?# (\w+): (.*?)[",;\t ]*$', text := read_text(path))
     origin = {key: value for key, value in notes if key != "warning"}
     with located(path):
         if not {"orbits", "survey_sum", "trusted"} <= origin.keys():
             raise InputError("the comments that `mcsample smear` writes are missing; give its output as it is")
-        (separations, masses), rows = _arranged([table.column("separation"), table.column("mass")], table.place)
-        efficiency, outside = table.column("efficiency")[rows], table.column("outside")[rows]
+        columns = _smeared_columns(path, text)
+        (separations, masses), rows = _arranged(columns[:2], lambda row: read_table(path).place(row))
+        efficiency, outside = columns[2][rows], columns[3][rows]
         survey_sum, trusted = (origin.pop(key).lower() == "true" for key in ("survey_sum", "trusted"))
         if min(separations[0], masses[0]) <= 0 or efficiency.min() < 0 or (efficiency.max() > 1 and not survey_sum):
             raise InputError("a separation, mass or efficiency is out of range; run `mcsample smear` again")

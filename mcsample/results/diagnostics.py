@@ -26,17 +26,12 @@ def kish_ess(weights: Array) -> float:
     return float(weights.sum() ** 2 / (weights @ weights))
 
 
-def tail_size(n: int) -> int:
-    """How many of n weights make their upper tail."""
-    return math.ceil(min(n / 5, 3 * math.sqrt(n)))
-
-
 def pareto_k(weights: Array) -> float | None:
     """The shape of the weights' upper tail (Vehtari et al. 2024), by Zhang & Stephens's (2009) estimator.
 
     Above ``GOOD_PARETO_K`` the largest weights may rule the result. None when the largest weights are all but equal.
     """
-    size = tail_size(len(weights))
+    size = min(math.ceil(min(len(weights) / 5, 3 * math.sqrt(len(weights)))), len(weights) - 1)
     if len(some := weights[::16]) > size:  # the tail lies above that of any subset, which is quicker to find
         weights = weights[weights >= np.partition(some, -size - 1)[-size - 1]]
     tail = np.sort(np.partition(weights, -size - 1)[-size - 1 :])

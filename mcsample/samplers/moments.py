@@ -11,7 +11,7 @@ import numpy as np
 
 from mcsample.base.constants import AU_PER_YEAR, Array
 from mcsample.priors.galaxy.ruler import CELLS
-from mcsample.priors.galaxy.sightline import Sightline
+from mcsample.priors.galaxy.sightline import Sightline, solar_einstein_radius
 from mcsample.priors.stars.masses import Family
 from mcsample.samplers.axes import Direction
 from mcsample.samplers.target import Target
@@ -99,7 +99,7 @@ def _with_lenses(
     """The arrays of ``Events``, from the sums of ``_by_group`` over the sources at the distances ``DS``."""
     middle = slice(_LENS_STEP // 2, None, _LENS_STEP)
     DL, streams = line.distance[middle], len(line.stream_number)
-    number = line.stream_number[:, middle] * np.diff(line.distance[::_LENS_STEP]) * DL
+    number = line.stream_number[:, middle] * np.diff(line.distance[::_LENS_STEP])
     group = np.zeros(streams, np.intp)
     group[line.lens_stream] = groups
     root_mass = np.bincount(line.lens_stream, line.mass_moments[:, 1], streams)
@@ -108,7 +108,7 @@ def _with_lenses(
     lenses = lenses[:, :, None] * (part == np.arange(len(_PARTS) - 1)[:, None])
     pi_rel = 1 / DL[:, None] - 1 / DS
     # A source before the first lens distance, or a part with none, still gets a guess.
-    pairs, ln_pi = np.sqrt(pi_rel.clip(1e-30)), np.log(pi_rel.clip(1e-4 / DS))
+    pairs, ln_pi = solar_einstein_radius(DL[:, None], DS) + 1e-15, np.log(pi_rel.clip(1e-4 / DS))
     farther = np.log(DS) - ln_DS
     # Every sum that is needed is a product of a term for the lens, a power of ln π_rel and a term for the source.
     sources = np.concatenate([sources, [sources[0] * farther, sources[0] * farther**2]])

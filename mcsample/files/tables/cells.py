@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 from mcsample.files.tables.tex import plain_text
 from mcsample.files.text import is_number, thousands_separator, with_exponent
@@ -53,6 +54,7 @@ def is_unit(text: str) -> bool:
     return _UNIT.fullmatch(text) is not None
 
 
+@lru_cache(maxsize=4096)  # a layout is judged in several passes over the same cells
 def is_numeric(cell: str) -> bool:
     """Whether a cell holds a number in any form."""
     if is_number(cell):

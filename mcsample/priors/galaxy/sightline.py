@@ -34,7 +34,6 @@ _LN_2 = math.log(2 * SKY_DENSITY)  # the paper's w₀, with the units
 # its result is not to be trusted anyway.
 _ABSENT = 1e-16
 _MASS_SLACK = 1e-3  # of a node: rounding must not put a family's own least or greatest mass outside it
-_GAP = 0.01  # of a population's density on either side, which in turn must be this much of the line's greatest
 _ROUGH_STEP = 4  # nodes: a rough rate needs no finer sum
 # Sources get a group of their own if they make this share of the events, within this part of the others' depth.
 _NOTABLE, _COMPACT = 0.02, 0.3
@@ -100,20 +99,13 @@ class Sightline:
 
     def _tabulate_streams(self, galaxy: Galaxy, number: Array) -> Streams:
         found = streams(galaxy, self.sky, galaxy.sun.position(self.sky, self.distance), self._entries)
-        self._number, self.stream_number, self.stream_motion = number, number[found.entry] * found.share, found.motion
+        self.stream_number, self.stream_motion = number[found.entry] * found.share, found.motion
         return found
 
     @cached_property
     def _lookups(self) -> tuple[Lookup, Lookup]:
         """Of the streams, and of the source rows."""
         return _lookup(self.stream_number, self.stream_motion), _lookup(self.source_weight, self.source_motion)
-
-    @property
-    def has_gap(self) -> bool:
-        """Some population lies in two separate stretches of the line, as a disk with a hole does."""
-        number = self._number[self._entries]
-        lesser = np.minimum(np.maximum.accumulate(number, 1), np.maximum.accumulate(number[:, ::-1], 1)[:, ::-1])
-        return bool(((number < _GAP * lesser) & (lesser > _GAP * number.max())).any())
 
     def _tabulate_lenses(self, galaxy: Galaxy, kinds: list[int], found: Streams) -> None:
         of_entry: dict[int, list[int]] = {}
