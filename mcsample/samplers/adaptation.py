@@ -28,7 +28,7 @@ from mcsample.samplers.target import Target
 _FINDS, _FINDS_PER_ESS = 3.0, 1e-3  # times over that it must find the posterior: at least, and in a longer run
 _USUAL_FIND = 200.0  # draws for each of those, until a round has measured it
 _RARE_FIND = 20.0  # the same at least, over how likely the event is beside a typical one
-_LONGEST_SEARCH, _NOWHERE = 150_000, 400_000  # draws; and those after which a target that is all zero is given up
+_LONGEST_SEARCH, _NOWHERE = 300_000, 400_000  # draws; and those after which a target that is all zero is given up
 _SEARCHING = (0.05, 0.3, 0.8)  # of the draws: the least, the most in a proposal that a run may keep, and the most
 _PATIENCE = 6  # rounds for which basins climb, after the last that found twice as much of the posterior as any before
 _CLIMBING = 0.2  # a climbing basin's effort, beside 1 for the whole posterior; ten such share what ten would get
@@ -62,7 +62,7 @@ class Adaptation:
 
     def __init__(self, target: Target, rng: np.random.Generator, ess: int) -> None:
         self.target, self._rng, self._ess = target, rng, ess
-        self._broad, self._fit = first_guesses(target)
+        self._broad, self._fit, self._kinds = first_guesses(target)
         self._finds, self._least_share = max(_FINDS, _FINDS_PER_ESS * ess), _UNSEEN / math.sqrt(ess)
         self._searched, self._wanted, self._in_vain = 0.0, self._finds * _USUAL_FIND, 0
         self._caution = self._least_caution = min(_LONG / ess, 1.0) ** 0.25
@@ -177,13 +177,15 @@ class Adaptation:
         modes = StudentMixture(np.full(_MODES, 1 / _MODES), every.means[some], _WIDENING**2 * every.scales[some])
         shares = [self._fit[at].shares.sum() / total if at in self._fit else 0.0 for at in range(count)]
         self._spread = (np.array(shares) + 1 / count) / 2
-        wide, lent = self._caution * _WIDE, self._caution * _LENT
-        # A round that mostly searches keeps all that it lends, since that searches too.
-        fitted = max(1 - self.searching - wide - lent, 0.1)
+        wide, lent, broad = self._caution * _WIDE, self._caution * _LENT, self.searching
+        fitted = max(1 - broad - wide - lent, 0.1)
+        total_share = broad + wide + lent + fitted
+        unlikely = broad / 4 if broad > _SEARCHING[1] else 0.0  # a round that is spent on searching goes further
         parts, efforts = [], []
         for at, (share, spread) in enumerate(zip(shares, self._spread.tolist(), strict=True)):
-            own = [(self._broad, self.searching * spread), (modes, lent / count)]
-            efforts.append(np.zeros(len(self._broad.shares) + _MODES + (at in self._fit)))
+            own = [(self._broad, (broad - 2 * unlikely) * spread), (modes, (lent + unlikely) / count)]
+            own += [(self._kinds(at), unlikely / count)] if unlikely else []
+            efforts.append(np.zeros(sum(len(each.shares) for each, _ in own) + (at in self._fit)))
             if fit := self._fit.get(at):
                 wider = fit.widened(_WIDENING)
                 if direction is not None:  # most of a disk's lenses move one way, but a few move any way at all
@@ -193,4 +195,4 @@ class Adaptation:
                 efforts.append(fit.shares / total)
             parts.append(blend(*zip(*own, strict=True)))
         self.proposal, self._last_effort = Proposal(parts, self.target.groups), np.concatenate(efforts)
-        self.searching /= self.searching + wide + lent + fitted
+        self.searching /= total_share

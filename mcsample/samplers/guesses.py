@@ -44,15 +44,17 @@ class Guesses(NamedTuple):
     Attributes:
         broad: the same for every channel.
         close: for each channel in which it expects anything, with shares of the whole.
+        kinds: for every channel, all the kinds of lens that the close guess knows, however unlikely they seem.
     """
 
     broad: StudentMixture
     close: dict[int, StudentMixture]
+    kinds: Callable[[int], StudentMixture]
 
 
 def first_guesses(target: Target) -> Guesses:
     events = all_events(target)
-    return Guesses(_broad(target, events.ln_DS, events.DS_width), _close(target, events))
+    return Guesses(_broad(target, events.ln_DS, events.DS_width), *_close(target, events))
 
 
 def _broad(target: Target, ln_DS: float, DS_width: float) -> StudentMixture:
@@ -81,7 +83,7 @@ def _broad(target: Target, ln_DS: float, DS_width: float) -> StudentMixture:
     return StudentMixture(np.full(len(means), 1 / len(means)), means, scales)
 
 
-def _close(target: Target, events: Events) -> dict[int, StudentMixture]:
+def _close(target: Target, events: Events) -> tuple[dict[int, StudentMixture], Callable[[int], StudentMixture]]:
     """Apply the measurements to the events, and merge the ranges of mass that move alike."""
     chart, channels = target.chart, math.prod(target.groups)
     parts, ranges = events.shares.shape[2:]
@@ -104,9 +106,13 @@ def _close(target: Target, events: Events) -> dict[int, StudentMixture]:
         in_sheet = np.isin(owner // target.groups[1], list(target.sheets))
         _set_apart(means, scales, in_sheet, at, Sheet.CENTRE, Sheet.WIDTH)
     shares = np.exp(_POWER * (log_shares - log_shares.max()))
-    owner[shares < _LEAST_PART * shares.sum()] = -1
-    own = {at: owner == at for at in range(channels) if at in owner}
-    return {at: StudentMixture(shares[kept], means[kept], scales[kept]) for at, kept in own.items()}
+    likely = np.where(shares > _LEAST_PART * shares.sum(), owner, -1)
+    own = {at: likely == at for at in range(channels) if at in likely}
+    even = np.full(len(owner) // channels, channels / len(owner))
+    return (
+        {at: StudentMixture(shares[kept], means[kept], scales[kept]) for at, kept in own.items()},
+        lambda at: StudentMixture(even, means[owner == at], scales[owner == at]),
+    )
 
 
 def _mass_guide(target: Target, gaussians: int) -> Callable[[Array], Array] | None:
