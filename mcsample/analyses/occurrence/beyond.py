@@ -13,11 +13,10 @@ import numpy as np
 from scipy.special import gammaln, softmax
 
 from mcsample.analyses.occurrence.cells import Cells
-from mcsample.analyses.occurrence.searching import Detailed
+from mcsample.analyses.occurrence.hosts import NEVER, Hosts
 from mcsample.base.constants import Array
 
 JEFFREYS = 0.5  # the planets that the prior of a Poisson rate is worth
-NEVER = 80.0  # e to minus this is as good as zero, and single precision still holds it
 _NEAR, _CONTINUED = 1.5, 3.0  # dex: the width of a near zone, and how far the law is continued before it is level
 _ZONES = 8
 _ALIKE = np.geomspace(2, 200, 21)[:, None]  # shapes of g's gamma law, equally likely: scatters of 70% to 7%
@@ -28,7 +27,7 @@ _LINEAR = 20.0  # in ln L. The second order serves near the posterior, and beyon
 class Beyond:
     """
     Attributes:
-        ln_rates: (hosts, lenses): the sum of ln of the rate, over the planets that this lens puts outside.
+        ln_rates: (draws,): the sum of ln of the rate, over the planets that this draw puts outside.
         chances: (planets,): of lying outside, when g was learnt.
         errors: (planets, zones): rows whose products are the covariances of the planets' ln g.
     """
@@ -38,12 +37,10 @@ class Beyond:
     errors: Array
 
     @classmethod
-    def empty(cls, hosts: Detailed) -> "Beyond":
+    def empty(cls, hosts: Hosts) -> "Beyond":
         """No planets lie beyond the range."""
-        planets = len(hosts.outer)
-        return cls(
-            np.add.reduceat(np.float32(-NEVER) * ~hosts.inside, hosts.first), np.zeros(planets), np.zeros((planets, 0))
-        )
+        planets = len(hosts.owner)
+        return cls(hosts.by_draw(-NEVER * ~hosts.inside), np.zeros(planets), np.zeros((planets, 0)))
 
     def correction(self, chances: Array) -> Array:
         """(n,): what ln L gains as g follows the law, where the planets have these chances (n, planets) outside."""
@@ -71,17 +68,16 @@ class Zones:
         """(…, zones), of values (…, outer cells)."""
         return (values * self.outside) @ np.equal.outer(self.of_cells, np.arange(_ZONES))
 
-    def shares(self, hosts: Detailed, weights: Array) -> Array:
-        """(planets, zones): each one's chance of lying in each, from the weights (planets, lenses) of its draws.
+    def shares(self, hosts: Hosts, weights: Array) -> Array:
+        """(planets, zones): each one's chance of lying in each, from the weights (places,) of its places.
 
-        Where its map is zero or ends, the exposure is not known, so such draws do not measure g.
+        Where its map is zero or ends, the exposure is not known, so such places do not measure g.
         """
-        planet, lens = np.nonzero(~hosts.inside & hosts.on_map)
-        index = planet * _ZONES + self.of_cells[hosts.outer[planet, lens]]
-        return np.bincount(index, weights[planet, lens], len(weights) * _ZONES).reshape(-1, _ZONES)
+        index, known = hosts.planet * _ZONES + self.of_cells[hosts.outer], ~hosts.inside & hosts.on_map
+        return np.bincount(index, weights * known, len(hosts.owner) * _ZONES).reshape(-1, _ZONES)
 
-    def learnt(self, hosts: Detailed, weights: Array, expected: Array, ln_continued: Array) -> Beyond:
-        """The continued law gives ``expected`` (zones,), and is ``ln_continued`` (planets, lenses) at the draws."""
+    def learnt(self, hosts: Hosts, weights: Array, expected: Array, ln_continued: Array) -> Beyond:
+        """The continued law gives ``expected`` (zones,), and is ``ln_continued`` (places,) at the planets."""
         shares, outside = self.shares(hosts, weights), ~hosts.inside
         counts = shares.sum(axis=0)
         alike, trust = _likeness(counts, expected)
@@ -90,11 +86,11 @@ class Zones:
         # A wide search beyond that found little must not claim a doubtful planet for the range, since the law's shape
         # out there is a guess. So g is at least what one planet would give in a zone like the range itself.
         of_others = np.maximum(of_others, 1 / (1 + (weights * hosts.inside).sum()))
-        ln_g = hosts.on_map * np.take_along_axis(np.log(of_others), self.of_cells[hosts.outer], axis=1)
-        chances = (weights * outside).sum(axis=1)
+        ln_g = hosts.on_map * np.log(of_others)[hosts.planet, self.of_cells[hosts.outer]]
+        chances = hosts.by_planet(weights * outside)
         curvature = np.linalg.inv(1 / JEFFREYS + np.diag(1 / alike)) + shares.T @ shares  # of ln p in ln g
         errors = shares / (chances[:, None] + 1e-300) @ np.linalg.cholesky(np.linalg.inv(curvature))
-        return Beyond(np.add.reduceat(outside * (ln_g + ln_continued), hosts.first).astype(np.float32), chances, errors)
+        return Beyond(hosts.by_draw(outside * (ln_g + ln_continued)), chances, errors)
 
 
 def _likeness(counts: Array, expected: Array) -> tuple[Array, Array]:

@@ -51,16 +51,18 @@ class Cells:
     No block crosses the edge of a bin. Coarse *outer* cells tile the whole plane, for the planets beyond the range.
 
     Attributes:
-        edges, block_edges, outer_edges: lg of the separation and of the mass.
+        edges, halved_edges, block_edges, bin_edges, outer_edges: lg of the separation and of the mass.
         bins: along each axis, the bin that each cell is in.
     """
 
     def __init__(self, variables: tuple[LawVariable, LawVariable], orbits: Orbits | None) -> None:
         self.variables, self.orbits = variables, orbits
-        self.edges = [_edges(np.log10(each.edges)) for each in variables]
+        self.bin_edges = [np.log10(each.edges) for each in variables]
+        self.edges = [_edges(each) for each in self.bin_edges]
         self.block_edges = [each[::SPLIT] for each in self.edges]
         self.middles = [(each[1:] + each[:-1]) / 2 for each in self.edges]
-        self.bins = [np.searchsorted(np.log10(v.edges), x) - 1 for v, x in zip(variables, self.middles, strict=True)]
+        self.halved_edges = [np.union1d(*each) for each in zip(self.edges, self.middles, strict=True)]
+        self.bins = [np.searchsorted(edges, x) - 1 for edges, x in zip(self.bin_edges, self.middles, strict=True)]
         self.areas = np.outer(*map(np.diff, self.edges))
         self.shape = self.areas.shape
         self.outer_edges = [_outer_edges(each[0], each[-1]) for each in self.edges]
@@ -74,7 +76,8 @@ class Cells:
     def by_block(self, values: Array) -> Array:
         """Sums over each block, of values whose last two axes are the cells'."""
         rows, columns = self.shape
-        return values.reshape(*values.shape[:-2], rows // SPLIT, SPLIT, columns // SPLIT, SPLIT).sum(axis=(-3, -1))
+        by_row = values.reshape(*values.shape[:-2], rows // SPLIT, SPLIT, columns).sum(axis=-2)
+        return by_row.reshape(*by_row.shape[:-1], columns // SPLIT, SPLIT) @ np.ones(SPLIT)
 
     def shifts(self, lenses: LensSample) -> list[Array]:
         """What takes lg s and lg q to the law's variables, but for the projection."""

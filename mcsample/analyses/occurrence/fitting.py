@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from mcsample.analyses.efficiency.maps import EfficiencyMap
 from mcsample.analyses.hierarchical import GOOD_VARIANCE, diagnosed, goodness_of, prior_doubts, thinned
 from mcsample.analyses.occurrence import cautions
+from mcsample.analyses.occurrence.bins import sample_bins
 from mcsample.analyses.occurrence.goodness import judge
 from mcsample.analyses.occurrence.law import TOTAL, Law
 from mcsample.analyses.occurrence.likelihood import SearchLikelihood
@@ -52,7 +53,8 @@ def fit_planets(
     (of_rows, idle), shared = _checked_rows(survey), survey.without_tables()
     hosts = len({planet.event for planet in survey.tables.planets})
     with threadpool_limits(1):  # so that the fit is the same on any number of cores
-        for number in range(1, _ROUNDS + 1):
+        rounds = range(_ROUNDS if law.binned else 1, _ROUNDS + 1)  # bins nearly always need the last
+        for number in rounds:
             effort = _GROWTH ** (number - 1)
             sizes = effort * _each(_LENSES, len(survey.tables.events)), effort * _each(_HOST_LENSES, hosts)
             task = Search(shared, law.cells, read_map, *sizes, (settings.seed, number))
@@ -63,7 +65,10 @@ def fit_planets(
             if not likelihood.sensitivity.any():
                 raise InputError("the maps are zero in all of the range; check its variables and their units")
             slopes = learn(likelihood, survey, rng)
-            chains = sample_parameters(likelihood, len(law.free), settings.ess, rng, progress)
+            if law.binned:
+                chains = sample_bins(likelihood, settings.ess, rng, progress)
+            else:
+                chains = sample_parameters(likelihood, len(law.free), settings.ess, rng, progress)
             tested = thinned(chains.points, rng)
             if (variances := likelihood.variances(tested))[1] <= GOOD_VARIANCE:
                 break
@@ -77,7 +82,7 @@ def fit_planets(
     values[TOTAL] = law.planets_per_star(values)
     draws = {name: values[name].reshape(shape) for name in ([*law.free, TOTAL] if law.free else [])}
     described, ln_rates = law.described(), likelihood.rates(tested).ln_cells
-    (diagnostics, problems), verdict = diagnosed(chains, variances, number), goodness_of(tests)
+    (diagnostics, problems), verdict = diagnosed(chains, variances, rounds.index(number) + 1), goodness_of(tests)
     sensitivity, found = likelihood.sensitivity.sum(axis=0), _weighed(said.found, survey, likelihood, tested)
     within = sum(each.inside for each in found if each.counts)
     limit = float(np.quantile(draws[TOTAL], 0.95)) if draws and within < _NONE else None

@@ -23,14 +23,12 @@ def judge(
     expected = np.einsum("hm,nmij->nhij", in_bin, np.array(by_node))
     observed = np.zeros(expected.shape)
     if hosts := likelihood.hosts:  # each planet is where a draw of its own posterior puts it
-        weights = likelihood.host_weights(points)
-        picked = (weights.cumsum(axis=-1)[..., :-1] < rng.random((*weights.shape[:2], 1))).sum(axis=-1)
-        owner = hosts.owner
-        drawn_at = np.moveaxis(hosts.points[np.arange(len(owner)), :, picked[:, owner]], -1, 0)
-        inside = hosts.inside[np.arange(len(owner)), picked[:, owner]]
-        row, column = (np.searchsorted(edges[1:-1], x) for edges, x in zip(cells.block_edges, drawn_at, strict=True))
-        host = np.searchsorted(host_edges, hosts.ln_host[owner, picked[:, owner]])
-        np.add.at(observed, (np.arange(len(picked))[:, None], host, row, column), inside)
+        at = zip(cells.block_edges, hosts.points.T, strict=True)
+        row, column = (np.searchsorted(edges[1:-1], x) for edges, x in at)
+        host = np.searchsorted(host_edges, hosts.ln_host[hosts.draw])
+        for own, weights in zip(observed, likelihood.host_weights(points), strict=True):
+            places = hosts.inside & (hosts.picked(weights, rng)[hosts.owner][hosts.planet] == hosts.draw)
+            np.add.at(own, (host[places], row[places], column[places]), 1)
 
     x, y = (each.name for each in cells.variables)
     views = [(x, (1, 3), 10 ** cells.block_edges[0]), (y, (1, 2), 10 ** cells.block_edges[1])]

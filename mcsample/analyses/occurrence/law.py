@@ -17,6 +17,7 @@ from mcsample.likelihoods.measurements import Exact
 from mcsample.results.fits import Described
 
 TOTAL = "planets_per_star"
+_BLOCK = 256  # sets of values at a time
 
 
 class Law:
@@ -31,7 +32,6 @@ class Law:
         self.cells = Cells(survey.variables, survey.orbits)
         self.free: dict[str, Prior] = {name: p for name, p in survey.free.items() if not isinstance(p, Exact)}
         self.held = {name: prior.value for name, prior in survey.free.items() if isinstance(prior, Exact)}
-        self._bin_edges = [np.log10(each.edges) for each in self.variables]
         self.slopes = np.zeros((2, len(bin_names(self.variables))))
 
     def with_slopes(self, slopes: Array) -> "Law":
@@ -42,8 +42,8 @@ class Law:
 
     def within_bins(self, lg_x: Array, lg_y: Array, axis: int | None = None) -> Array:
         """ln of the rate at these points over its bin's mean; perhaps from the slope along one ``axis`` alone."""
-        index, total = index_between(self._bin_edges, lg_x, lg_y), 0.0
-        lows, highs = (np.meshgrid(*(e[part] for e in self._bin_edges), indexing="ij") for part in np.s_[:-1, 1:])
+        index, total = index_between(self.cells.bin_edges, lg_x, lg_y), 0.0
+        lows, highs = (np.meshgrid(*(e[part] for e in self.cells.bin_edges), indexing="ij") for part in np.s_[:-1, 1:])
         for at in (0, 1) if axis is None else (axis,):
             slope, low, high = math.log(10) * self.slopes[at], lows[at].ravel(), highs[at].ravel()
             start = slope * low + np.log(exprel(slope * (high - low)))
@@ -60,34 +60,36 @@ class Law:
         return self.log_rate_at(self.cells.middles[0][:, None], self.cells.middles[1][None])(values)
 
     def log_rate_at(self, lg_x: Array, lg_y: Array) -> Callable[[Mapping[str, Array]], Array]:
-        """The same at points given as arrays of two dimensions, and in their precision, as a function of the values."""
+        """The same at points whose arrays have equally many axes, in their precision, as a function of the values."""
         first, second = self.variables
         if self.binned:
-            names, index = bin_names(self.variables), index_between(self._bin_edges, lg_x, lg_y)
+            names, index = bin_names(self.variables), index_between(self.cells.bin_edges, lg_x, lg_y)
             tilt = self.within_bins(lg_x, lg_y)
 
             def in_bins(values: Mapping[str, Array]) -> Array:
                 rates = np.log(np.stack([values[name] for name in names], axis=-1) + 1e-30)
-                return rates.astype(lg_x.dtype).take(index, axis=1) + tilt
+                return rates.astype(lg_x.dtype).take(index, axis=1, mode="clip") + tilt  # the quickest mode
 
             return in_bins
         x, y = (math.log(10) * lg - math.log(v.pivot) for v, lg in [(first, lg_x), (second, lg_y)])
 
         def power_law(values: Mapping[str, Array]) -> Array:
-            own = {name: each.astype(lg_x.dtype)[:, None, None] for name, each in values.items()}
-            by_mass = own["mass_slope"] * y + np.log(own["number"] + 1e-30)
+            own = {name: each.astype(lg_x.dtype).reshape(-1, *[1] * x.ndim) for name, each in values.items()}
+            slope, level = own["mass_slope"], np.log(own["number"] + 1e-30)
+            by_mass = slope * y
             if "mass_break" in own:
-                ln_break = np.log(own["mass_break"] / second.pivot + 1e-30)
-                below = np.minimum(y, ln_break) - np.minimum(0, ln_break)
-                by_mass += (own["mass_slope_below"] - own["mass_slope"]) * below
+                ln_break, bend = np.log(own["mass_break"] / second.pivot + 1e-30), own["mass_slope_below"] - slope
+                by_mass += bend * np.minimum(y, ln_break)
+                level -= bend * np.minimum(0, ln_break)
+            by_mass += level
             return own["separation_slope"] * x + by_mass
 
         return power_law
 
     def planets_per_star(self, values: Mapping[str, Array]) -> Array:
         """(n,): the integral over the range, for the typical host."""
-        starts = range(0, len(values[HOST_EXPONENT]), 4096)
-        blocks = ({name: each[start : start + 4096] for name, each in values.items()} for start in starts)
+        starts = range(0, len(values[HOST_EXPONENT]), _BLOCK)
+        blocks = ({name: each[start : start + _BLOCK] for name, each in values.items()} for start in starts)
         return np.concatenate([np.tensordot(np.exp(self.log_rate(block)), self.cells.areas) for block in blocks])
 
     def described(self) -> dict[str, Described]:

@@ -8,12 +8,13 @@ from scipy.special import gammaincinv, ndtr, ndtri, softmax
 
 from mcsample.analyses.hierarchical import TESTED
 from mcsample.analyses.occurrence.beyond import JEFFREYS, Zones
+from mcsample.analyses.occurrence.bins import points_of
 from mcsample.analyses.occurrence.cells import LN_HOSTS
 from mcsample.analyses.occurrence.likelihood import SearchLikelihood
 from mcsample.analyses.occurrence.slopes import Slopes, fitted_slopes
 from mcsample.base.constants import Array
 from mcsample.event.parameters import HOST_EXPONENT
-from mcsample.event.planet_survey import RATE, PlanetSample
+from mcsample.event.planet_survey import PlanetSample
 from mcsample.samplers.peak import around_peak
 
 _STEPS, _STEPS_PER_CLIMB = 40, 8  # a law's peak costs far more than a step
@@ -27,11 +28,8 @@ def learn(likelihood: SearchLikelihood, survey: PlanetSample, rng: np.random.Gen
     any_beyond = survey.planets_beyond and hosts is not None and not hosts.inside.all()
     if not (any_beyond or survey.sloped_bins):
         return None
-    normals = rng.standard_normal((len(law.free), TESTED))
-    points, weights = (
-        normals,
-        softmax(hosts.ln_weight.astype(float), axis=1)[hosts.owner] if hosts else np.zeros((0, 0)),
-    )
+    points = normals = rng.standard_normal((len(law.free), TESTED))
+    weights = hosts.weighed(hosts.ln_weight[None].astype(float))[0][0, hosts.draw] if hosts else np.zeros(0)
     exponent, zones = law.held.get(HOST_EXPONENT, 0.0), Zones(law.cells)
     for step in range(_STEPS):
         counts, ln_host = _placed(likelihood, weights)
@@ -53,7 +51,7 @@ def learn(likelihood: SearchLikelihood, survey: PlanetSample, rng: np.random.Gen
             level = np.full(ln_law.size, np.log((JEFFREYS + counts.sum()) / exposure.sum()))
             _learn_beyond(likelihood, zones, weights, ln_law if step else level, exponent)
         if step:
-            weights = likelihood.host_weights(points[:, :_PLACING]).mean(axis=0, dtype=float)[hosts.owner]
+            weights = likelihood.host_weights(points[:, :_PLACING]).mean(axis=0, dtype=float)[hosts.draw]
     return slopes
 
 
@@ -63,15 +61,15 @@ def _placed(likelihood: SearchLikelihood, weights: Array) -> tuple[Array, float]
     if not hosts:
         return np.zeros(cells.shape), 0.0
     inside = weights * hosts.inside
-    counts = np.bincount(likelihood.cell_of_draws.ravel(), inside.ravel(), cells.areas.size).reshape(cells.shape)
-    return counts, float((inside * hosts.ln_host[hosts.owner]).sum())
+    counts = np.bincount(likelihood.cell_of_places, inside, cells.areas.size).reshape(cells.shape)
+    return counts, float(inside @ hosts.ln_host[hosts.draw])
 
 
 def _learn_beyond(likelihood: SearchLikelihood, zones: Zones, weights: Array, ln_law: Array, exponent: float) -> None:
     """``ln_law`` is on the outer cells. If host_exponent is free, the planets beyond have their own, within about 1."""
     hosts = likelihood.hosts
     assert hosts
-    by_node, ln_host = zones.sums(likelihood.outer_sensitivity * np.exp(ln_law)), hosts.ln_host[hosts.owner]
+    by_node, ln_host = zones.sums(likelihood.outer_sensitivity * np.exp(ln_law)), hosts.ln_host[hosts.draw]
     if HOST_EXPONENT in likelihood.law.free:
         tried, total = exponent + _SCORES, (weights * (~hosts.inside & hosts.on_map) * ln_host).sum()
         expected, counts = np.exp(np.outer(tried, LN_HOSTS)) @ by_node, zones.shares(hosts, weights).sum(axis=0)
@@ -82,9 +80,8 @@ def _learn_beyond(likelihood: SearchLikelihood, zones: Zones, weights: Array, ln
 
 def _about_bins(likelihood: SearchLikelihood, counts: Array, ln_host: float, normals: Array) -> Array:
     """Points of the posterior, were the planets' places certain: each bin's rate is then Poisson's."""
-    law, cells = likelihood.law, likelihood.law.cells
-    tilt = np.exp(law.within_bins(cells.middles[0][:, None], cells.middles[1][None]))
-    counts, by_node = cells.by_bin(counts), cells.by_bin(likelihood.sensitivity * tilt) + 1e-30
+    law = likelihood.law
+    counts, by_node = law.cells.by_bin(counts), likelihood.bin_exposures()
     points = normals.copy()
     if HOST_EXPONENT in law.free:  # which comes last
         tried = law.free[HOST_EXPONENT].quantile(ndtr(_SCORES))
@@ -92,5 +89,5 @@ def _about_bins(likelihood: SearchLikelihood, counts: Array, ln_host: float, nor
         points[-1] = np.interp(ndtr(normals[-1]), np.cumsum(chances) - chances / 2, _SCORES)
     exposures = (np.exp(np.outer(law.values(points)[HOST_EXPONENT], likelihood.ln_host)) @ by_node).T
     rates = gammaincinv(JEFFREYS + counts[:, None], ndtr(normals[: len(counts)])) / exposures
-    points[: len(counts)] = ndtri(np.sqrt(rates / RATE.max).clip(1e-9, 1 - 1e-9))
+    points[: len(counts)] = points_of(rates)
     return points

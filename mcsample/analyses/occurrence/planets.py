@@ -4,21 +4,22 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import map_coordinates
 
-from mcsample.analyses.efficiency.convolution import Interpolation
 from mcsample.analyses.efficiency.maps import EfficiencyMap, layers
 from mcsample.analyses.occurrence.cells import Cells, LensSample
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
 from mcsample.event.planet_survey import s_and_q
 from mcsample.event.survey import Planet
-from mcsample.likelihoods.measurements import central, quantile_of
+from mcsample.likelihoods.measurements import Exact, central, quantile_of
 from mcsample.results.fits import FoundPlanet
 
 LEAST_INSIDE = 0.01  # the chance of lying within the range, below which a planet is not listed as counting
 _ON_ZERO = 0.975  # of its draws in s and q, for a solution to lie where its map is zero
 _SHOWN = (0.16, 0.5, 0.84)
 _CHECKED = 64  # draws of each solution that are looked up in the map
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,21 +28,29 @@ class Placed:
 
     Attributes:
         found: as it is before any law has weighed it.
-        light_curve: (2, lenses): lg s and lg q.
         points: (2, lenses): lg of the law's separation and mass.
+        inside, on_map: (lenses,): whether it lies within the range, and where its map is above zero.
     """
 
     found: FoundPlanet
-    light_curve: Array
     points: Array
+    inside: Array
+    on_map: Array
 
 
-def place(planet: Planet, source: EfficiencyMap, lenses: LensSample, cells: Cells, rng: np.random.Generator) -> Placed:
-    """Each solution counts exp(−Δχ²/2)."""
-    n, solutions = len(lenses.M), [s_and_q(keys) for keys in planet.solutions]
+def place(
+    planet: Planet, source: EfficiencyMap, lenses: LensSample, cells: Cells, n: int, rng: np.random.Generator
+) -> Placed:
+    """At n lenses, or n times at a single one; but once, if nothing is in doubt. Each solution counts exp(−Δχ²/2)."""
+    solutions = [s_and_q(keys) for keys in planet.solutions]
+    if len(lenses.M) == len(solutions) == 1 and all(isinstance(known, Exact) for known in solutions[0]):
+        n = 1
 
     def draws(index: int, size: int) -> Array:
-        return np.log10([quantile_of(known, evenly(size, rng)) for known in solutions[index]])
+        """On a lattice, which covers the plane of s and q more evenly than random pairs do."""
+        order, (s, q) = rng.permutation(size), solutions[index]
+        paired = np.argsort(np.arange(size) * _GOLDEN % 1)[order]
+        return np.log10([quantile_of(s, (order + 0.5) / size), quantile_of(q, (paired + 0.5) / size)])
 
     chances = np.cumsum(np.exp((min(planet.delta_chi2) - np.array(planet.delta_chi2)) / 2))
     solution, drawn = np.searchsorted(chances, evenly(n, rng) * chances[-1]), np.empty((2, n))
@@ -50,8 +59,9 @@ def place(planet: Planet, source: EfficiencyMap, lenses: LensSample, cells: Cell
     points = drawn + cells.shifts(lenses)
     if cells.orbits:
         points[0] -= np.log10(cells.orbits.quantile(evenly(n, rng)))
-    inside = float(np.mean(cells.contain(points)))
-    looked_up = np.array([on_map(source, draws(index, _CHECKED)) for index in range(len(solutions))])
+    within = cells.contain(points)
+    inside = float(within.mean())
+    looked_up = np.array([_on_map(source, draws(index, _CHECKED)) for index in range(len(solutions))])
     covered, detectable = looked_up.swapaxes(0, 1)
     if np.mean(~detectable & (covered | (inside >= LEAST_INSIDE)), axis=1).min() >= _ON_ZERO:
         s, q = map(central, solutions[int(np.argmin(planet.delta_chi2))])
@@ -64,7 +74,9 @@ def place(planet: Planet, source: EfficiencyMap, lenses: LensSample, cells: Cell
     measured = np.array([[math.log10(central(known)) for known in own] for own in solutions]).T[:, solution]
     selected = np.mean(cells.contain(np.where([[each.is_physical] for each in cells.variables], points, measured)))
     counts = min(inside, float(selected)) >= LEAST_INSIDE
-    return Placed(FoundPlanet(planet.event, planet.place, x, y, inside, counts), drawn, points)
+    return Placed(
+        FoundPlanet(planet.event, planet.place, x, y, inside, counts), points, within, _on_map(source, drawn)[1]
+    )
 
 
 def evenly(n: int, rng: np.random.Generator) -> Array:
@@ -72,10 +84,9 @@ def evenly(n: int, rng: np.random.Generator) -> Array:
     return (rng.permutation(n) + 0.5) / max(n, 1)
 
 
-def on_map(source: EfficiencyMap, lg_values: Array) -> tuple[Array, Array]:
+def _on_map(source: EfficiencyMap, lg_values: Array) -> tuple[Array, Array]:
     """Whether each point (2, n) is on the map, and whether the map is above zero there for a source of some size."""
-    by_s, by_q = (
-        Interpolation(np.log10(axis)).weights(x) for axis, x in zip((source.s, source.q), lg_values, strict=True)
-    )
-    values = layers(source).max(axis=-1)
-    return by_s.sum(axis=1) * by_q.sum(axis=1) > 0.5, ((by_s @ values) * by_q).sum(axis=1) > 1e-10 * values.max()
+    pairs = list(zip(lg_values, map(np.log10, (source.s, source.q)), strict=True))
+    covered = np.all([(x > axis[0] - 1e-12) & (x < axis[-1] + 1e-12) for x, axis in pairs], axis=0)
+    values, at = layers(source).max(axis=-1), [np.interp(x, axis, np.arange(len(axis))) for x, axis in pairs]
+    return covered, covered & (map_coordinates(values, at, float, order=1, mode="nearest") > 1e-10 * values.max())

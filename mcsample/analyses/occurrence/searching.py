@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 from scipy.special import xlogy
@@ -15,15 +16,24 @@ from scipy.special import xlogy
 from mcsample.analyses.efficiency.maps import EfficiencyMap, beyond_sizes, layer_shares
 from mcsample.analyses.efficiency.smearing import FEW_BEYOND
 from mcsample.analyses.hierarchical import packed, unpacked
-from mcsample.analyses.occurrence.cells import LN_HOSTS, TYPICAL_HOST, Cells, LensSample, host_shares, index_between
-from mcsample.analyses.occurrence.planets import Placed, evenly, on_map, place
+from mcsample.analyses.occurrence.cells import (
+    LN_HOSTS,
+    SPLIT,
+    TYPICAL_HOST,
+    Cells,
+    LensSample,
+    host_shares,
+    index_between,
+)
+from mcsample.analyses.occurrence.hosts import Hosts, stratified
+from mcsample.analyses.occurrence.planets import Placed, evenly, place
 from mcsample.analyses.plausibility import doubts
 from mcsample.analyses.quantities import distribution
 from mcsample.base.constants import Array, Json, Spec
 from mcsample.base.errors import InputError, located
 from mcsample.event.marks import LOG
 from mcsample.event.observed import measurement_of
-from mcsample.event.planet_survey import PlanetSample
+from mcsample.event.planet_survey import PlanetSample, bin_names
 from mcsample.event.solution import Solution
 from mcsample.event.source import gives_size
 from mcsample.event.survey import Member, Planet, Sample
@@ -40,6 +50,7 @@ from mcsample.samplers.preparation import prepare
 SAMPLED = 8  # events of each group, for that ratio
 _SAMPLED_LENSES = 16
 _POOL = 4  # lenses that are tried with a host's planets, for each that is kept
+_POOL_PER_BIN, _KEPT_IN_BINS = 0.75, 1 / 3  # for each planet. Bins are noisier than a law, and better stratified
 _LEAST_ESS = 200
 _ANY_LENS = LensSample(np.array([TYPICAL_HOST]), np.ones(1), np.ones(1), np.ones((1, 1)))
 _RELATIVE_SIZES = ("rho", "tstar")
@@ -54,44 +65,29 @@ class Group:
 
 
 @dataclass(frozen=True, eq=False)
-class Detailed:
-    """Events lens by lens.
+class Others:
+    """Events that have no planet, lens by lens.
 
     Attributes:
         weight: (events,): how many each stands for.
         ln_host: (events, lenses): ln of the mass over the typical one.
-        ln_weight: (events, lenses): how many of the event's lenses each stands for.
         reach: (events, lenses, blocks): ∫ ε over each block.
-        planets: (events,): how many each has.
-        points: (all planets, 2, lenses): lg of each one's separation and mass.
-        inside, on_map: (all planets, lenses): whether it lies within the range, and where its map is above zero.
-        outer: (all planets, lenses): its outer cell.
     """
 
     weight: Array
     ln_host: Array
-    ln_weight: Array
     reach: Array
-    planets: Array
-    points: Array
-    inside: Array
-    on_map: Array
-    outer: Array
 
-    @property
-    def first(self) -> Array:
-        """(events,): the index of each one's first planet."""
-        return np.cumsum(self.planets) - self.planets
 
-    @property
-    def owner(self) -> Array:
-        """(all planets,): each one's event."""
-        return np.repeat(np.arange(len(self.planets)), self.planets)
+_Events = TypeVar("_Events", Hosts, Others)
 
-    @classmethod
-    def joined(cls, parts: Sequence["Detailed"]) -> "Detailed | None":
-        columns = zip(*(vars(part).values() for part in parts), strict=True)
-        return cls(*map(np.concatenate, columns)) if parts else None
+
+def joined(parts: Sequence[_Events]) -> _Events | None:
+    return type(parts[0])(*map(np.concatenate, zip(*map(_arrays, parts), strict=True))) if parts else None
+
+
+def _arrays(events: Hosts | Others) -> list[Array]:
+    return [getattr(events, each.name) for each in fields(events)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,12 +121,12 @@ class Searched:
     sensitivity: Array
     of_hosts: Array
     outer: Array
-    others: Detailed | None
-    hosts: Detailed | None
+    others: Others | None
+    hosts: Hosts | None
     remarks: Remarks
 
     def as_json(self) -> Json:
-        detailed = [each and packed(vars(each).values()) for each in (self.others, self.hosts)]
+        detailed = [each and packed(_arrays(each)) for each in (self.others, self.hosts)]
         sums = packed([self.nodes, self.sensitivity, self.of_hosts, self.outer])
         return {"sums": sums, "detailed": detailed, "remarks": asdict(self.remarks)}
 
@@ -153,11 +149,13 @@ class Search:
 
     def identity(self, groups: Sequence[Group]) -> bytes:
         sizes = [len(each.events) for each in groups]
-        return repr([self.lenses, self.host_lenses, self.seed, sizes, [f.name for f in fields(Searched)]]).encode()
+        layout = [each.name for kind in (Searched, Others, Hosts) for each in fields(kind)]
+        return repr([self.lenses, self.host_lenses, self.seed, sizes, layout]).encode()
 
     def restore(self, index: int, stored: Spec) -> Searched:
         nodes, sensitivity, of_hosts, outer = unpacked(stored["sums"])
-        others, hosts = (each and Detailed(*unpacked(each)) for each in stored["detailed"])
+        others, hosts = stored["detailed"]
+        others, hosts = others and Others(*unpacked(others)), hosts and Hosts(*unpacked(hosts))
         remarks = {each.name: stored["remarks"][each.name] for each in fields(Remarks)}
         remarks["found"] = [FoundPlanet(**each) for each in remarks["found"]]
         return Searched(index, nodes, sensitivity, of_hosts, outer, others, hosts, Remarks(**remarks))
@@ -166,13 +164,13 @@ class Search:
         rng, cells = np.random.Generator(np.random.SFC64((*self.seed, group.index))), self.cells
         (every, of_hosts), remarks = np.zeros((2, len(LN_HOSTS), cells.areas.size)), Remarks()
         outer = np.zeros((len(LN_HOSTS), math.prod(len(each) - 1 for each in cells.outer_edges)))
-        others, hosts = list[Detailed](), list[Detailed]()
+        others, hosts = list[Others](), list[Hosts]()
         read = lru_cache(maxsize=SAMPLED)(lambda event_map, summed: self.read_map(event_map, survey_sum=summed))
         for event, planets in group.events:
             try:
                 with located(event.place):
                     source = read(event.map, not event.keys)
-                    pool = self._lenses(event, bool(planets), source, galaxy, rng, remarks)
+                    pool = self._lenses(event, len(planets), source, galaxy, rng, remarks)
                 own = self._hosts(planets, source, pool, rng, remarks)
             except InputError as error:
                 remarks.errors.append(str(error))
@@ -189,14 +187,28 @@ class Search:
                 of_hosts[first : first + len(shares)] += by_host
             hosts += own
             if not own and len(pool.M) > 1:
-                others.append(self._detailed(source, _evenly(pool, _SAMPLED_LENSES, rng)))
+                ln_host, reach = self._by_lens(source, _evenly(pool, _SAMPLED_LENSES, rng))
+                others.append(Others(np.ones(1), ln_host[None], reach[None]))
         nodes = np.flatnonzero(outer.any(axis=1))
         pooled, in_hosts = (each[nodes].reshape(-1, *cells.shape).astype(np.float32) for each in (every, of_hosts))
-        sampled, hosted = Detailed.joined(_sampled(others, rng)), Detailed.joined(hosts)
+        sampled, hosted = joined(_sampled(others, rng)), joined(hosts)
         return Searched(group.index, nodes, pooled, in_hosts, outer[nodes].astype(np.float32), sampled, hosted, remarks)
 
+    def _host_sizes(self, planets: int) -> tuple[int, int]:
+        """How many of a host's lenses are tried, and how many are kept."""
+        if not self.survey.binned:
+            return _POOL * self.host_lenses, self.host_lenses
+        usual, bins = planets * self.host_lenses, len(bin_names(self.survey.variables))
+        return round(usual * max(_POOL_PER_BIN * bins, _POOL)), round(usual * _KEPT_IN_BINS)
+
     def _lenses(
-        self, event: Member, hosts: bool, source: EfficiencyMap, galaxy: Galaxy, rng: np.random.Generator, said: Remarks
+        self,
+        event: Member,
+        planets: int,
+        source: EfficiencyMap,
+        galaxy: Galaxy,
+        rng: np.random.Generator,
+        said: Remarks,
     ) -> LensSample:
         """Equally likely ones in order of mass; or a single one, if nothing depends on the lens."""
         said.has_sizes.append(source.rho is not None)
@@ -204,7 +216,8 @@ class Search:
         if not said.has_lens[-1]:
             return _ANY_LENS
         solution, sizes = searched_event(self.survey, event)
-        problem, size = pose(solution, galaxy, hosts=hosts), _POOL * self.host_lenses if hosts else self.lenses
+        problem = pose(solution, galaxy, hosts=planets > 0)
+        size = self._host_sizes(planets)[0] if planets else self.lenses
         ess = max(size, _LEAST_ESS)
         draws = importance.sample(*prepare(problem, "likelihood", rng, ess), rng, ess, False)
         if doubts(problem, draws).rare:
@@ -228,48 +241,55 @@ class Search:
         pool: LensSample,
         rng: np.random.Generator,
         said: Remarks,
-    ) -> list[Detailed]:
+    ) -> list[Hosts]:
         """The event with its planets. If nothing depends on the lens, each stands alone."""
-        alone = len(pool.M) == 1
-        tried = pool.take(np.zeros(_POOL * self.host_lenses, np.intp)) if alone and planets else pool
-        placed = [place(planet, source, tried, self.cells, rng) for planet in planets]
+        n = len(pool.M) if len(pool.M) > 1 else _POOL * self.host_lenses
+        placed = [place(planet, source, pool, self.cells, n, rng) for planet in planets]
         said.found.extend(each.found for each in placed)
         placed = [each for each in placed if each.found.counts or self.survey.planets_beyond]
-        if not alone:
-            return [self._host(placed, source, tried, rng)] if placed else []
-        found = [self._host([each], source, tried, rng) for each in placed]
-        return [replace(each, reach=np.zeros_like(each.reach)) for each in found]  # e^−H is all in the pooled term
+        if len(pool.M) == 1:
+            return [self._alone(each) for each in placed]
+        return [self._host(placed, source, pool, rng)] if placed else []
+
+    def _alone(self, planet: Placed) -> Hosts:
+        """Draws that the law can hardly tell apart become one, at their mean."""
+        outer = index_between(self.cells.outer_edges, *planet.points)
+        within = index_between(self.cells.halved_edges, *planet.points)
+        labels = np.where(planet.inside, within, -1 - 2 * outer - planet.on_map)
+        _, kept, group, merged = np.unique(labels, return_index=True, return_inverse=True, return_counts=True)
+        points = np.array([np.bincount(group, each) / merged for each in planet.points], np.float32).T
+        if not self.survey.planets_beyond:
+            kept, merged, points = (each[planet.inside[kept]] for each in (kept, merged, points))
+        n = len(kept)
+        of_draws = np.zeros(n, np.float32), np.log(merged, dtype=np.float32), merged, np.zeros(n, bool)
+        no_reach = np.zeros((0, self.cells.areas.size // SPLIT**2), np.float32)
+        of_places = points, planet.inside[kept], planet.on_map[kept], outer[kept]
+        return Hosts(np.array([1]), np.array([n]), *of_draws, no_reach, *of_places)
 
     def _host(
         self, planets: Sequence[Placed], source: EfficiencyMap, tried: LensSample, rng: np.random.Generator
-    ) -> Detailed:
-        """Lenses that put the planets on a rare side of the range's edge are kept more often, and weigh less."""
-        points = np.array([each.points for each in planets])
-        inside = self.cells.contain(points.swapaxes(0, 1))
-        within = inside.sum(axis=0)
-        chance = np.bincount(within)[within] ** -0.5 if self.survey.planets_beyond else 1.0 * (within == within.max())
-        order = np.lexsort((*points[0], tried.M, within))
-        kept = order[np.sort(resample(chance[order], self.host_lenses, rng))]
-        lenses, points = tried.take(kept), points[..., kept]
+    ) -> Hosts:
+        """The strata are the bins that a lens puts the planets in; or for a law, how many it puts within the range."""
+        within, n = np.sum([each.inside for each in planets], axis=0), self._host_sizes(len(planets))[1]
+        order = np.lexsort((*planets[0].points, tried.M))
+        if not self.survey.planets_beyond:
+            order = order[within[order] == within.max()]
+        bins = [np.where(each.inside, index_between(self.cells.bin_edges, *each.points), -1) for each in planets]
+        kept, weights, strata = stratified(np.array(bins if self.survey.binned else [within])[:, order], n, rng)
+        kept = order[kept]
+        lenses, points = tried.take(kept), np.hstack([each.points[:, kept] for each in planets])
         # A host's posterior holds the chance of hosting once, and each further planet brings it again.
-        ln_weight = xlogy(len(planets) - 1, lenses.hosting) - np.log(chance[kept] / chance.mean())
-        return replace(
-            self._detailed(source, lenses),
-            ln_weight=ln_weight[None].astype(np.float32),
-            planets=np.array([len(planets)]),
-            points=points.astype(np.float32),
-            inside=inside[:, kept],
-            on_map=np.array([on_map(source, each.light_curve[:, kept])[1] for each in planets]),
-            outer=index_between(self.cells.outer_edges, *points.swapaxes(0, 1)),
-        )
+        ln_weight = xlogy(len(planets) - 1, lenses.hosting) + np.log(weights)
+        ln_host, reach = self._by_lens(source, lenses)
+        inside, on_map = np.hstack([[each.inside[kept], each.on_map[kept]] for each in planets])
+        of_draws = ln_host, ln_weight.astype(np.float32), strata, np.ones(len(kept), bool), reach
+        of_places = points.T.astype(np.float32), inside, on_map, index_between(self.cells.outer_edges, *points)
+        return Hosts(np.array([len(planets)]), np.array([len(kept)]), *of_draws, *of_places)
 
-    def _detailed(self, source: EfficiencyMap, lenses: LensSample) -> Detailed:
-        """With no planet."""
-        n, reach = len(lenses.M), self.cells.integrals(source, lenses, self.cells.block_edges)[0]
-        ln_host = np.log(lenses.M / TYPICAL_HOST, dtype=np.float32)[None]
-        of_lenses = ln_host, np.zeros_like(ln_host), reach.reshape(1, n, -1).astype(np.float32)
-        of_planets = np.zeros((0, 2, n), np.float32), *(np.zeros((0, n), kind) for kind in (bool, bool, np.intp))
-        return Detailed(np.ones(1), *of_lenses, np.zeros(1, np.intp), *of_planets)
+    def _by_lens(self, source: EfficiencyMap, lenses: LensSample) -> tuple[Array, Array]:
+        """``ln_host`` (lenses,) and ``reach`` (lenses, blocks)."""
+        reach = self.cells.integrals(source, lenses, self.cells.block_edges)[0]
+        return np.log(lenses.M / TYPICAL_HOST, dtype=np.float32), reach.reshape(len(reach), -1).astype(np.float32)
 
 
 def _spaced(count: int, size: int, rng: np.random.Generator) -> Array:
@@ -280,7 +300,7 @@ def _evenly(lenses: LensSample, size: int, rng: np.random.Generator) -> LensSamp
     return lenses.take(_spaced(len(lenses.M), size, rng)) if len(lenses.M) > size else lenses
 
 
-def _sampled(events: Sequence[Detailed], rng: np.random.Generator) -> list[Detailed]:
+def _sampled(events: Sequence[Others], rng: np.random.Generator) -> list[Others]:
     """Some of the events, chosen as the square of their sensitivity, which is how the ratio departs from 1."""
     if len(events) <= SAMPLED:
         return list(events)
