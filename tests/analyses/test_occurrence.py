@@ -12,6 +12,7 @@ from support import ROOT, gauss, sample
 
 import mcsample
 from mcsample.analyses.occurrence import fitting
+from mcsample.analyses.occurrence.hosts import Hosts, stratified
 from mcsample.analyses.occurrence.searching import Search
 from mcsample.cli import main
 from mcsample.display.population import as_csv, as_latex
@@ -136,6 +137,68 @@ def test_each_bin_has_its_own_poisson_posterior(survey, tmp_path):
     row = next(row for row in csv.DictReader(as_csv(found.result).splitlines()) if row["parameter"] == "rate_2_3")
     assert [float(row[key]) for key in ("s_min", "s_max", "q_min", "q_max")] == [1, 10, 1e-4, 1e-3]
     assert r"$1$ to $10$ & $1 \times 10^{-5}$ to $0.0001$ \\" in as_latex(found.result)
+
+
+@pytest.mark.slow
+def test_many_bins_have_their_closed_forms(survey, tmp_path):
+    """One planet may be in either of two bins. One row of bins is blind, and one so nearly that the prior cuts it."""
+    write_map(tmp_path / "sum.csv", np.outer(np.ones(len(S)), np.select([Q > 1.5e-4, Q > 1.5e-5], [40, 0.2])))
+    bins = {"s": np.logspace(-1, 1, 9).tolist(), "q": np.logspace(-5.25, -3.25, 9).tolist()}
+    rows = ["a,b,0.8,4e-4,0", "a,b,1.25,4e-4,2", *(f"e{i},b,1.3,{4 + i / 10}e-4," for i in range(3)), "f,b,2,4e-5,"]
+    planets = "\n".join(["name,planet,s,q,delta_chi2", *rows, ""])
+    found = fit(survey(planets, bins=bins, free=None, range=None, sloped_bins=False), 1000)
+    assert found.trusted
+    wide = 3.5 / np.e / (0.5 + 3.5 / np.e)  # each solution counts by its bin's mean rate without it
+    for name, shape, chance in [("rate_4_8", 0.5, 1 - wide), ("rate_5_8", 3.5, wide), ("rate_1_7", 0.5, 0)]:
+        shares = gamma([shape, shape + 1], scale=16 / 40).cdf(found[name][:, None]) @ [1 - chance, chance]
+        assert np.quantile(shares, [0.16, 0.5, 0.84]) == pytest.approx([0.16, 0.5, 0.84], abs=0.045)
+    assert_gamma(-np.log(found["rate_3_1"] / 100), 1, 0.5)
+    cut = gamma(1.5, scale=16 / 0.2)
+    assert_gamma(-np.log(cut.cdf(found["rate_6_4"]) / cut.cdf(100)), 1, 1)
+
+
+@pytest.mark.slow
+def test_the_chains_of_bins_follow_the_whole_likelihood(survey, monkeypatch, few_draws):
+    """So few events, each expecting several planets, are far from Poisson's. The answer is a sum over a grid."""
+    seen, sample_bins = [], fitting.sample_bins
+    monkeypatch.setattr(fitting, "sample_bins", lambda *given: seen.append(given[0]) or sample_bins(*given))
+    keys = {"bins": {"a": [0.5, 3, 20], "M2": [1e-4, 1e-2]}, "free": {"host_exponent": {"min": -1, "max": 2}}}
+    planets = "name,s,q\nb,1.2,1e-3\nc,0.7,2e-3\nc,2,3e-4\n"
+    monkeypatch.setattr("mcsample.analyses.occurrence.slopes.Slopes.errors", lambda *_: [1, 1])
+    found = fit(survey(planets, EVENTS, range=None, **keys))
+    edges = np.linspace(0, 1, 25) ** np.array([[2], [2], [1]])  # of the share of each prior
+    middles, widths = (edges[:, 1:] + edges[:, :-1]) / 2, np.diff(edges)
+    grid = np.reshape(np.meshgrid(*middles, indexing="ij"), (3, -1))
+    weights = np.exp(seen[0](ndtri(grid))) * np.einsum("i,j,k->ijk", *widths).ravel()
+    drawn = np.array(
+        [(found["rate_1_1"] / 100) ** 0.5, (found["rate_2_1"] / 100) ** 0.5, (found["host_exponent"] + 1) / 3]
+    )
+    mean, covariance = np.average(grid, 1, weights), np.cov(grid, aweights=weights, ddof=0)
+    sigma = np.diag(covariance) ** 0.5
+    assert (drawn.mean(axis=1) - mean) / sigma == pytest.approx(0, abs=4 / 2000**0.5)
+    assert (np.cov(drawn) - covariance) / np.outer(sigma, sigma) == pytest.approx(0, abs=0.15)
+
+
+def test_the_variance_of_a_hosts_draws_is_that_of_repeating_them():
+    rng, rates, sums, stated = np.random.default_rng(1), np.array([1.0, 3.0, 0.5, 40.0]), [], []
+    for _ in range(400):
+        label, scatter = rng.choice(4, 2000, p=[0.6, 0.3, 0.09, 0.01]), rng.lognormal(0, 0.2, 2000)
+        kept, weights, strata = stratified(label[None], 40, rng)
+        weights *= (rates[label] * scatter)[kept] / 2000
+        sums.append(weights.sum())
+        stated.append(Hosts([1], np.array([len(kept)]), None, None, strata, *[None] * 6).variance(weights[None]))
+    assert np.mean(sums) == pytest.approx(1.945 * np.exp(0.02), rel=0.012)
+    assert np.mean(stated) == pytest.approx(np.var(sums), rel=0.25)
+
+
+@pytest.mark.parametrize("error", [0.01, 0.05, 0.2])
+def test_a_planets_errors_are_integrated_over(survey, monkeypatch, error):
+    """The mean of q^n over a lognormal is exp(n² σ²/2) times its value in the middle."""
+    keys = {"free": NUMBER | {"mass_slope": {"min": -2, "max": 2}}}
+    exact = likelihood_of(survey("name,s,log10_q\na,1.2,-3.42\n", **keys), monkeypatch)
+    blurred = likelihood_of(survey(f"name,s,log10_q,log10_q_err\na,1.2,-3.42,{error}\n", **keys), monkeypatch)
+    gains = [blurred(number=0.01, mass_slope=n) - exact(number=0.01, mass_slope=n) for n in (0, -1, 1)]
+    assert np.subtract(gains[1:], gains[0]) == pytest.approx((error * np.log(10)) ** 2 / 2, abs=0.002)
 
 
 @pytest.mark.slow

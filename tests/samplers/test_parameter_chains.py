@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from mcsample.samplers import parameters
 
@@ -15,6 +16,16 @@ def test_a_narrow_correlated_gaussian_far_from_the_prior_s_centre():
     assert not chains.problems
     np.testing.assert_allclose(points.mean(axis=1), covariance @ precision @ centre, atol=4 * 0.01 / 3000**0.5)
     np.testing.assert_allclose(np.cov(points), covariance, rtol=4 * (2 / 3000) ** 0.5)
+
+
+@pytest.mark.parametrize("stretch", [False, True])
+def test_a_local_move_keeps_a_gaussian_in_many_dimensions(stretch):
+    rng, squares = np.random.default_rng(1), []
+    ensembles = parameters.Ensembles(lambda x: -1.5 * (x**2).sum(axis=0), rng.standard_normal((6, 4, 64)), rng)
+    for _ in range(800):
+        ensembles.step(stretch)
+        squares.append(np.mean(ensembles.points**2))
+    assert np.mean(squares[200:]) == pytest.approx(1 / 4, rel=0.05)
 
 
 def test_chains_that_cannot_mix_are_not_trusted(monkeypatch):

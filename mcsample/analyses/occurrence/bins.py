@@ -120,7 +120,7 @@ class _PoissonModel:
 
     def walkers_at(self, points: Array) -> _Walkers:
         weights, ln_L = self._weighed(points)
-        draws = [self._hosts.picked(own, self._rng) if self._hosts else [] for own in weights]
+        draws = [self._hosts.picked(own, self._rng) if self._hosts else own for own in weights]
         return _Walkers(points.copy(), np.array(draws, np.intp), ln_L)
 
     def jump(self, points: Array) -> tuple[Array, Array]:

@@ -107,7 +107,7 @@ class Hosts:
 
 def noise(values: Array) -> Array:
     """(…, draws − 1): the variance between neighbours, of values (n, …, draws) that were taken evenly in order."""
-    return sum(np.diff(each) ** 2 for each in values) / (2 * len(values))
+    return np.asarray(sum(np.diff(each) ** 2 for each in values) / (2 * len(values)))
 
 
 def stratified(labels: Array, n: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:

@@ -259,7 +259,8 @@ class Search:
         _, kept, group, merged = np.unique(labels, return_index=True, return_inverse=True, return_counts=True)
         points = np.array([np.bincount(group, each) / merged for each in planet.points], np.float32).T
         if not self.survey.planets_beyond:
-            kept, merged, points = (each[planet.inside[kept]] for each in (kept, merged, points))
+            inside = planet.inside[kept]
+            kept, merged, points = kept[inside], merged[inside], points[inside]
         n = len(kept)
         of_draws = np.zeros(n, np.float32), np.log(merged, dtype=np.float32), merged, np.zeros(n, bool)
         no_reach = np.zeros((0, self.cells.areas.size // SPLIT**2), np.float32)
