@@ -1,19 +1,14 @@
-"""Fits of planets' occurrence: are their intervals honest, and what do they cost?
+"""Fits of planets' occurrence: are their intervals honest?
 
     python benchmarks/occurrence.py ranks [SURVEYS]
     python benchmarks/occurrence.py edges [SURVEYS]
-    python benchmarks/occurrence.py speed [EVENTS ...]
 
 Lenses are drawn by rate, and planets one by one, so that nothing is shared with the fit's tables.
 """
 
 import csv
-import json
-import resource
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -120,29 +115,7 @@ def edges(surveys: int = 30) -> None:
     print(f"the median fit is {np.median(ratios):.2f} times the truth")
 
 
-def _toml(value: object) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(entry)}" for key, entry in value.items()) + " }"
-    return json.dumps(value)
-
-
-def speed(*sizes: int) -> None:
-    """The whole command on two workers. The memory is that of its largest process."""
-    law = {"number": 0.4, "separation_slope": 0.3, "mass_slope": -0.7, "host_exponent": 1.0}
-    for events in sizes or (5000, 50_000):
-        with tempfile.TemporaryDirectory() as folder:
-            keys = simulate(Path(folder), events, law, 0.08, np.random.default_rng(1))
-            (survey := Path(folder, "survey.toml")).write_text("".join(f"{k} = {_toml(v)}\n" for k, v in keys.items()))
-            command = [sys.executable, "-c", "from mcsample.cli import start; start()", "occurrence", str(survey)]
-            start, before = time.monotonic(), resource.getrusage(resource.RUSAGE_CHILDREN)
-            done = subprocess.run([*command, "--jobs", "2", "-o", f"{folder}/fit.h5"], capture_output=True, text=True)
-            minutes, used = (time.monotonic() - start) / 60, resource.getrusage(resource.RUSAGE_CHILDREN)
-            print(done.stdout or done.stderr)
-            cpu = (sum(used[:2]) - sum(before[:2])) / 60
-            print(f"{events:,} events: {minutes:.1f} minutes, {cpu:.1f} of CPU; {used.ru_maxrss / 1e6:.2f} GB at most")
-
-
 if __name__ == "__main__":
-    if sys.argv[1:2] not in (["ranks"], ["edges"], ["speed"]):
+    if sys.argv[1:2] not in (["ranks"], ["edges"]):
         raise SystemExit(__doc__)
-    {"ranks": ranks, "edges": edges, "speed": speed}[sys.argv[1]](*map(int, sys.argv[2:]))
+    {"ranks": ranks, "edges": edges}[sys.argv[1]](*map(int, sys.argv[2:]))
