@@ -1,9 +1,10 @@
 """Events at the edge of what the models and samplers can do. Each must be right, or say that it is not to be trusted.
 
-    python benchmarks/hard_cases.py [--method importance|emcee] [--galaxies MODEL ...] [--random 300]
+    python benchmarks/hard_cases.py [--method importance|emcee] [--galaxies MODEL ...] [--random 300 | --seeds 20]
 
 Each runs under each model with its check, which is the quadrature where there is one. `--random` instead runs events
 whose values and errors are drawn over the same extreme ranges, under dominik2006 unless another model is named.
+`--seeds` compares that many runs to an ESS of 5,000 with one to 300,000.
 """
 
 import argparse
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 
 import mcsample
+from mcsample.analyses.checking import THRESHOLD, comparisons
 
 BULGE = {"l": 1.0, "b": -3.9, "source": {"population": "bulge", "distance": 8.5}}
 OPEN = {"l": 1.0, "b": -3.9}
@@ -138,19 +140,35 @@ def outcome(keys: dict[str, Any], galaxy: str, method: str, seed: int) -> tuple[
     return f"agrees with {check['against']}" + (", warns" if posterior.warnings else ""), ""
 
 
+def against_a_long_run(keys: dict[str, Any], galaxy: str, seeds: int) -> tuple[str, str]:
+    """By the comparisons of the check."""
+    event, options = mcsample.Event(**keys), {"galaxy": galaxy, "method": "importance"}
+    long = mcsample.infer(event, ess=300_000, seed=seeds, **options)
+    if not long.trusted:
+        return "says not to trust it", ""
+    runs = [mcsample.infer(event, ess=5000, seed=seed, **options) for seed in range(seeds)]
+    worst = max((each for run in runs for each in comparisons(run.result, long.result)), key=lambda each: abs(each.z))
+    if abs(worst.z) > THRESHOLD or not all(run.trusted for run in runs):
+        return "FAILS", f"{worst.what} is {worst.value:.4g} against {worst.reference:.4g}, {abs(worst.z):.1f}σ apart"
+    return f"within {abs(worst.z):.1f}σ", ""
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--method", default="importance")
     parser.add_argument("--random", type=int, default=0, metavar="N")
     parser.add_argument("--galaxies", nargs="+", default=MODELS, metavar="MODEL")
+    parser.add_argument("--seeds", type=int, default=0, metavar="N")
     args = parser.parse_args()
+
+    def judge(keys: dict[str, Any], model: str) -> tuple[str, str]:
+        return against_a_long_run(keys, model, args.seeds) if args.seeds else outcome(keys, model, args.method, 1)
+
     if not args.random:
         print(f"| case | {' | '.join(args.galaxies)} |\n" + "|---" * (1 + len(args.galaxies)) + "|")
         for name, keys in (CASES | EXTENDED_CASES).items():
             needless = MODELS[:-1] if name in EXTENDED_CASES else ()
-            results = [
-                ("", "") if model in needless else outcome(keys, model, args.method, 1) for model in args.galaxies
-            ]
+            results = [("", "") if model in needless else judge(keys, model) for model in args.galaxies]
             cells = [what + (f": {details}" if "FAILS" in what else "") for what, details in results]
             print(f"| {name} | {' | '.join(cells)} |", flush=True)
     tally: Counter[str] = Counter()

@@ -75,7 +75,7 @@ def fit_occurrence(
 
 def fit_with(survey: PlanetSurvey, how: Fitting) -> OccurrenceFit:
     from mcsample.analyses.crowding.surveys import with_learnt_crowding
-    from mcsample.analyses.occurrence.fitting import fit_planets  # slow: emcee and scipy
+    from mcsample.analyses.occurrence.fitting import fit_planets  # slow: scipy
     from mcsample.files.maps import read_map
 
     def fit(integrals: "Integrals") -> Fit:

@@ -88,7 +88,7 @@ def fit_population(
 
 
 def fit_with(survey: Survey, how: Fitting) -> PopulationFit:
-    from mcsample.analyses.population.fitting import fit_survey  # slow: emcee and scipy
+    from mcsample.analyses.population.fitting import fit_survey  # slow: scipy
     from mcsample.analyses.population.free_parameters import FreeParameters
 
     def fit(integrals: "Integrals") -> Fit:

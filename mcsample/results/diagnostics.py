@@ -13,6 +13,8 @@ from mcsample.base.constants import Array
 from mcsample.base.imports import import_without
 
 REPLICATES = 16
+ENSEMBLES = 4  # the fewest chains that Vehtari et al. (2021) advise for R-hat
+GOOD_R_HAT = 1.01  # their limit
 GOOD_PARETO_K = 0.7  # the limit of Vehtari et al. (2024)
 
 

@@ -25,7 +25,8 @@ from mcsample.samplers.proposal import Proposal, WeighedPoints, channel
 from mcsample.samplers.target import Target
 
 # The search.
-_FINDS, _FINDS_PER_ESS = 3.0, 1e-3  # times over that it must find the posterior: at least, and in a longer run
+_FINDS = 3.0  # times over that it must find the posterior
+_SHORT, _THOROUGH = 4000, 60_000  # beyond this ESS, slighter modes matter: the finds grow as its cube, to so many draws
 _USUAL_FIND = 200.0  # draws for each of those, until a round has measured it
 _RARE_FIND = 20.0  # the same at least, over how likely the event is beside a typical one
 _LONGEST_SEARCH, _NOWHERE = 300_000, 400_000  # draws; and those after which a target that is all zero is given up
@@ -63,8 +64,8 @@ class Adaptation:
     def __init__(self, target: Target, rng: np.random.Generator, ess: int) -> None:
         self.target, self._rng, self._ess = target, rng, ess
         self._broad, self._fit, self._kinds = first_guesses(target)
-        self._finds, self._least_share = max(_FINDS, _FINDS_PER_ESS * ess), _UNSEEN / math.sqrt(ess)
-        self._searched, self._wanted, self._in_vain = 0.0, self._finds * _USUAL_FIND, 0
+        self._least_share = _UNSEEN / math.sqrt(ess)
+        self._searched, self._per_find, self._in_vain = 0.0, _USUAL_FIND, 0
         self._caution = self._least_caution = min(_LONG / ess, 1.0) ** 0.25
         self._hope, self._least_cost, self._log_totals = _HOPE, math.inf, list[float]()
         self._assemble()
@@ -72,7 +73,8 @@ class Adaptation:
     @property
     def unsearched(self) -> float:
         """The draws that the search has yet to make."""
-        return max(min(self._wanted, _LONGEST_SEARCH) - self._searched, 0.0)
+        thorough = min((self._ess / _SHORT) ** 3 * self._per_find, _THOROUGH)
+        return max(min(max(_FINDS * self._per_find, thorough), _LONGEST_SEARCH) - self._searched, 0.0)
 
     @property
     def round_size(self) -> float:
@@ -89,7 +91,7 @@ class Adaptation:
         if self._in_vain > _NOWHERE:
             raise self.target.problem.no_lens()
         self._broad = blend([self._broad, self._broad.widened(_WIDENING)], [0.5, 0.5])
-        self._wanted, self._searched = math.inf, 0.0
+        self._per_find, self._searched = math.inf, 0.0
         self._assemble(least_searching=_SEARCHING[2])
 
     def judge(self, sample: WeighedPoints) -> float:
@@ -97,7 +99,7 @@ class Adaptation:
         weights = np.exp(sample.log_weights - sample.log_weights.max(), dtype=float)
         self._log_totals.append(float(sample.log_weights.max()) + math.log(weights.mean()))
         cost = len(weights) * float(weights @ weights) / weights.sum() ** 2
-        self._wanted = self._finds * self._find(sample, weights) if RESOLVED * cost < len(weights) else math.inf
+        self._per_find = self._find(sample, weights) if RESOLVED * cost < len(weights) else math.inf
         if len(self._log_totals) > _ROUNDS:
             return math.inf
         if self.searching > _SEARCHING[1] or (self._may_climb and self._climbing(self._basins(sample)).any()):
@@ -140,7 +142,7 @@ class Adaptation:
     @property
     def _may_climb(self) -> bool:
         recent, earlier = self._log_totals[-_PATIENCE:], self._log_totals[:-_PATIENCE]
-        return self._wanted > _LONGEST_SEARCH and max(recent) > max(earlier, default=-math.inf) + math.log(2)
+        return _FINDS * self._per_find > _LONGEST_SEARCH and max(recent) > max(earlier, default=-math.inf) + math.log(2)
 
     def _basins(self, sample: WeighedPoints) -> Basins:
         return Basins(self.proposal.densest(sample.points, sample.picks), sample.log_weights, len(self._last_effort))

@@ -10,7 +10,7 @@ from mcsample.base.constants import Array
 from mcsample.base.lenses import BASE
 from mcsample.base.progress import progress_bar
 from mcsample.priors.galaxy.model import Galaxy
-from mcsample.results.diagnostics import chain_ess, normalised, r_hat, resample
+from mcsample.results.diagnostics import ENSEMBLES, GOOD_R_HAT, chain_ess, normalised, r_hat, resample
 from mcsample.results.draws import Draws
 from mcsample.results.records import Diagnostics
 from mcsample.samplers.collection import Collection
@@ -19,8 +19,6 @@ from mcsample.samplers.moves import Jump, LocalMove
 from mcsample.samplers.proposal import Proposal
 from mcsample.samplers.target import Target
 
-ENSEMBLES = 4  # the fewest chains that Vehtari et al. (2021) advise for R-hat
-GOOD_R_HAT = 1.01  # their limit
 _TAIL_SHARE = 0.5  # of the ESS asked for: the tail's own estimate is noisier, and would set the length of most runs
 _FEW_VALUES = 40  # a label, or a short chain's column, has too few different values for a tail
 _JUMPS = 0.9  # of the moves come from the importance proposal; local ones only free a walker where that is too thin
@@ -33,7 +31,7 @@ _LEAST_KEPT = 4  # steps of each walker
 _MOST_DRAWS = 12_000_000  # about 1 GB in emcee's own store
 
 
-def seeded_state(start: Array, rng: np.random.Generator) -> emcee.State:
+def _seeded_state(start: Array, rng: np.random.Generator) -> emcee.State:
     """emcee silently ignores any other form of seed."""
     return emcee.State(start, random_state=np.random.RandomState(np.random.MT19937(rng.integers(2**63))).get_state())
 
@@ -49,7 +47,7 @@ class _Ensemble:
         start = np.vstack([pool.points, pool.picks]).T[resample(normalised(pool.log_weights), walkers, rng)]
         moves = [(Jump(target, proposal, rng), _JUMPS), (LocalMove(), 1 - _JUMPS)]
         self.sampler = emcee.EnsembleSampler(walkers, start.shape[1], log_probability, moves=moves, vectorize=True)
-        self.state = seeded_state(start, rng)
+        self.state = _seeded_state(start, rng)
 
     def advance(self, steps: int) -> None:
         self.state = self.sampler.run_mcmc(self.state, steps, skip_initial_state_check=True)

@@ -14,8 +14,7 @@ from scipy.stats import gaussian_kde, multivariate_t
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
 from mcsample.base.progress import ProgressBar, progress_bar
-from mcsample.results.diagnostics import chain_ess, r_hat
-from mcsample.samplers.chains import ENSEMBLES, GOOD_R_HAT
+from mcsample.results.diagnostics import ENSEMBLES, GOOD_R_HAT, chain_ess, r_hat
 
 _LEAST_WALKERS, _WALKERS_PER_DIMENSION = 32, 8
 _CANDIDATES = 8  # draws from the prior for each walker

@@ -7,7 +7,9 @@ from support import event, gauss, sample
 import mcsample
 from mcsample.factors.problem import pose
 from mcsample.results import diagnostics
-from mcsample.samplers import chains, importance
+from mcsample.samplers import adaptation, chains, importance
+from mcsample.samplers.guesses import first_guesses
+from mcsample.samplers.preparation import weighted_lenses
 
 
 def autoregressive(rho, shape, seed=1):
@@ -98,16 +100,13 @@ def test_a_run_that_stops_short_says_so(method, module, monkeypatch):
     assert "300000" in posterior.warnings[0]
 
 
-def test_a_proposal_with_a_hole_is_fitted_afresh():
-    from mcsample.samplers.preparation import prepare
-    from mcsample.samplers.proposal import Proposal
+def test_a_proposal_with_a_hole_is_fitted_afresh(monkeypatch):
+    def with_no_disk(target):
+        guesses = first_guesses(target)
+        return guesses._replace(close={1: guesses.close[1]})
 
-    rng = np.random.default_rng(1)
-    target, proposal = prepare(
-        pose(event(tE=20).solutions[0], mcsample.Galaxy.load("dominik2006")), "likelihood", rng, 5000
-    )
-    shares = proposal.mixture.shares * np.repeat([4e-4, 1], proposal.sizes)  # all but no disk lenses
-    proposal = Proposal(proposal.mixture._replace(shares=shares), proposal.sizes, proposal.groups)
-    draws, mended = importance.sample_and_mend(target, proposal, rng, 50_000, False)
-    assert mended is not proposal
+    monkeypatch.setattr(adaptation, "first_guesses", with_no_disk)
+    problem = pose(event(tE=20).solutions[0], mcsample.Galaxy.load("dominik2006"))
+    draws = weighted_lenses(problem, np.random.default_rng(1), 50_000)
+    assert draws.diagnostics.draws < 100_000
     assert draws.weights @ (draws.members.lens == 0) == pytest.approx(0.3468, abs=0.01)

@@ -101,7 +101,7 @@ def test_the_proposal_draws_from_the_density_that_it_states(d, apart):
     scales = roots @ roots.transpose(0, 2, 1)
     standard = standard_points(rng, d, 50_000)
     assert kstest((standard[:d] ** 2).sum(axis=0) / d, f(d, 12 - d).cdf).pvalue > 1e-3
-    proposal = Proposal(StudentMixture(np.array([0.3, 0.7]), means, scales), [2], (1, 1))
+    proposal = Proposal([StudentMixture(np.array([0.3, 0.7]), means, scales)], (1, 1))
     points, picks, log_density = proposal.draw(rng, 50_000)
     plain = sum(
         w * multivariate_t(m, s, 12 - d).pdf(points.T) for w, m, s in zip([0.3, 0.7], means, scales, strict=True)

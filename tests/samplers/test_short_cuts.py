@@ -8,22 +8,26 @@ from support import BAADE, gauss, integrate, mean_and_error, sample
 import mcsample
 from mcsample.base.constants import KAPPA, YEAR
 from mcsample.factors.problem import pose
-from mcsample.samplers import importance
-from mcsample.samplers.preparation import prepare
-from mcsample.samplers.proposal import Proposal
+from mcsample.samplers import adaptation
+from mcsample.samplers.guesses import first_guesses
+from mcsample.samplers.target import Target
 
 ORDINARY = mcsample.Event(**BAADE, observed={"tE": gauss(20, 2)})
 
 
-def prepared(subject, ess, galaxy="dominik2006"):
-    rng = np.random.default_rng(1)
-    return *prepare(pose(subject.solutions[0], mcsample.Galaxy.load(galaxy)), "likelihood", rng, ess), rng
-
-
-def test_only_a_short_run_of_an_ordinary_event_is_guessed():
-    assert not prepared(ORDINARY, 5000)[1].fitted
-    assert prepared(ORDINARY, 100_000)[1].fitted
-    assert prepared(mcsample.Event(**hard_cases.CASES["fast lens, 5 sigma out"]), 5000)[1].fitted
+@pytest.mark.parametrize(
+    ("subject", "ess", "fitted"),
+    [
+        (ORDINARY, 5000, False),
+        (ORDINARY, 100_000, True),
+        (mcsample.Event(**hard_cases.CASES["fast lens, 5 sigma out"]), 5000, True),
+    ],
+)
+def test_only_a_short_run_of_an_ordinary_event_is_guessed(subject, ess, fitted, monkeypatch):
+    fits, fit = [], adaptation.fit_mixtures
+    monkeypatch.setattr(adaptation, "fit_mixtures", lambda *args, **more: fits.append(1) or fit(*args, **more))
+    sample(subject, ess=ess)
+    assert bool(fits) == fitted
 
 
 def test_guessed_and_thinned_runs_scatter_about_the_quadrature_by_their_errors():
@@ -40,17 +44,19 @@ def test_guessed_and_thinned_runs_scatter_about_the_quadrature_by_their_errors()
     assert np.std(scores, axis=0) == pytest.approx(1, abs=3.5 / np.sqrt(120))
 
 
-def test_a_guess_that_does_not_serve_is_replaced_by_a_fit():
-    target, guess, rng = prepared(ORDINARY, 5000)
-    astray = Proposal(guess.mixture._replace(means=guess.mixture.means + 1.5), guess.sizes, guess.groups, fitted=False)
-    draws, used = importance.sample_and_mend(target, astray, rng, 5000, False)
-    assert used.fitted
-    assert not draws.problems
-    assert draws.diagnostics.draws < 20_000
+def test_a_guess_that_does_not_serve_is_replaced_by_a_fit(monkeypatch):
+    def astray(target):
+        guesses = first_guesses(target)
+        return guesses._replace(close={at: own._replace(means=own.means + 1.5) for at, own in guesses.close.items()})
+
+    monkeypatch.setattr(adaptation, "first_guesses", astray)
+    posterior = sample(ORDINARY, ess=5000)
+    assert posterior.trusted
+    assert posterior.result.run.diagnostics.draws < 20_000
 
 
 def test_quantities_of_single_precision_draws_agree_with_each_other_in_full():
-    assert prepared(ORDINARY, 500)[0].precision is np.float32
+    assert Target(pose(ORDINARY.solutions[0], mcsample.Galaxy.load("dominik2006"))).precision is np.float32
     posterior = sample(ORDINARY, ess=500)
     np.testing.assert_allclose(posterior["thetaE"] / posterior["mu_rel"] * YEAR, posterior["tE"], rtol=1e-13)
     np.testing.assert_allclose(posterior["thetaE"] / posterior["piE"] / KAPPA, posterior["M"], rtol=1e-13)

@@ -18,12 +18,12 @@ from mcsample.base.constants import Array
 from mcsample.base.progress import progress_bar
 from mcsample.event.parameters import HOST_EXPONENT
 from mcsample.event.planet_survey import RATE
-from mcsample.samplers.chains import ENSEMBLES
+from mcsample.results.diagnostics import ENSEMBLES
 from mcsample.samplers.parameters import Chains, Ensembles
 
 _WALKERS = 16  # of each ensemble
 _STEPS = 0.25  # over the parameters: the share of moves that are local, for tails that the model lacks
-_SWEEPS = 48  # in a jump, which then cost about as much as the whole likelihood does
+_SWEEPS = 16  # in a jump, and one more for every two bins. They then cost about as much as the whole likelihood does
 _TRIAL, _TRIALS = 6, 2  # jumps under the model alone, after which it is held anew or fitted; so often each
 _LEAST_SHARE = 0.1  # of the parameters, that a jump moves
 _DEPARTURE, _LEAST_EXPOSURE = 0.3, 0.1  # of a bin's fitted exposure from its own: the usual, and the least ratio
@@ -139,7 +139,7 @@ class _PoissonModel:
 
     def swept(self, walkers: _Walkers) -> _Walkers:
         """Their ``ln_L`` is left as it was."""
-        points, moves = walkers.points, self._moves * (_SWEEPS if len(self._moves) > 1 else 1)
+        points, moves = walkers.points, self._moves * (_SWEEPS + self._bins // 2 if len(self._moves) > 1 else 1)
         moving = self._rng.random(points.T.shape) < self._share
         sweep = _Sweep(self._values(points)[0], points[-1], walkers.draws, moving)
         for move in moves[:: self._rng.choice([1, -1])]:  # either way round, or the whole would not be reversible

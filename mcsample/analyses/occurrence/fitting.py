@@ -34,6 +34,7 @@ Searcher = Callable[[Galaxy, Sequence[Group], Search], list[Searched]]
 _SIZES = ("source.radius", "source.angular_radius", "observed.rho", "observed.tstar")  # of use to a map in ρ
 _GROUPS = 256  # at most, each of which is one item of work
 _NONE = 0.5  # planets within the range, below which the fit gives an upper limit
+_MANY = 8  # parameters. More, as bins are, nearly always need the last round
 _ROUNDS, _GROWTH = 2, 3
 # The lenses that stand for all events' posteriors, and for all hosts'; with the least and the most for each.
 _LENSES, _HOST_LENSES = (100_000, 32, 512), (6000, 192, 2000)
@@ -53,7 +54,7 @@ def fit_planets(
     (of_rows, idle), shared = _checked_rows(survey), survey.without_tables()
     hosts = len({planet.event for planet in survey.tables.planets})
     with threadpool_limits(1):  # so that the fit is the same on any number of cores
-        rounds = range(_ROUNDS if law.binned else 1, _ROUNDS + 1)  # bins nearly always need the last
+        rounds = range(_ROUNDS if len(law.free) > _MANY else 1, _ROUNDS + 1)
         for number in rounds:
             effort = _GROWTH ** (number - 1)
             sizes = effort * _each(_LENSES, len(survey.tables.events)), effort * _each(_HOST_LENSES, hosts)
