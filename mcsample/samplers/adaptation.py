@@ -33,6 +33,7 @@ _LONGEST_SEARCH, _NOWHERE = 300_000, 400_000  # draws; and those after which a t
 _SEARCHING = (0.05, 0.3, 0.8)  # of the draws: the least, the most in a proposal that a run may keep, and the most
 _PATIENCE = 6  # rounds for which basins climb, after the last that found twice as much of the posterior as any before
 _CLIMBING = 0.2  # a climbing basin's effort, beside 1 for the whole posterior; ten such share what ten would get
+_THIN = 20.0  # times the mean: the weight that its draws would have, for a basin to climb though the search sees it
 # Parts of the proposal that bound the weights where the fit falls short. Each costs its share of the efficiency.
 _WIDE, _LENT = 0.04, 0.08  # of the draws: from one wide copy of a channel's fit, and from the other channels' modes
 _WIDENING, _MODES = 1.5, 4  # of both; and how many components stand for those modes
@@ -65,7 +66,7 @@ class Adaptation:
         self.target, self._rng, self._ess = target, rng, ess
         self._broad, self._fit, self._kinds = first_guesses(target)
         self._least_share = _UNSEEN / math.sqrt(ess)
-        self._searched, self._per_find, self._in_vain = 0.0, _USUAL_FIND, 0
+        self._searched, self._per_find, self._in_vain, self._thin_rounds = 0.0, _USUAL_FIND, 0, 0
         self._caution = self._least_caution = min(_LONG / ess, 1.0) ** 0.25
         self._hope, self._least_cost, self._log_totals = _HOPE, math.inf, list[float]()
         self._assemble()
@@ -102,7 +103,9 @@ class Adaptation:
         self._per_find = self._find(sample, weights) if RESOLVED * cost < len(weights) else math.inf
         if len(self._log_totals) > _ROUNDS:
             return math.inf
-        if self.searching > _SEARCHING[1] or (self._may_climb and self._climbing(self._basins(sample)).any()):
+        if self.searching > _SEARCHING[1] or 0 < self._thin_rounds <= _PATIENCE:
+            return -math.inf
+        if (self._may_climb and self._climbing(self._basins(sample)).any()):
             return -math.inf
         self._hope /= 1 if cost < 0.9 * self._least_cost else 2
         self._least_cost = min(self._least_cost, cost)
@@ -134,7 +137,8 @@ class Adaptation:
         """The draws of the search for each effective one: ∫ p²/q, for the posterior p and the search's density q."""
         some, log_total = resample(weights, 100, self._rng), self._log_totals[-1]
         spread = self._spread[channel(sample.picks[:, some], self.target.groups)]
-        ratios = sample.at.log_density[some] - np.log(spread * self._broad.density(sample.points[:, some]) + 1e-300)
+        search = spread * self._broad.densities(sample.points[:, some]).sum(axis=0)
+        ratios = sample.at.log_density[some] - np.log(search + 1e-300)
         # A median of means, since a few draws far from the search would otherwise set its length.
         typical = np.median(np.logaddexp.reduce(ratios.reshape(-1, 5), axis=0)) - math.log(len(some) / 5) - log_total
         return math.exp(min(max(typical, math.log(_RARE_FIND) - self.target.problem.log_likeliness(log_total)), 50))
@@ -156,9 +160,11 @@ class Adaptation:
         effort = (basins.shares + self._caution * doubt) * (basins.shares > self._least_share)
         remembered = _MEMORY * self._last_effort * (basins.sizes > 0)
         effort = np.maximum(effort, remembered * (remembered > self._least_share))
-        if self._may_climb:
-            climbing = self._climbing(basins)
-            effort += _CLIMBING * climbing / max(climbing.sum() / 10, 1)
+        # One that is real, but so thin that the next run would seldom hit it, needs a round of its own.
+        thin = (basins.shares > 10 * self._least_share) & (basins.shares * basins.costs > _THIN * effort)
+        self._thin_rounds = (self._thin_rounds + 1) * bool(thin.any())
+        climbing = thin | (self._climbing(basins) if self._may_climb else False)
+        effort += _CLIMBING * climbing / max(climbing.sum() / 10, 1)
         return effort / effort.sum()
 
     def _keep_heaviest(self, sample: WeighedPoints, main: StudentMixture) -> None:

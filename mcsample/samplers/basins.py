@@ -7,7 +7,7 @@ import numpy as np
 from mcsample.base.constants import Array
 
 RESOLVED = 8  # effective draws. With fewer, a weight may yet rise, by about as much as among so many of the heaviest
-_LEVELLED = (20, 0.04)  # of a basin's heaviest draws, by count and by share: a fit may rest on no fewer
+_LEVELLED = (20, 0.02)  # of a basin's heaviest draws, by count and by share: a fit may rest on no fewer
 _LIGHT = 0.25  # of a typical weight. Thinning the draws below it costs few effective ones, and saves most of the work
 
 
@@ -17,6 +17,7 @@ class Basins:
     Attributes:
         sizes: (count,): the draws in each that have any weight.
         shares, variances: each one's part of the sum of the weights, and of that of their squares.
+        costs: its draws for each effective one.
         promises: ln of the share that each may come to hold; −∞ once its weights have stopped rising steeply.
         reached: the effective sample size of all together.
     """
@@ -37,6 +38,7 @@ class Basins:
         self.shares = np.exp(log_shares)
         self.reached = 1 / float(self.shares**2 @ (1 / self._reached))
         self.variances = self.reached * self.shares**2 / self._reached
+        self.costs = self.sizes / self._reached
         steep = self._reached < np.minimum(RESOLVED, self.sizes / 4)
         self.promises = np.where(steep, log_shares + top - self._ranked(RESOLVED), -math.inf)
 

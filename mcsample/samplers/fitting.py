@@ -40,15 +40,14 @@ def fit_mixtures(tasks: Sequence[FitTask], rng: np.random.Generator, steps: int)
     centred = np.concatenate([task.points - origin[:, None] for task, origin in zip(tasks, origins, strict=True)], 1)
     stacked = features(centred)
     points = [stacked[:, own] for own in _slices([len(task.weights) for task in tasks])]
-    starts = [_split(task.last, task.size, rng) for task in tasks]
+    starts = [_split(_pruned(task), task.size, rng) for task in tasks]
     owner = np.repeat(np.arange(len(tasks)), [len(start.shares) for start in starts])
     shares, means, scales = map(np.concatenate, zip(*starts, strict=True))
     means = means - origins[owner]
-    sizes = np.array([task.size for task in tasks])
     for _ in range(steps):
         forms, heights = quadratic_forms(means, np.linalg.cholesky(scales))
         shares, sums = _expect(with_heights(forms, heights * shares), owner, points, tasks)
-        alive = _survivors(shares, owner, counts, sizes)
+        alive = (shares * counts[owner] >= _LEAST_POINTS) | (shares * np.bincount(owner)[owner] >= 0.5)
         owner, shares, sums, scales = owner[alive], shares[alive], sums[alive], scales[alive]
         sums /= sums[:, :1]
         means, products = sums[:, 1 : d + 1], sums[:, product_index(d)]
@@ -76,11 +75,13 @@ def _expect(forms: Array, owner: Array, points: list[Array], tasks: Sequence[Fit
     return shares, sums
 
 
-def _survivors(shares: Array, owner: Array, counts: Array, sizes: Array) -> Array:
-    """The indices of each task's heaviest component, and of as many of the next as its size and its points allow."""
-    order = np.lexsort((-shares, owner))
-    rank = np.arange(len(owner)) - np.searchsorted(owner, owner)
-    return order[(rank == 0) | (rank < sizes[owner]) & (shares[order] * counts[owner] >= _LEAST_POINTS)]
+def _pruned(task: FitTask) -> StudentMixture:
+    """The components that add most to the likelihood of the heavier ones. A slight one that stands alone adds much."""
+    if len(task.last.shares) <= task.size:
+        return task.last
+    ranked = StudentMixture(*(column[np.argsort(-task.last.shares)] for column in task.last))
+    fits = np.log(ranked.densities(task.points).cumsum(axis=0) + 1e-300) @ task.weights - np.log(ranked.shares.cumsum())
+    return StudentMixture(*(column[np.argsort(-np.diff(fits, prepend=-np.inf))[: task.size]] for column in ranked))
 
 
 def _split(mixture: StudentMixture, size: int, rng: np.random.Generator) -> StudentMixture:

@@ -31,9 +31,10 @@ class StudentMixture(NamedTuple):
         scale = (self.scales + apart[:, :, None] * apart[:, None, :]).T @ shares
         return StudentMixture(np.ones(1), centre[None], factor**2 * scale[None])
 
-    def density(self, points: Array) -> Array:
+    def densities(self, points: Array) -> Array:
+        """(k, n): each component's, times its share."""
         forms, heights = quadratic_forms(self.means, np.linalg.cholesky(self.scales))
-        return heights * self.shares @ root_densities(forms, features(points.astype(float)))[1] ** 2
+        return (heights * self.shares)[:, None] * root_densities(forms, features(points.astype(float)))[1] ** 2
 
 
 def blend(mixtures: Sequence[StudentMixture], shares: Iterable[float]) -> StudentMixture:
