@@ -96,7 +96,7 @@ def test_a_surveys_likelihood_is_the_rebuilt_models_with_or_without_a_common_lin
     free = survey_of(tmp_path, rows, free={"shape": True})
     assert len(choose_events(free).common_lines) == 1
     expanded = _log_likelihood(free, mcsample.Galaxy.load(MODEL), points, 10)
-    monkeypatch.setattr("mcsample.analyses.population.common_lines._LEAST_EVENTS", 100)
+    monkeypatch.setattr("mcsample.analyses.population.sightlines._LEAST_EVENTS", 100)
     held = survey_of(tmp_path, rows)
     exact = [_log_likelihood(held, galaxy, np.empty((0, 1)), 10)[0] for galaxy in (rebuilt(), rebuilt(**values))]
     assert np.diff(expanded) == pytest.approx(np.diff(exact), abs=0.35)

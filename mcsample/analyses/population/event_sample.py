@@ -13,10 +13,9 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from mcsample.analyses.population.common_lines import Characterised, on_common_lines
-from mcsample.analyses.population.sightlines import share_sightlines
+from mcsample.analyses.population.sightlines import Characterised, on_common_lines, share_sightlines
 from mcsample.analyses.population.subfields import Subfield, of_bins, of_events
-from mcsample.analyses.population.timescale_cut import timescale_cut
+from mcsample.analyses.population.timescales import timescale_cut
 from mcsample.base.errors import InputError
 from mcsample.base.geometry import signed_longitude
 from mcsample.event.efficiency import Efficiency

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from mcsample.analyses.crowding.surveys import reported
 from mcsample.analyses.hierarchical import GOOD_VARIANCE, TESTED, diagnosed, goodness_of, prior_doubts, thinned
-from mcsample.analyses.population import cautions, goodness, likelihood, mass_functions, simulation
+from mcsample.analyses.population import goodness, likelihood, reporting, simulation
 from mcsample.analyses.population.crowding import Crowded, has_crowding_to_learn, learn_crowding
 from mcsample.analyses.population.event_sample import EventSample, choose_events
 from mcsample.analyses.population.expansion import Expansion
@@ -109,13 +109,13 @@ def fit_survey(
             *(text for each in last.simulated.values() for text in each.warnings),
             *([unsettled] if change >= _SAME_SOURCES else []),
             *some_only,
-            *cautions.of_model(parameters, sample),
+            *reporting.of_model(parameters, sample),
             *prior_doubts(parameters.free, chains.points, survey.free),
-            *cautions.of_goodness(verdict, parameters),
+            *reporting.of_goodness(verdict, parameters),
         ),
         notes=(*survey.tables.notes, *sample.notes, *parameters.notes),
         histograms=tuple(histograms),
-        curves=mass_functions.curves(parameters, thinned(chains.points, rng)),
+        curves=reporting.curves(parameters, thinned(chains.points, rng)),
     )
     inputs = FitInputs(parameters.spec, survey.tables, *parameters.models)
     return Fit(reported(run, crowded.learnt), {name: draws[name] for name in parameters.free}, inputs)
@@ -263,7 +263,7 @@ def _partial_clues(
             terms += simulation.without_clue(clue, sample, parts, last.fiducial, (seed, 0, number), integrate)
             rest = Crowded(sample) if clue == "blend" else crowded
             points = _sample(last, terms, rest, parameters, _SHIFT_ESS, rng, False).points
-        found.append(cautions.of_partial_clue(clue, count, sample.events, parameters, (chains.points, points)))
+        found.append(reporting.of_partial_clue(clue, count, sample.events, parameters, (chains.points, points)))
     return found
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcsample.analyses.hierarchical import packed, unpacked
 from mcsample.analyses.plausibility import doubts
-from mcsample.analyses.population import timescale_grid
+from mcsample.analyses.population import timescales
 from mcsample.analyses.population.expansion import Expansion
 from mcsample.base.constants import Array, Json, Spec
 from mcsample.base.errors import InputError
@@ -160,9 +160,9 @@ def _bin_rate(integral: RateIntegral, fiducial: Fiducial, grid: Tilts) -> Binned
         probes = np.array([nearest, undone[picked], *own, *terms[:, picked]], np.float32)
     nodes, parts = np.zeros((1, len(weights)), np.intp), np.ones((1, 1))
     if integral.by_timescale:
-        upper, below = np.modf(timescale_grid.position(lenses["tE"]))
+        upper, below = np.modf(timescales.position(lenses["tE"]))
         nodes, parts = below.astype(np.intp) + np.arange(2)[:, None], np.array([1 - upper, upper])
-        weights /= timescale_grid.STEP
+        weights /= timescales.STEP
     if expansion:
         columns, sums, squares = _on_columns(expansion, nodes, parts * weights, cells, shares, terms)
     else:

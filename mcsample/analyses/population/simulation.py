@@ -12,7 +12,7 @@ from mcsample.analyses.population.event_sample import EventSample
 from mcsample.analyses.population.likelihood import LikelihoodTerm, product_term, timescale_term
 from mcsample.analyses.population.rates import BinnedRate, Fiducial, RateIntegral
 from mcsample.analyses.population.subfields import Subfield
-from mcsample.analyses.population.timescale_grid import timescale
+from mcsample.analyses.population.timescales import timescale
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
 from mcsample.event.solution import Solution

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from mcsample.analyses.population.timescale_cut import TimescaleCut
-from mcsample.analyses.population.timescale_grid import position, response, timescale
+from mcsample.analyses.population.timescales import TimescaleCut, position, response, timescale
 from mcsample.base.constants import Array
 from mcsample.event.efficiency import Efficiency
 from mcsample.event.solution import Solution
