@@ -73,7 +73,7 @@ def test_the_rate_two_deviations_out_is_that_of_the_rebuilt_model(tmp_path, name
         point = np.array([[1.0 if each == "alpha_ms" else sign * (each == name)] for each in parameters.free])
         values = {each: float(value[0]) for each, value in parameters.values(point).items()}
         expected = sample(event, rebuilt(**values), ess=40_000).result.run.log_rate
-        assert np.log(rate.sums @ parameters.weights(fiducial, point)[:, 0]) == pytest.approx(expected, abs=0.04)
+        assert np.log(rate.at(parameters.weights(fiducial, point)).sum()) == pytest.approx(expected, abs=0.04)
 
 
 def _log_likelihood(survey, galaxy, points, effort):
@@ -83,7 +83,7 @@ def _log_likelihood(survey, galaxy, points, effort):
     def integrate(integrals, fiducial):
         return [bin_rate(each, fiducial, parameters.galaxy) for each in integrals]
 
-    stages = [simulation.timescales, simulation.clues, *([simulation.common_lines] if events.common_lines else [])]
+    stages = [simulation.timescales, simulation.clues]
     terms = [stage(events, fiducial, effort, (at,), integrate).term for at, stage in enumerate(stages)]
     return sum(term.log_likelihood(parameters.weights(fiducial, points)) for term in terms)
 

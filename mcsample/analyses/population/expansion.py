@@ -46,7 +46,7 @@ class Expansion:
         left = relative - self.basis.T @ (self.basis @ relative)
         return float(np.mean(np.linalg.norm(left, axis=0) / np.linalg.norm(relative, axis=0)))
 
-    def sums(self, cells: Array, shares: Array, weights: Array, terms: Array) -> Array:
-        """(sets, columns), for ``weights`` (sets, n) on draws that have these ``shares`` in those ``cells``."""
-        by_tilt = (self.basis.take(cells, axis=1) * (shares * self.mean.take(cells))).sum(axis=1)
-        return (by_tilt * weights[:, None] @ terms.T.astype(float)).reshape(len(weights), -1)
+    def amounts(self, cells: Array, shares: Array) -> Array:
+        """(n, tilts): each tilt of the basis, at n draws that have these ``shares`` in those ``cells``."""
+        basis, shares = self.basis.T.astype(np.float32, order="C"), (shares * self.mean.take(cells)).astype(np.float32)
+        return np.einsum("cn,cnt->nt", shares, basis.take(cells, axis=0))

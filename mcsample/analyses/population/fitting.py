@@ -37,11 +37,7 @@ _SHIFT_ESS = 400  # of a fit without a clue, whose medians are then good to a si
 _Stage = Callable[[EventSample, Fiducial, float, tuple[int, ...], Integrator], Simulated]
 # The efforts with which a large survey's stages start, with the shape held and with it free. These share the variance
 # out at about the least cost.
-_EFFORTS: dict[_Stage, tuple[float, float]] = {
-    simulation.timescales: (1.0, 4.0),
-    simulation.clues: (0.5, 2.5),
-    simulation.common_lines: (2.0, 12.0),
-}
+_EFFORTS: dict[_Stage, tuple[float, float]] = {simulation.timescales: (1.0, 2.0), simulation.clues: (0.5, 2.5)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,12 +118,7 @@ def fit_survey(
 
 
 def _stages(sample: EventSample) -> list[_Stage]:
-    stages: list[tuple[_Stage, object]] = [
-        (simulation.timescales, sample.subfields),
-        (simulation.clues, sample.characterised),
-        (simulation.common_lines, sample.common_lines),
-    ]
-    return [stage for stage, needed in stages if needed]
+    return [simulation.timescales] * bool(sample.subfields) + [simulation.clues] * bool(sample.characterised)
 
 
 def _terms(simulated: Mapping[_Stage, Simulated]) -> list[LikelihoodTerm]:
@@ -145,15 +136,16 @@ def _scout(
     """The model near the posterior's peak, and points about it, from cheap fits to a part of the survey."""
     # With the shape held, the peak only says where to draw, so a rougher one serves.
     count, effort = (_PILOT, 0.5) if parameters.shaping else (_PILOT // 2, 0.25)
-    fewer = sample.with_fewer_clues(count)
     for number in range(_PILOTS):
+        rough = parameters.shaping and not number  # so does the first of several, which starts from the whole prior
+        fewer = sample.with_fewer_clues(min(count, len(sample.characterised)) // 3 + 1 if rough else count)
         fiducial, integrate = (
             parameters.fiducial_for(points, sample.hosts, broad=not number),
             integrator(parameters.galaxy),
         )
         pilot = learn_crowding(fewer, parameters, None, seed, integrate).sample  # in units of this model's light
         terms = [
-            stage(pilot, fiducial, effort, (seed, 0, number, 0, at), integrate).term
+            stage(pilot, fiducial, 0.25 if rough else effort, (seed, 0, number, 0, at), integrate).term
             for at, stage in enumerate(_stages(pilot))
         ]
         points = around_peak(likelihood.joint(terms, partial(parameters.weights, fiducial)), points, rng)
@@ -191,11 +183,13 @@ def _converge(
     if len(sample.characterised) <= 2 * _PILOT:
         efforts = {stage: max(effort, 1.0) for stage, effort in efforts.items()}
     simulated: dict[_Stage, Simulated] = {}
-    wanted = list(efforts)
+    wanted, kept = list(efforts), dict.fromkeys(efforts, 0.0)  # the share of each effort that was already spent
     for number in range(1, _ROUNDS + 1):
         for stage in wanted:
-            simulated[stage] = stage(
-                sample, fiducial, efforts[stage], (seed, number, list(efforts).index(stage)), integrate
+            own_seed = seed, number, list(efforts).index(stage)
+            new = stage(sample, fiducial, efforts[stage] * (1 - kept[stage]), own_seed, integrate)
+            simulated[stage] = (
+                replace(new, term=new.term.joined(simulated[stage].term, kept[stage])) if kept[stage] else new
             )
         if parameters.free:
             points = around_peak(_log_likelihood(_terms(simulated), crowded, parameters, fiducial), points, rng)
@@ -204,7 +198,9 @@ def _converge(
             break
         excess = {stage: own[1] / (GOOD_VARIANCE / len(efforts)) for stage, own in found.variances.items()}
         wanted = [stage for stage in efforts if not excess[stage] <= 1]
-        efforts |= {stage: efforts[stage] * float(np.clip(np.nan_to_num(excess[stage]), *_GROWTH)) for stage in wanted}
+        for stage in wanted:  # draws that are very noisy were badly placed, and are not worth keeping
+            growth = float(np.clip(np.nan_to_num(excess[stage]), *_GROWTH))
+            efforts[stage], kept[stage] = efforts[stage] * growth, 1 / growth if excess[stage] < _GROWTH[1] else 0.0
         if not fiducial.expansion:  # whose columns all stages must share
             fiducial = parameters.fiducial_for(points, sample.hosts, broad=False)
     return found
@@ -259,8 +255,8 @@ def _partial_clues(
         points = chains.points
         if parameters.free:
             terms = [each.term for stage, each in last.simulated.items() if stage is simulation.timescales]
-            parts = [each for stage, each in last.simulated.items() if stage is not simulation.timescales]
-            terms += simulation.without_clue(clue, sample, parts, last.fiducial, (seed, 0, number), integrate)
+            whole = last.simulated[simulation.clues]
+            terms += simulation.without_clue(clue, sample, whole, last.fiducial, (seed, 0, number), integrate)
             rest = Crowded(sample) if clue == "blend" else crowded
             points = _sample(last, terms, rest, parameters, _SHIFT_ESS, rng, False).points
         found.append(reporting.of_partial_clue(clue, count, sample.events, parameters, (chains.points, points)))

@@ -1,31 +1,46 @@
 """The likelihood of a survey at any tilt, from its rates, and the Monte-Carlo error of that."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import block_diag, coo_array, csr_array, eye_array
+from scipy.sparse import coo_array, csr_array
 
-from mcsample.analyses.population.rates import BinnedRate, Fiducial
-from mcsample.analyses.population.subfields import Subfield
+from mcsample.analyses.population.rates import BinnedRate
 from mcsample.base.constants import Array
 
 _CHUNK = 64  # sets of values at a time
 _DENSE = 0.15  # of a matrix's entries: if more are filled, a plain product is the faster
+_SHARED = 1.5  # a draw is shared between two nodes in tE, so a sum of several varies by up to this much more
 
 
 @dataclass(frozen=True, eq=False)
 class LikelihoodTerm:
-    """ln L = counts · ln(response @ sums @ tilt). Tilts are (cells, n).
-
-    ``halved`` says that ``squares`` is the difference between the two halves of the draws, as under an ``Expansion``.
-    """
+    """ln L = counts · ln(response @ sums @ tilt), and ``sums`` is the total of the ``rates``. Tilts are (cells, n)."""
 
     counts: Array
     response: csr_array
     sums: Array | csr_array
-    squares: Array | csr_array
-    halved: bool = False
+    rates: Sequence[BinnedRate]
+
+    @classmethod
+    def of(cls, counts: Array, response: csr_array, rates: Sequence[BinnedRate], columns: int) -> "LikelihoodTerm":
+        entries = [
+            (np.full(len(own.cells), row, np.int32), own.cells, rate.scale * own.batches.sum(axis=0, dtype=float))
+            for rate in rates
+            for row, own in rate.rows.items()
+        ]
+        rows, cells, values = map(np.concatenate, zip(*entries, strict=True)) if entries else np.empty((3, 0), int)
+        sums = coo_array((values, (rows, cells)), shape=(response.shape[1], columns)).tocsr()
+        dense = sums.nnz > _DENSE * response.shape[1] * columns
+        return cls(counts, response, sums.toarray() if dense else sums, [rate for rate in rates if rate.rows])
+
+    def joined(self, earlier: "LikelihoodTerm", share: float) -> "LikelihoodTerm":
+        """The mean of two estimates of one term, in which the ``earlier`` has this share."""
+        pairs = (self, 1 - share), (earlier, share)
+        rates = [replace(rate, scale=rate.scale * weight) for term, weight in pairs for rate in term.rates]
+        return self.of(self.counts, self.response, rates, self.sums.shape[1])
 
     def integrals(self, tilts: Array) -> Array:
         return self.response @ (self.sums @ tilts)
@@ -42,19 +57,17 @@ class LikelihoodTerm:
         """
         integrals = self.integrals(tilts)
         slopes = self.response.T @ (self.counts[:, None] / integrals)  # ∂ ln L / ∂ (each row of sums @ tilt)
-        noise = self._covariance(tilts, tilts)
-        whole = (slopes**2 * noise).sum(axis=0)
-        others = np.roll(np.arange(tilts.shape[1]), 1)
-        shared = (slopes * slopes[:, others] * self._covariance(tilts, tilts[:, others])).sum(axis=0)
-        bias = self.counts @ (self.response.power(2) @ noise / integrals**2) / 2
-        return np.array([whole.mean(), max(np.mean(whole - shared), 0.0) + bias.var()])
-
-    def _covariance(self, tilts: Array, others: Array) -> Array:
-        """Of each row of ``sums`` at two tilts."""
-        if not self.halved:
-            return self.squares @ (tilts * others)
-        # A draw is shared between two nodes in tE. Those of a table so vary together, and by half as much again.
-        return (self.squares @ tilts) * (self.squares @ others) * (1.5 if self.response.nnz > len(self.counts) else 1)
+        noise, whole, relative = np.zeros_like(slopes), 0.0, 0.0
+        for rate in self.rates:  # rows that share draws err together, so each batch's errors are summed first
+            batches, rows = rate.at(tilts), list(rate.rows)
+            errors = (batches - batches.mean(axis=1, keepdims=True)) / math.sqrt(1 - 1 / batches.shape[1])
+            noise[rows] += (errors**2).sum(axis=1)
+            errors = np.einsum("rbn,rn->bn", errors, slopes[rows])
+            whole += (errors**2).mean(axis=1).sum()
+            relative += errors.var(axis=1, ddof=min(1, tilts.shape[1] - 1)).sum()
+        counts = self.counts * np.where(np.diff(self.response.indptr) > 1, _SHARED, 1)
+        bias = counts @ (self.response.power(2) @ noise / integrals**2) / 2
+        return np.array([whole, relative + bias.var()])
 
 
 def joint(terms: Sequence[LikelihoodTerm], tilts_at: Callable[[Array], Array]) -> Callable[[Array], Array]:
@@ -65,33 +78,3 @@ def joint(terms: Sequence[LikelihoodTerm], tilts_at: Callable[[Array], Array]) -
         return np.concatenate([sum(term.log_likelihood(tilt) for term in terms) for tilt in tilts])
 
     return log_likelihood
-
-
-def timescale_term(
-    subfields: Sequence[Subfield], parts: Sequence[Sequence[tuple[BinnedRate, float]]], fiducial: Fiducial
-) -> LikelihoodTerm:
-    """``parts`` has the rates by timescale of each subfield, and what each is to be multiplied by."""
-    entries, start, cells, power = [], 0, fiducial.columns, 1 if fiducial.expansion else 2
-    for subfield, own in zip(subfields, parts, strict=True):
-        for rate, share in own:
-            node, cell = np.divmod(rate.cells, cells)
-            inside = (node >= subfield.first) & (node < subfield.first + subfield.nodes)
-            rows = node[inside] - subfield.first + start
-            entries.append((rows, cell[inside], share * rate.sums[inside], share**power * rate.squares[inside]))
-        start += subfield.nodes
-    response = csr_array(block_diag([subfield.response for subfield in subfields]))
-    return _term(np.concatenate([subfield.counts for subfield in subfields]), response, entries, fiducial)
-
-
-def product_term(rates: Sequence[BinnedRate], powers: Array, fiducial: Fiducial) -> LikelihoodTerm:
-    """The product of the rates, each to its power."""
-    entries = [(np.full(len(t.cells), row, np.int32), t.cells, t.sums, t.squares) for row, t in enumerate(rates)]
-    return _term(powers, csr_array(eye_array(len(rates))), entries, fiducial)
-
-
-def _term(counts: Array, response: csr_array, entries: Sequence[Sequence[Array]], fiducial: Fiducial) -> LikelihoodTerm:
-    rows, columns, *values = map(np.concatenate, zip(*entries, strict=True))
-    shape = response.shape[1], fiducial.columns
-    sums, squares = (coo_array((each, (rows, columns)), shape=shape).tocsr() for each in values)
-    dense = sums.nnz > _DENSE * shape[0] * shape[1]
-    return LikelihoodTerm(counts, response, sums.toarray() if dense else sums, squares, bool(fiducial.expansion))

@@ -1,8 +1,9 @@
 """One integral of the rate: sampled once, and reduced to sums on the cells that the parameters act on."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +17,14 @@ from mcsample.base.lenses import Lenses
 from mcsample.event.efficiency import Efficiency
 from mcsample.event.solution import Solution
 from mcsample.factors.factor import Detection
-from mcsample.factors.problem import pose
+from mcsample.factors.problem import Problem, pose
 from mcsample.factors.uncertain import Tilted
 from mcsample.likelihoods.measurements import Exact, Gaussian
 from mcsample.priors.galaxy.model import Galaxy
-from mcsample.priors.parameters.shape import response, terms_of
+from mcsample.priors.parameters.shape import BLOCK, response, terms_of
 from mcsample.priors.parameters.tilts import Tilts, tilts
 from mcsample.results.diagnostics import resample
+from mcsample.results.draws import Draws
 from mcsample.samplers import importance
 from mcsample.samplers.preparation import prepare
 
@@ -30,6 +32,8 @@ STEP = 0.1  # in ln M. Between nodes a power of 2 is off by up to 0.5%, and by n
 PROBED = ("mu_rel", "piE", "M")
 _PROBES = 256
 _LEVEL = 1.0  # the range of ln of a factor, within which it costs the draws little of their ESS
+_BATCHES, _TABLE_BATCHES = 4, 8  # of an integral's draws, whose scatter gives its noise. Tables are fewer than events
+_LIGHT = 0.2  # of Ψ's peak. A table's draw with less counts for this much, with a chance in proportion
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,8 @@ class RateIntegral:
     """∫ Ψ ε dΓ for one event, or for a stretch of the timescales on a line of sight.
 
     Attributes:
-        by_timescale: split it among the nodes in tE. It may then be zero.
+        row: its place in its term of the likelihood; for a stretch, that of the first of its table's ``nodes`` in tE.
+        guests: events on a stretch's line that are summed from its draws too, each from every ``stride``-th.
         judged: look for signs that the model cannot make this event.
         probed: also keep a few of the draws.
     """
@@ -46,40 +51,48 @@ class RateIntegral:
     event: Solution
     efficiency: Efficiency | None
     ess: int
-    seed: tuple[int, ...]
-    by_timescale: bool = False
+    seed: tuple[int, ...] = ()
+    row: int = 0
+    nodes: range = range(0)
+    guests: tuple["RateIntegral", ...] = ()
+    stride: int = 1
     judged: bool = False
     probed: bool = False
 
 
-@dataclass(frozen=True, eq=False)
-class BinnedRate:
-    """The integral at any tilt is Σ sums · tilt[cells], and its variance is about Σ squares · tilt[cells]².
+class Sums(NamedTuple):
+    """Of some draws: the integral at any tilt is the total of ``batches @ tilt[cells]``.
 
     Attributes:
-        cells: for an integral by timescale, cell + node × the number of cells.
+        batches: (batches, cells), each from its own share of the draws. Under an ``Expansion``, cells are its columns.
+        moments: Σ w and Σ w² of the weights; for a guest, as shares of roughly all the events on the line.
         probes: (2 + ``PROBED`` + any terms of the shape, n): the cell, the weight, the logarithms and the terms of some
             of the draws.
-
-    Under an ``Expansion`` the cells are its columns, and ``squares`` is one half of the draws' sums less the other's.
     """
 
+    cells: Array
+    batches: Array
+    moments: Array
+    probes: Array
+
+
+@dataclass(frozen=True, eq=False)
+class BinnedRate:
+    """What an integral adds to each of some rows of its term, in units of ``scale``. A stretch may add nothing."""
+
     index: int
-    cells: Array = field(default_factory=lambda: np.empty(0, np.int32))
-    sums: Array = field(default_factory=lambda: np.empty(0))
-    squares: Array = field(default_factory=lambda: np.empty(0))
-    probes: Array = field(default_factory=lambda: np.empty(0))
+    rows: Mapping[int, Sums] = field(default_factory=dict)
+    scale: float = 0.0
     error: str = ""
     rare: bool = False
 
-    def as_json(self) -> Json:
-        arrays = packed([self.cells, self.sums, self.squares, self.probes])
-        return {"arrays": arrays, "error": self.error, "rare": self.rare}
+    def at(self, weights: Array) -> Array:
+        """(rows, batches, n), for the ``weights`` (columns, n) of n models."""
+        return self.scale * np.array([each.batches @ weights[each.cells] for each in self.rows.values()])
 
-    @classmethod
-    def from_json(cls, index: int, stored: Spec) -> "BinnedRate":
-        cells, sums, squares, probes = unpacked(stored["arrays"])
-        return cls(index, cells, sums, squares, probes, stored["error"], stored["rare"])
+    def as_json(self) -> Json:
+        rows = {str(row): packed(sums) for row, sums in self.rows.items()}
+        return {"rows": rows, "scale": self.scale, "error": self.error, "rare": self.rare}
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,11 +125,12 @@ class Fiducial:
     def identity(self, integrals: Sequence[RateIntegral]) -> bytes:
         """All that the rates depend on, but the survey and the model."""
         shape, basis = (self.expansion.shape, self.expansion.basis.tobytes()) if self.expansion else (None, b"")
-        text = repr([self.names, self.hosts, shape, [(each.ess, each.seed) for each in integrals]])
+        text = repr([self.names, self.hosts, shape, [(each.ess, each.seed, each.row) for each in integrals]])
         return text.encode() + self.on_cells.tobytes() + basis
 
     def restore(self, index: int, stored: Spec) -> BinnedRate:
-        return BinnedRate.from_json(index, stored)
+        rows = {int(row): Sums(*unpacked(text)) for row, text in stored["rows"].items()}
+        return BinnedRate(index, rows, stored["scale"], stored["error"], stored["rare"])
 
 
 def bin_rate(integral: RateIntegral, fiducial: Fiducial, galaxy: Galaxy) -> BinnedRate:
@@ -138,61 +152,95 @@ def _bin_rate(integral: RateIntegral, fiducial: Fiducial, grid: Tilts) -> Binned
     try:
         draws = importance.sample(*prepare(problem, "likelihood", rng, integral.ess), rng, integral.ess, False)
     except InputError as error:
-        if integral.by_timescale and str(error) == str(problem.no_lens()):
+        if integral.nodes and str(error) == str(problem.no_lens()):
             return BinnedRate(integral.index)
         raise
-    rare = integral.judged and doubts(problem, draws).rare
-
-    logs = {name: np.asarray(values, float) for name, values in draws.logs.items()}
-    lenses, expansion = Lenses(solution.sky, logs, draws.given), fiducial.expansion
-    cells, shares = grid.locate(lenses, draws.members.lens)
-    undone = 1 / (fiducial.on_cells.take(cells) * shares).sum(axis=0) if tilted else np.ones(len(draws.weights))
-    undone *= afterwards.efficiency(lenses["tE"]) if afterwards else 1.0
-    weights, terms = draws.weights * undone * math.exp(draws.log_rate), np.empty((0, len(undone)))
-    if expansion:
-        assert draws.members.rows
-        terms = terms_of(*response(problem.sightline, grid.galaxy, expansion.shape, lenses, draws.members.rows))
-    probes = np.empty(0)
-    if integral.probed:
-        picked = resample(draws.weights, _PROBES, rng)
-        own = [np.broadcast_to(lenses.ln(name), len(weights))[picked] for name in PROBED]
-        nearest = cells[shares[:, picked].argmax(axis=0), picked]
-        probes = np.array([nearest, undone[picked], *own, *terms[:, picked]], np.float32)
-    nodes, parts = np.zeros((1, len(weights)), np.intp), np.ones((1, 1))
-    if integral.by_timescale:
-        upper, below = np.modf(timescales.position(lenses["tE"]))
-        nodes, parts = below.astype(np.intp) + np.arange(2)[:, None], np.array([1 - upper, upper])
-        weights /= timescales.STEP
-    if expansion:
-        columns, sums, squares = _on_columns(expansion, nodes, parts * weights, cells, shares, terms)
+    drawn = _Drawn(draws, problem, grid, fiducial, bool(tilted), rng)
+    if afterwards:
+        drawn.weights *= afterwards.efficiency(drawn.lenses["tE"])
+    if integral.nodes:
+        rows = dict(drawn.of_table(integral, draws.log_rate))
     else:
-        columns, sums, squares = _on_cells(cells + grid.size * nodes[:, None], shares * parts[:, None], weights)
-    return BinnedRate(integral.index, columns.astype(np.int32), sums, squares, probes, rare=rare)
+        rows = {integral.row: drawn.sums(np.arange(len(drawn.weights)), 1.0, _BATCHES, _PROBES * integral.probed)}
+    rare = integral.judged and doubts(problem, draws).rare
+    return BinnedRate(integral.index, rows, math.exp(draws.log_rate), rare=rare)
 
 
-def _on_cells(cells: Array, shares: Array, weights: Array) -> tuple[Array, Array, Array]:
-    least = int(cells.min())
-    sums, squares = (np.bincount(cells.ravel() - least, (shares * each).ravel()) for each in (weights, weights**2))
-    used = np.flatnonzero(sums)
-    return used + least, sums[used], squares[used]
+class _Drawn:
+    """An integral's draws in order of tE, with what the parameters do to each."""
 
+    def __init__(
+        self, draws: Draws, problem: Problem, grid: Tilts, fiducial: Fiducial, tilted: bool, rng: np.random.Generator
+    ) -> None:
+        self._line, self._fiducial, self._rng = problem.sightline, fiducial, rng
+        lenses, members = Lenses(problem.solution.sky, draws.logs, draws.given, np.float32), draws.members
+        self._order = order = np.argsort(np.broadcast_to(lenses.ln("tE"), len(draws.weights)))
+        self.lenses, self.weights = lenses.rows(order), draws.weights[order]
+        self._cells, shares = grid.locate(self.lenses, members.lens[order])
+        self._shares = shares / (fiducial.on_cells.take(self._cells) * shares).sum(axis=0) if tilted else shares
+        self._terms = np.empty((len(order), 0), np.float32)
+        if expansion := fiducial.expansion:
+            assert members.rows
+            self._terms = np.empty((len(order), expansion.shape.terms), np.float32)
+            self._amounts = np.empty((len(order), len(expansion.basis)), np.float32)
+            for part in (slice(at, at + BLOCK) for at in range(0, len(order), BLOCK)):
+                rows = members.rows[0].take(order[part]), members.rows[1].take(order[part])
+                found = response(self._line, grid.galaxy, expansion.shape, self.lenses.rows(part), rows)
+                self._terms[part] = terms_of(*found).T
+                self._amounts[part] = expansion.amounts(self._cells[:, part], self._shares[:, part])
 
-def _on_columns(
-    expansion: Expansion, nodes: Array, weights: Array, cells: Array, shares: Array, terms: Array
-) -> tuple[Array, Array, Array]:
-    """``nodes`` and ``weights`` are (1 or 2, n): each draw's neighbouring nodes in tE, and its weight at each."""
-    least = int(nodes.min())
-    halves = np.zeros((2, nodes.max() + 1 - least, expansion.columns))
-    group = 2 * (nodes[0] - least) + np.arange(nodes.shape[1]) % 2
-    order, ends = np.argsort(group.astype(np.int16), kind="stable"), np.cumsum(np.bincount(group)).tolist()
-    cells, shares, weights, terms = (each.take(order, axis=1) for each in (cells, shares, weights, terms))
-    for index, own in enumerate(map(slice, [0, *ends], ends)):
-        node, half = divmod(index, 2)
-        halves[half, node : node + len(nodes)] += expansion.sums(
-            cells[:, own], shares[:, own], weights[:, own], terms[:, own]
-        )
-    columns = expansion.columns * least + np.arange(halves[0].size)
-    return columns, (halves[0] + halves[1]).ravel(), (halves[0] - halves[1]).ravel()
+    def sums(self, at: Array, factor: Array | float, batches: int, probes: int = 0) -> Sums:
+        """Of the draws ``at`` these places, each weighed by its ``factor``."""
+        weights, columns = self.weights[at] * factor, self._fiducial.columns
+        batch = self._order[at] % batches  # the sampler's own order is random
+        if self._fiducial.expansion:
+            order = np.argsort(batch.astype(np.int8), kind="stable")
+            ends = np.bincount(batch, minlength=batches).cumsum()
+            amounts, terms = self._amounts.take(at[order], axis=0), self._terms.take(at[order], axis=0)
+            amounts *= weights[order, None].astype(np.float32)
+            sums = np.array([amounts[own].T @ terms[own] for own in map(slice, [0, *ends], ends)])
+        else:
+            cells, shares = self._cells.take(at, axis=1) + columns * batch, self._shares.take(at, axis=1) * weights
+            sums = np.bincount(cells.ravel(), shares.ravel(), batches * columns)
+        sums, moments = sums.reshape(batches, columns), np.array([weights.sum(), weights @ weights])
+        used = np.flatnonzero(sums.any(axis=0)).astype(np.int32)
+        kept = self._probes(at[resample(weights, probes, self._rng)]) if probes else np.empty(0)
+        return Sums(used, sums[:, used].astype(np.float32), moments, kept)
+
+    def _probes(self, at: Array) -> Array:
+        logs = [np.broadcast_to(self.lenses.ln(name), len(self.weights))[at] for name in PROBED]
+        shares = self._shares[:, at]
+        nearest = self._cells[shares.argmax(axis=0), at]
+        return np.array([nearest, shares.sum(axis=0) / len(at), *logs, *self._terms[at].T], np.float32)
+
+    def of_table(self, table: RateIntegral, log_rate: float) -> Iterator[tuple[int, Sums]]:
+        """Each row and its sums: dΓ / d ln tE at the nodes, and ∫ Ψ ε dΓ of the guests."""
+        position = timescales.position(self.lenses["tE"])
+        for row, node in enumerate(table.nodes, table.row):
+            if len(at := np.arange(*np.searchsorted(position, np.array([node - 1, node + 1], position.dtype)))):
+                yield row, self.sums(at, (1 - np.abs(position[at] - node)) / timescales.STEP, _TABLE_BATCHES)
+        distance, weight = self._line.source_nodes(32)
+        share = math.exp(log_rate) / (weight @ self._line.rough_rate(distance))
+        for guest in table.guests:
+            at, psi = self._within_errors(guest)
+            if len(at):
+                probes = guest.probed * min(_PROBES, math.ceil(2 * _PROBES * len(at) / guest.ess))
+                sums = self.sums(at, guest.stride * psi, _TABLE_BATCHES, probes)
+                yield guest.row, sums._replace(moments=sums.moments * [share, share**2])
+
+    def _within_errors(self, guest: RateIntegral) -> tuple[Array, Array]:
+        """The places of the draws that suit an event, and Ψ ε at each."""
+        likelihood = guest.event.likelihood.without(["DS"])  # which the draws already follow
+        spans = {name: timescales.span(known) for name, known in likelihood.measurements.items()}
+        first, last = np.searchsorted(self.lenses["tE"], np.array(spans.pop("tE"), self.lenses["tE"].dtype))
+        near = slice(first + self._rng.integers(guest.stride), last, guest.stride)
+        inside = [(low <= (x := self.lenses[name][near])) & (x <= high) for name, (low, high) in spans.items()]
+        at = near.start + guest.stride * np.flatnonzero(np.logical_and.reduce(inside))
+        own = Lenses(self.lenses.sky, {}, {name: self.lenses[name][at] for name in likelihood.measurements})
+        psi = np.exp(likelihood.log_density(own))
+        kept = np.flatnonzero(psi > _LIGHT * self._rng.random(len(at), np.float32))
+        detection = _detection(guest)
+        return at[kept], np.maximum(psi[kept], _LIGHT) * (detection.efficiency(own["tE"][kept]) if detection else 1.0)
 
 
 def _detection(integral: RateIntegral) -> Detection | None:

@@ -1,30 +1,42 @@
-"""The events that a survey's likelihood needs simulated, and the terms that their rates make."""
+"""The events that a survey's likelihood needs simulated, and the terms that their rates make.
+
+Where a line of sight has many events with θE or πE, they are *guests* of its table of timescales: its draws give both
+of their integrals, whose noise then largely cancels. A guest that gets too few of those draws is drawn by itself.
+"""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Protocol, overload
 
 import numpy as np
+from scipy.sparse import block_diag, csr_array, eye_array
 
 from mcsample.analyses.crowding.evidence import Evidence, Probe, Probing
 from mcsample.analyses.population.event_sample import EventSample
-from mcsample.analyses.population.likelihood import LikelihoodTerm, product_term, timescale_term
-from mcsample.analyses.population.rates import BinnedRate, Fiducial, RateIntegral
+from mcsample.analyses.population.likelihood import LikelihoodTerm
+from mcsample.analyses.population.rates import BinnedRate, Fiducial, RateIntegral, Sums
 from mcsample.analyses.population.subfields import Subfield
-from mcsample.analyses.population.timescales import timescale
+from mcsample.analyses.population.timescales import span, timescale
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
-from mcsample.event.solution import Solution
 from mcsample.event.survey import OR_EXCLUDE, listed, refuse
-from mcsample.event.survey_events import Clue
-from mcsample.likelihoods.measurements import Gaussian, Limits, Measurement
+from mcsample.event.survey_events import Clue, SurveyEvent
+from mcsample.likelihoods.joint import OBSERVABLES
+from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, Measurement
 
 _STRETCH = 28  # nodes, or 0.6 dex in tE, that are sampled by themselves, so that rare timescales get their draws too
 _ESS_PER_EVENT, _LEAST_ESS = 300, 4000  # in each stretch
 _LARGEST_ESS = 300_000  # of one integral: more would cost memory, and leave workers idle
 _EVENT_ESS, _PROBE_ESS = 1000, 300
 _PROBED = 1000  # events, which is ample for a test of their other observables
+_LINE_EFFORT = 4.8  # of a common line's table, whose noise adds up over its events, over that of their own integrals
+_GUEST_ESS, _GUEST_SHARE = 1250, 0.2  # the least that a typical guest gets; and the share of that which any must
+_WIDTHS = 1.5  # times a relative error: about the share of a line's draws that lie within it, for a typical event
+_ORDINARY = 0.01  # of that share. An event with less is drawn by itself, so that it is judged
+_OF_THE_DRAWS = {*OBSERVABLES, "DS"} - {"rho", "tstar"}  # what needs no size of the source
 
 
 class Integrator(Protocol):
@@ -54,48 +66,11 @@ def timescales(
     sample: EventSample, fiducial: Fiducial, effort: float, seed: tuple[int, ...], integrate: Integrator
 ) -> Simulated:
     """Each subfield's table of the rate against tE."""
-    return _tables(sample.subfields, fiducial, effort, seed, integrate)
-
-
-def common_lines(
-    sample: EventSample, fiducial: Fiducial, effort: float, seed: tuple[int, ...], integrate: Integrator
-) -> Simulated:
-    """The integrals over tE alone that ``clues`` leaves out."""
-    return _tables(sample.common_lines, fiducial, effort, seed, integrate)
-
-
-def _tables(
-    subfields: Sequence[Subfield], fiducial: Fiducial, effort: float, seed: tuple[int, ...], integrate: Integrator
-) -> Simulated:
-    integrals, owners = list[RateIntegral](), []
-    for number, subfield in enumerate(subfields):
-        own = subfield.response[:-1]
-        events = (np.abs(subfield.counts[:-1]) / own.sum(axis=1)) @ own
-        # One node more at each end, so that every node that is used gathers from both sides.
-        ends = np.linspace(-1, subfield.nodes, math.ceil((subfield.nodes + 1) / _STRETCH) + 1).round().astype(int)
-        for low, high in zip(ends[:-1].tolist(), ends[1:].tolist(), strict=True):
-            ess = effort * max(_LEAST_ESS, _ESS_PER_EVENT * events[max(low, 0) : high].sum())
-            stretch = subfield.sightline.with_timescale(
-                Limits(*timescale(subfield.first + np.array([low, high])).tolist())
-            )
-            for _ in range(parts := math.ceil(ess / _LARGEST_ESS)):
-                index = len(integrals)
-                integrals.append(
-                    RateIntegral(index, stretch, None, int(ess / parts), (*seed, index), by_timescale=True)
-                )
-                owners.append((number, 1 / parts))
-    by_subfield: list[list[tuple[BinnedRate, float]]] = [[] for _ in subfields]
-    for (number, share), rate in zip(owners, integrate(integrals, fiducial), strict=True):
-        if rate.error:
-            sky = subfields[number].sightline.sky
-            raise InputError(f"towards l = {sky.l}, b = {sky.b}: {rate.error}")
-        by_subfield[number].append((rate, share))
-    term = timescale_term(subfields, by_subfield, fiducial)
-    places = [place for subfield in subfields for place in (*subfield.places, "")]
-    impossible = np.flatnonzero(term.integrals(fiducial.weights)[:, 0] <= 0)
-    remedy = "no lens in the model gives this tE; check that it is in days, or narrow the survey's range of tE"
-    refuse([f"{places[row]}: {remedy}" for row in impossible if places[row]])
-    return Simulated(term, {}, places)
+    tables, row = list[RateIntegral](), 0
+    for subfield in sample.subfields:
+        tables += _stretches(subfield, row, effort, effort)
+        row += subfield.nodes
+    return _assembled((), sample.subfields, _done(tables, fiducial, seed, integrate), fiducial)
 
 
 def clues(
@@ -104,37 +79,130 @@ def clues(
     """What each event's other measurements add to its timescale."""
     events, ess = sample.characterised, int(effort * _EVENT_ESS)
     probed = set(np.linspace(0, len(events) - 1, _PROBED).round().astype(int).tolist()) if sample.tested else set()
-    integrals, owners, powers = list[RateIntegral](), [], []
-
-    def add(number: int, event: Solution, size: int, power: float) -> None:
-        index, efficiency = len(integrals), events[number].efficiency
-        integrals.append(
-            RateIntegral(index, event, efficiency, size, (*seed, index), judged=power > 0, probed=number in probed)
-        )
-        owners.append(number)
-        powers.append(power)
-
-    pairs, alike = {}, dict[Hashable, int]()
+    own = [
+        RateIntegral(0, each.event.whole, each.efficiency, ess, row=row, judged=True, probed=row in probed)
+        for row, each in enumerate(events)
+    ]
+    # The rows are each event's whole integral, then those over tE alone, then the common lines' nodes.
+    rows, lower, alike = [(each.event.place, 1.0) for each in events], {}, dict[Hashable, int]()
     for number, each in enumerate(events):
-        whole, lower = len(integrals), len(integrals) + 1
-        add(number, each.event.whole, ess, 1.0)
-        if each.line is None:
-            add(number, each.event.timescale_alone(), ess, -1.0)
-        elif number in probed and (lower := alike.setdefault((each.line, _roughly(each.event.tE)), lower)) > whole:
-            add(number, each.event.timescale_alone(), _PROBE_ESS, 0.0)
-        pairs[number] = whole, lower
-    rates, places = integrate(integrals, fiducial), [events[number].event.place for number in owners]
-    faults = {place: rate.error for place, rate in reversed(list(zip(places, rates, strict=True))) if rate.error}
+        if each.line is None or number in probed:
+            key = number if each.line is None else (each.line, _roughly(each.event.tE))
+            lower[number] = alike.setdefault(key, row := len(rows))
+            if lower[number] == row:
+                size, count = (ess, -1.0) if each.line is None else (_PROBE_ESS, 0.0)
+                own.append(replace(own[number], event=each.event.timescale_alone(), ess=size, row=row, judged=False))
+                rows.append((each.event.place, count))
+
+    tables, expected, row = list[RateIntegral](), dict[int, float](), len(rows)
+    for number, line in enumerate(sample.common_lines):
+        shares = {at: _share(each.event, line) for at, each in enumerate(events) if each.line == number}
+        tables += _with_guests(line, row, effort, [(own[at], share) for at, share in shares.items()])
+        expected, row = expected | shares, row + line.nodes
+    rates, least = _done(tables, fiducial, (*seed, 0), integrate), _GUEST_SHARE * max(ess, _GUEST_ESS)
+    moments = {row: sum(each.moments for each in sums) for row, sums in _by_row(rates).items() if row in expected}
+    unserved = {row for row, (w, w2) in moments.items() if not (w * w > least * w2 and w > _ORDINARY * expected[row])}
+    rates = [replace(each, rows={r: s for r, s in each.rows.items() if r not in unserved}) for each in rates]
+    own = [each for each in own if each.row in unserved or each.row not in moments]
+    found, places = _done(own, fiducial, (*seed, 1), integrate), [rows[each.row][0] for each in own]
+    faults = {place: rate.error for place, rate in reversed(list(zip(places, found, strict=True))) if rate.error}
     refuse([f"{place}: {error}" for place, error in reversed(faults.items())], OR_EXCLUDE)
-    rare = [place for place, rate in zip(places, rates, strict=True) if rate.rare]
+    rare = [place for place, rate in zip(places, found, strict=True) if rate.rare]
     warning = (
         "these events lie far out in the model's tails, where each can pull the fit; check their units:\n  "
         + listed(rare)
     )
-    probes = {number: (rates[pairs[number][0]].probes, rates[pairs[number][1]].probes) for number in sorted(probed)}
-    used = np.flatnonzero(powers).tolist()
-    term = product_term([rates[index] for index in used], np.take(powers, used), fiducial)
-    return Simulated(term, probes, [places[index] for index in used], (warning,) if rare else ())
+    sums = _by_row(rates + found)
+    probes = {number: (_probes(sums[number]), _probes(sums[lower[number]])) for number in sorted(probed)}
+    simulated = _assembled(rows, sample.common_lines, rates + found, fiducial)
+    return replace(simulated, probes=probes, warnings=(warning,) if rare else ())
+
+
+def _stretches(subfield: Subfield, row: int, effort: float, sparse_effort: float) -> Iterator[RateIntegral]:
+    """A table's integrals. The second effort is for timescales that few events have."""
+    own, nodes = subfield.response[:-1], range(subfield.first, subfield.first + subfield.nodes)
+    events = (np.abs(subfield.counts[:-1]) / own.sum(axis=1)) @ own
+    # One node more at each end, so that every node that is used gathers from both sides.
+    ends = np.linspace(-1, subfield.nodes, math.ceil((subfield.nodes + 1) / _STRETCH) + 1).round().astype(int)
+    for low, high in pairwise(ends.tolist()):
+        below = np.cumsum([0, *np.append(events, 0)[np.arange(low, high)] + 1e-9])
+        ess = max(sparse_effort * _LEAST_ESS, effort * _ESS_PER_EVENT * below[-1])
+        parts = math.ceil(ess / _LARGEST_ESS)  # which have equal numbers of events
+        cuts = np.interp(np.linspace(0, below[-1], parts + 1), below, np.arange(low, high + 1))
+        for limits in pairwise(timescale(subfield.first + cuts).tolist()):
+            stretch = subfield.sightline.with_timescale(Limits(*limits))
+            yield RateIntegral(0, stretch, None, int(ess / parts), row=row, nodes=nodes)
+
+
+def _share(event: SurveyEvent, line: Subfield) -> float:
+    """Roughly the share of a line's draws that would count for an event; 0 if they cannot stand for its own."""
+    psi, table = event.whole.likelihood, line.sightline
+    plain = {*psi.measurements, *table.likelihood.measurements} <= _OF_THE_DRAWS and event.clues <= {"thetaE", "piE"}
+    if not plain or event.whole.sky != table.sky or isinstance(event.tE, Limits) or set(psi.having(Exact)) - {"DS"}:
+        return 0.0
+    errors = (known.sigma / psi.size(name) for name, known in psi.having(Gaussian).items() if name != "DS")
+    return math.prod(min(_WIDTHS * error, 1.0) for error in errors)
+
+
+def _with_guests(
+    line: Subfield, row: int, effort: float, events: Sequence[tuple[RateIntegral, float]]
+) -> Iterator[RateIntegral]:
+    """A common line's table. Its noise matters as the square of the share of its ``events`` that are not guests."""
+    wanted, full = max(events[0][0].ess, _GUEST_ESS), _LINE_EFFORT * effort
+    draws = _ESS_PER_EVENT * len(events)  # for an effort of 1
+    gains = [
+        (each, draws * share / wanted) for each, share in events if full * draws * share > 2 * _GUEST_SHARE * wanted
+    ]
+    enough = 1 / np.median([gain for _, gain in gains]) if gains else full
+    chosen = float(np.clip(enough, full * max((1 - len(gains) / len(events)) ** 2, 1 / 8), full))
+    guests = [
+        (replace(each, stride=max(1, int(chosen * gain / 2))), span(each.event.likelihood.measurements["tE"]))
+        for each, gain in gains
+    ]
+    for table in _stretches(line, row, chosen, full):
+        shortest, longest = span(table.event.likelihood.measurements["tE"])
+        yield replace(table, guests=tuple(each for each, (low, high) in guests if low < longest and high > shortest))
+
+
+def _done(
+    integrals: Sequence[RateIntegral], fiducial: Fiducial, seed: tuple[int, ...], integrate: Integrator
+) -> list[BinnedRate]:
+    numbered = [replace(each, index=index, seed=(*seed, index)) for index, each in enumerate(integrals)]
+    rates = integrate(numbered, fiducial) if numbered else []
+    for integral, rate in zip(integrals, rates, strict=True):
+        if rate.error and integral.nodes:
+            raise InputError(f"towards l = {integral.event.sky.l}, b = {integral.event.sky.b}: {rate.error}")
+    return rates
+
+
+def _by_row(rates: Sequence[BinnedRate]) -> dict[int, list[Sums]]:
+    found = defaultdict(list)
+    for rate in rates:
+        for row, sums in rate.rows.items():
+            found[row].append(sums)
+    return found
+
+
+def _probes(parts: Sequence[Sums]) -> Array:
+    """An event's, from each stretch that it reaches into."""
+    found, totals = np.hstack([each.probes for each in parts]), np.array([each.moments[0] for each in parts])
+    found[1] *= np.repeat(totals / totals.sum(), [each.probes.shape[1] for each in parts])
+    return found
+
+
+def _assembled(
+    rows: Sequence[tuple[str, float]], tables: Sequence[Subfield], rates: Sequence[BinnedRate], fiducial: Fiducial
+) -> Simulated:
+    """``rows`` has the event and the count of each row that is an integral by itself. The tables' nodes follow them."""
+    used = [at for at, (_, count) in enumerate(rows) if count]
+    response = csr_array(block_diag([eye_array(len(rows), format="csr")[used], *(each.response for each in tables)]))
+    counts = np.concatenate([[rows[at][1] for at in used], *(each.counts for each in tables)])
+    places = [rows[at][0] for at in used] + [place for each in tables for place in (*each.places, "")]
+    term = LikelihoodTerm.of(counts, response, rates, fiducial.columns)
+    impossible = np.flatnonzero(term.integrals(fiducial.weights)[:, 0] <= 0)
+    remedy = "no lens in the model gives this tE; check that it is in days, or narrow the survey's range of tE"
+    refuse([f"{places[row]}: {remedy}" for row in impossible if places[row] and row >= len(used)])
+    return Simulated(term, {}, places)
 
 
 def _roughly(tE: Measurement) -> Hashable:
@@ -145,26 +213,19 @@ def _roughly(tE: Measurement) -> Hashable:
 
 
 def without_clue(
-    clue: Clue,
-    sample: EventSample,
-    parts: Sequence[Simulated],
-    fiducial: Fiducial,
-    seed: tuple[int, ...],
-    integrate: Integrator,
+    clue: Clue, sample: EventSample, whole: Simulated, fiducial: Fiducial, seed: tuple[int, ...], integrate: Integrator
 ) -> list[LikelihoodTerm]:
-    """The terms of ``clues`` and ``common_lines`` if no event had this one. An event with others too is drawn again."""
+    """The terms of ``clues`` if no event had this one. An event with others too is drawn again."""
     having = [each for each in sample.characterised if clue in each.event.clues]
     alone = {each.event.place for each in having if each.event.clues == {clue}}
     redrawn = [each for each in having if each.event.place not in alone]
-    replaced, terms = {each.event.place for each in redrawn}, []
-    for part in parts:
-        pairs = zip(part.places, part.term.counts, strict=True)
-        counts = [0.0 if place in alone or (place in replaced and count > 0) else count for place, count in pairs]
-        terms.append(replace(part.term, counts=np.array(counts)))
+    replaced, pairs = {each.event.place for each in redrawn}, zip(whole.places, whole.term.counts, strict=True)
+    counts = [0.0 if place in alone or (place in replaced and count > 0) else count for place, count in pairs]
+    terms = [replace(whole.term, counts=np.array(counts))]
     integrals = [
-        RateIntegral(index, each.event.without([clue]), each.efficiency, _EVENT_ESS, (*seed, index))
-        for index, each in enumerate(redrawn)
+        RateIntegral(0, each.event.without([clue]), each.efficiency, _EVENT_ESS, row=row)
+        for row, each in enumerate(redrawn)
     ]
-    if integrals:
-        terms.append(product_term(integrate(integrals, fiducial), np.ones(len(integrals)), fiducial))
+    if rates := _done(integrals, fiducial, seed, integrate):
+        terms.append(_assembled([(each.event.place, 1.0) for each in redrawn], (), rates, fiducial).term)
     return terms

@@ -62,6 +62,11 @@ def response(
     return found
 
 
+def span(known: Measurement) -> tuple[float, ...]:
+    """The range in which Ψ matters."""
+    return tuple(map(float, _described(known)[:2]))
+
+
 def _described(known: Measurement) -> tuple[Numeric, ...]:
     """The range in which Ψ matters; the centre and widths of its Gaussian there; whether that is in ln tE."""
     if isinstance(known, LogGaussian):

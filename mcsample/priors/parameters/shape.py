@@ -24,7 +24,7 @@ from mcsample.priors.galaxy.streams import determinant, quadratic
 from mcsample.priors.parameters.births import moves_the_shape
 from mcsample.priors.parameters.declared import declared, value_in, with_values
 
-_BLOCK = 4096  # draws, whose velocities in all the neighbours stay in the cache
+BLOCK = 4096  # draws, whose velocities in all the neighbours stay in the cache
 _STEEPEST = 3.0  # in ln dΓ for one step. Only a draw at the edge of a density, which weighs nothing, has more
 _LEAST_STEP = 0.01  # of a factor, or of a number's own size: single precision would lose a smaller one
 
@@ -77,15 +77,13 @@ class Shape:
 def terms_of(logs: Array, curvature: Array) -> Array:
     """(terms, n), from a and b, each (parameters, n)."""
     found = _products(logs)
-    first, second = np.triu_indices(len(logs))
-    squares = 1 + len(logs) + np.flatnonzero(first == second)
+    squares = len(found) - np.cumsum(np.arange(len(logs)) + 1)[::-1]
     found[squares] = (found[squares] + curvature) / 2
     return found
 
 
 def _products(rows: Array) -> Array:
-    first, second = np.triu_indices(len(rows))
-    return np.vstack([np.ones_like(rows[:1]), rows, rows[first] * rows[second]])
+    return np.vstack([np.ones_like(rows[:1]), rows, *(row * rows[at:] for at, row in enumerate(rows))])
 
 
 def derivatives(below_and_above: Array) -> tuple[Array, Array]:
@@ -110,14 +108,20 @@ class _Tables:
 
     def __init__(self, line: Sightline, galaxy: Galaxy, shape: Shape) -> None:
         lines = [line, *(line.varied(each) for each in neighbours(galaxy, shape))]
-        self._line, self._nodes = line, len(line.distance)
-        self._numbers = [_log_ratios([each.stream_number for each in lines])]
-        self._numbers.append(_log_ratios([each.source_weight for each in lines]))
+        self._line, self._nodes, self._neighbours = line, len(line.distance), len(lines) - 1
+        numbers = [
+            _log_ratios([each.stream_number for each in lines]),
+            _log_ratios([each.source_weight for each in lines]),
+        ]
         motions = [np.array([each.stream_motion for each in lines]), np.array([each.source_motion for each in lines])]
         changed = np.any([np.abs(each - each[0]).max(axis=(1, 2, 3)) > 1e-3 for each in motions], axis=0)
         self._moving = np.flatnonzero(changed)  # a change of density alone needs no velocities
         kept = [0, *self._moving]
-        self._motions = [each[kept].swapaxes(0, 1).reshape(5, len(kept), -1).astype(np.float32) for each in motions]
+        # All that a draw needs of its lens lies together, as does that of its source, since fetching is the cost.
+        self._lenses, self._sources = (
+            np.vstack([number, motion[kept].swapaxes(0, 1).reshape(5 * len(kept), -1)], dtype=np.float32).T.copy()
+            for number, motion in zip(numbers, motions, strict=True)
+        )
         self._kicks = np.array([(family.kick / AU_PER_YEAR) ** 2 for family in line.families], np.float32)
 
     def log_ratios(self, lenses: Lenses, lens: Array, source: Array) -> Array:
@@ -131,9 +135,11 @@ class _Tables:
             + np.fmin(np.fmax(self._line.ruler.node(distance) + 0.5, 0), self._nodes - 1).astype(np.intp)
             for row, distance in [(self._line.lens_stream.take(lens), DL), (source.astype(np.intp), DS)]
         )
-        found = self._numbers[0].take(near, axis=1) + self._numbers[1].take(far, axis=1)
+        own, behind = self._lenses.take(near, axis=0).T.copy(), self._sources.take(far, axis=0).T.copy()
+        found = own[: self._neighbours] + behind[: self._neighbours]
         if self._moving.size:  # the Gaussian of ``Sightline.log_rate``
-            own, behind, x = self._motions[0].take(near, axis=2), self._motions[1].take(far, axis=2), DL / DS
+            own, behind = (each[self._neighbours :].reshape(5, -1, len(lens)) for each in (own, behind))
+            x = DL / DS
             offset = behind[:2] * x - own[:2] + (mu * DL * np.array([along_l, along_b]))[:, None]
             covariance = behind[2:] * (x * x) + own[2:]
             covariance[::2] += self._kicks.take(lens)
@@ -155,6 +161,6 @@ def response(
     line: Sightline, galaxy: Galaxy, shape: Shape, lenses: Lenses, rows: tuple[Array, Array]
 ) -> tuple[Array, Array]:
     """a and b, each (parameters, n), of draws in these rows of the model's own ``line``."""
-    tables, blocks = _tables(line, galaxy, shape), [slice(at, at + _BLOCK) for at in range(0, len(rows[0]), _BLOCK)]
+    tables, blocks = _tables(line, galaxy, shape), [slice(at, at + BLOCK) for at in range(0, len(rows[0]), BLOCK)]
     with np.errstate(all="ignore"):
         return derivatives(np.hstack([tables.log_ratios(lenses.rows(b), rows[0][b], rows[1][b]) for b in blocks]))
