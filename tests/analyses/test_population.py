@@ -1,5 +1,7 @@
 """Fits to simulated surveys, against a grid of the likelihood on one large pool of events."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from mock_surveys import efficiency, write_survey
@@ -102,6 +104,65 @@ def test_the_stated_monte_carlo_variance_is_that_of_repeated_runs(tmp_path):
     stated = np.mean([term.variances(tilts)[1] for term in terms])
     # Sixteen runs give a variance to a factor of 3, at 99%. That of a difference is twice that about the mean.
     assert 1 / 3.5 < np.var(differences, ddof=1) / 2 / stated < 2.5
+
+
+def on_one_line(folder, rows, shortest=8):
+    """``clues`` at any effort and seed, for events with wide errors; the tilts; and the integrals that it asks for."""
+    header = "tE,tE_err,thetaE,thetaE_err,piEN,piEN_err,piEE,piEE_err,piE_max"
+    (folder / "events.csv").write_text("\n".join([header, *rows, ""]))
+    (folder / "efficiency.csv").write_text(f"tE,efficiency\n{shortest},0.1\n60,1\n")
+    tables = {name: folder / f"{name}.csv" for name in ("events", "efficiency")}
+    survey = mcsample.Survey(**tables, l=1, b=-3.9, frame="heliocentric", free=EXPONENT)
+    galaxy = mcsample.Galaxy.load("dominik2006")
+    sample, parameters, asked = choose_events(survey), FreeParameters(survey, galaxy), []
+    tilts = parameters.on_cells(np.linspace(-0.1, 0.1, 2)[None])
+    fiducial = parameters.fiducial(tilts, False, broad=False)
+
+    def integrate(integrals, fiducial):
+        asked.extend(integrals)
+        return [bin_rate(integral, fiducial, galaxy) for integral in integrals]
+
+    def clues(effort, seed, tested=False):
+        return simulation.clues(replace(sample, tested=tested), fiducial, effort, (seed,), integrate)
+
+    return clues, tilts, asked
+
+
+def crowd(count):
+    """With θE, with the parallax's vector, and with θE and a limit on πE, in turn."""
+    rng, rows = np.random.default_rng(1), []
+    for index, (tE, mu) in enumerate(rng.lognormal(np.log([22, 6]), 0.25, (count, 2))):
+        thetaE = f"{mu * tE / 365},{0.2 * mu * tE / 365}"
+        rows.append(f"{tE},{0.1 * tE}," + [f"{thetaE},,,,,", ",,0.05,0.06,-0.02,0.08,", f"{thetaE},,,,,0.2"][index % 3])
+    return rows
+
+
+def test_a_tables_draws_give_each_event_the_integral_and_the_probes_that_its_own_do(tmp_path, monkeypatch):
+    clues, tilts, asked = on_one_line(tmp_path, [*crowd(30), "20,2,30,2,,,,,", "0.2,0.02,0.004,0.001,,,,,"], 0.1)
+    monkeypatch.setattr(simulation, "_LARGEST_ESS", 30_000)  # so that each event reaches into several stretches
+    shared = clues(5, 1, tested=True)
+    assert [each.row for each in asked if each.judged] == [30, 31]  # the last gets draws enough, but is rare
+    assert "line 32" in shared.warnings[0] and "line 33" in shared.warnings[0]
+    monkeypatch.setattr(simulation, "_share", lambda *_: 0.0)
+    own = clues(5, 2, tested=True)
+    assert own.warnings == shared.warnings
+    logs = np.log(shared.term.integrals(tilts) / own.term.integrals(tilts))[:30]
+    assert np.abs(logs).max() < 0.1
+    assert np.abs(logs.mean(axis=0)).max() < 0.015
+    means = [[np.average(p[2:], 1, p[1]) for p, _ in list(each.probes.values())[:30]] for each in (shared, own)]
+    assert np.abs(np.subtract(*means).mean(axis=0)).max() < 0.04
+
+
+def test_the_stated_variance_allows_for_events_that_share_their_draws(tmp_path):
+    clues, tilts, asked = on_one_line(tmp_path, crowd(60))
+    runs = [clues(1, seed).term for seed in range(16)]
+    assert not any(each.judged for each in asked)
+    stated = np.mean([term.variances(tilts)[1] for term in runs])
+    assert 1 / 3.5 < np.var([np.diff(term.log_likelihood(tilts)) for term in runs], ddof=1) / 2 / stated < 2.5
+    joined = runs[0].joined(runs[1], 0.25)
+    assert joined.integrals(tilts) == pytest.approx(0.75 * runs[0].integrals(tilts) + 0.25 * runs[1].integrals(tilts))
+    parts = np.array([9, 1]) / 16 @ [term.variances(tilts) for term in runs[:2]]
+    assert joined.variances(tilts) == pytest.approx(parts, rel=0.2)
 
 
 def test_a_noisy_likelihood_gets_more_draws(tmp_path, monkeypatch):

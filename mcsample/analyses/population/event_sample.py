@@ -10,7 +10,7 @@ Its lower integral comes from a table too, where many such events lie together.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from mcsample.analyses.population.sightlines import Characterised, on_common_lines, share_sightlines
@@ -80,7 +80,7 @@ def _from_bins(survey: Sample) -> EventSample:
     events = sum(each.count for bins in used.values() for each in bins)
     warnings = [f"the range of tE ends inside these bins, which are left out whole:\n  {listed(cut)}"] if cut else []
     warnings += dict.fromkeys(text for each in subfields for text in each.sightline.warnings)
-    warnings += _idle_keys(each.sightline for each in subfields)
+    warnings += no_effect(idle_keys(each.sightline for each in subfields), "a population fit")
     return EventSample(tuple(subfields), (), events, len(used), False, _outside(outside), tuple(warnings))
 
 
@@ -102,7 +102,7 @@ def _from_events(survey: Sample) -> EventSample:
     doubts = [f"{event.place}: {text}" for event in used for text in event.whole.warnings]
     if doubts := doubts + _far_from_field(survey, used):
         warnings.append(listed(doubts))
-    warnings += _idle_keys(event.whole for event in used)
+    warnings += no_effect(idle_keys(event.whole for event in used), "a population fit")
     fields, hosts = len({event.field for event in used}), all(event.whole.is_host for event in used)
     placed, lines = on_common_lines(characterised)
     return EventSample(tuple(subfields), placed, len(used), fields, hosts, notes, tuple(warnings), lines)
@@ -110,11 +110,6 @@ def _from_events(survey: Sample) -> EventSample:
 
 def _outside(count: int) -> tuple[str, ...]:
     return (f"{count:,} events lie outside the range of tE, and are left out.",) if count else ()
-
-
-def _idle_keys(events: Iterable[Solution]) -> list[str]:
-    """A warning of the keys that weigh no lens in any event that has them."""
-    return no_effect(idle_keys(events), "a population fit")
 
 
 def _far_from_field(survey: Sample, events: Sequence[SurveyEvent]) -> list[str]:

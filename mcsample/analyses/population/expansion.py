@@ -4,7 +4,6 @@ On all cells, those terms would make the likelihood twenty times as slow. But th
 combinations of a few, so the draws are summed under those few alone.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,10 +34,10 @@ class Expansion:
     def columns(self) -> int:
         return len(self.basis) * self.shape.terms
 
-    def weights(self, on_cells: Array, values: Mapping[str, Array]) -> Array:
-        """(columns, n): what each column counts for, at these tilts (cells, n) and values."""
+    def weights(self, on_cells: Array, powers: Array) -> Array:
+        """(columns, n): what each column counts for, at these tilts (cells, n) and powers of the shape (terms, n)."""
         amounts = self.basis @ (on_cells / self.mean[:, None])
-        return (amounts[:, None] * self.shape.powers(values)).reshape(self.columns, -1)
+        return (amounts[:, None] * powers).reshape(self.columns, -1)
 
     def missed(self, on_cells: Array) -> float:
         """The rms of what the basis misses of these tilts, over their own."""

@@ -101,9 +101,9 @@ class FreeParameters:
 
     def weights(self, fiducial: Fiducial, points: Array) -> Array:
         """(columns, n): what multiplies the sums of the draws that were made under this fiducial."""
-        values = self.values(points)
+        values, expansion = self.values(points), fiducial.expansion
         on_cells = self.tilts.on_cells(values, points.shape[1])
-        return fiducial.expansion.weights(on_cells, values) if fiducial.expansion else on_cells
+        return expansion.weights(on_cells, expansion.shape.powers(values)) if expansion else on_cells
 
     def fiducial_for(self, points: Array, hosts: bool, *, broad: bool) -> Fiducial:
         """One that serves these points, and with the shape free a wider cloud about them."""

@@ -25,24 +25,18 @@ _PROBED_BY: dict[str, Clue] = {"mu_rel": "thetaE", "piE": "piE", "M": "lens ligh
 
 
 def judge_timescales(
-    subfields: Sequence[Subfield], term: LikelihoodTerm, tilts: Array, unfitted: Array, rng: np.random.Generator
-) -> tuple[list[Verdict], Histogram]:
+    subfields: Sequence[Subfield], term: LikelihoodTerm, tilts: Array, unfitted: Array | None, rng: np.random.Generator
+) -> tuple[list[Verdict], list[Histogram]]:
     """The deviance of the histogram of all fields together, and that of the fields one by one.
 
-    Args:
-        tilts: (cells, n), of the posterior's draws.
-        unfitted: (cells, 1), of the model as it stands.
+    ``tilts`` (cells, n) are those of the posterior's draws, and any ``unfitted`` (cells, 1) of the model as it stands.
     """
     n = tilts.shape[1]
-    edges, where = np.unique(
-        np.vstack([subfield.edges for subfield in subfields]).round(9), axis=0, return_inverse=True
-    )
-    rates = np.split(
-        np.maximum(term.sums @ np.hstack([tilts, unfitted]), 1e-300),
-        np.cumsum([subfield.nodes for subfield in subfields])[:-1],
-    )
+    edges, where = np.unique(np.vstack([each.edges for each in subfields]).round(9), axis=0, return_inverse=True)
+    every = np.maximum(term.sums @ (tilts if unfitted is None else np.hstack([tilts, unfitted])), 1e-300)
+    rates = np.split(every, np.cumsum([subfield.nodes for subfield in subfields])[:-1])
     columns = np.split(where.ravel(), np.cumsum([len(subfield.edges) for subfield in subfields])[:-1])
-    pooled, expected = np.zeros((1 + COPIES, n, len(edges))), np.zeros((n + 1, len(edges)))
+    pooled, expected = np.zeros((1 + COPIES, n, len(edges))), np.zeros((every.shape[1], len(edges)))
     by_field, measured = np.zeros((1 + COPIES, n)), np.zeros(len(edges))
     for subfield, rate, own in zip(subfields, rates, columns, strict=True):
         chances = (subfield.bins @ rate).T
@@ -58,7 +52,8 @@ def judge_timescales(
     tests += [verdict("timescales by field", by_field)] if len(subfields) > 1 else []
     band = np.quantile(pooled[1:].reshape(-1, len(edges)), BAND, axis=0)
     band[2] = np.median(expected[:n], axis=0)
-    return tests, Histogram("tE", edges.tolist(), measured.tolist(), band.tolist(), expected[n].tolist())
+    before = None if unfitted is None else expected[n].tolist()
+    return tests, [Histogram("tE", edges.tolist(), measured.tolist(), band.tolist(), before)]
 
 
 def _true_histograms(subfield: Subfield, rate: Array, rng: np.random.Generator) -> Array:

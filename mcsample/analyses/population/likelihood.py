@@ -1,7 +1,7 @@
 """The likelihood of a survey at any tilt, from its rates, and the Monte-Carlo error of that."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +10,6 @@ from scipy.sparse import coo_array, csr_array
 from mcsample.analyses.population.rates import BinnedRate
 from mcsample.base.constants import Array
 
-_CHUNK = 64  # sets of values at a time
 _DENSE = 0.15  # of a matrix's entries: if more are filled, a plain product is the faster
 _SHARED = 1.5  # a draw is shared between two nodes in tE, so a sum of several varies by up to this much more
 
@@ -68,13 +67,3 @@ class LikelihoodTerm:
         counts = self.counts * np.where(np.diff(self.response.indptr) > 1, _SHARED, 1)
         bias = counts @ (self.response.power(2) @ noise / integrals**2) / 2
         return np.array([whole, relative + bias.var()])
-
-
-def joint(terms: Sequence[LikelihoodTerm], tilts_at: Callable[[Array], Array]) -> Callable[[Array], Array]:
-    """ln L of all the terms, as a function of points (parameters, n)."""
-
-    def log_likelihood(points: Array) -> Array:
-        tilts = map(tilts_at, np.array_split(points, -(-points.shape[1] // _CHUNK), axis=1))
-        return np.concatenate([sum(term.log_likelihood(tilt) for term in terms) for tilt in tilts])
-
-    return log_likelihood

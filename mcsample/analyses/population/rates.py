@@ -19,7 +19,7 @@ from mcsample.event.solution import Solution
 from mcsample.factors.factor import Detection
 from mcsample.factors.problem import Problem, pose
 from mcsample.factors.uncertain import Tilted
-from mcsample.likelihoods.measurements import Exact, Gaussian
+from mcsample.likelihoods.measurements import Exact, Gaussian, Measurement
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.priors.parameters.shape import BLOCK, response, terms_of
 from mcsample.priors.parameters.tilts import Tilts, tilts
@@ -42,7 +42,7 @@ class RateIntegral:
 
     Attributes:
         row: its place in its term of the likelihood; for a stretch, that of the first of its table's ``nodes`` in tE.
-        guests: events on a stretch's line that are summed from its draws too, each from every ``stride``-th.
+        events: those on a stretch's line that are summed from its draws too, each from every ``stride``-th.
         judged: look for signs that the model cannot make this event.
         probed: also keep a few of the draws.
     """
@@ -54,10 +54,14 @@ class RateIntegral:
     seed: tuple[int, ...] = ()
     row: int = 0
     nodes: range = range(0)
-    guests: tuple["RateIntegral", ...] = ()
+    events: tuple["RateIntegral", ...] = ()
     stride: int = 1
     judged: bool = False
     probed: bool = False
+
+    @property
+    def tE(self) -> Measurement:
+        return self.event.likelihood.measurements["tE"]
 
 
 class Sums(NamedTuple):
@@ -65,7 +69,7 @@ class Sums(NamedTuple):
 
     Attributes:
         batches: (batches, cells), each from its own share of the draws. Under an ``Expansion``, cells are its columns.
-        moments: Σ w and Σ w² of the weights; for a guest, as shares of roughly all the events on the line.
+        moments: Σ w and Σ w² of the weights; for a stretch's event, as rough shares of the line's whole rate.
         probes: (2 + ``PROBED`` + any terms of the shape, n): the cell, the weight, the logarithms and the terms of some
             of the draws.
     """
@@ -114,10 +118,8 @@ class Fiducial:
     @property
     def weights(self) -> Array:
         """(columns, 1): of the model that the draws are made under."""
-        if not (expansion := self.expansion):
-            return self.on_cells[:, None]
-        centres = {name: np.array([x]) for name, x in zip(expansion.shape.names, expansion.shape.centres, strict=True)}
-        return expansion.weights(self.on_cells[:, None], centres)
+        own, expansion = self.on_cells[:, None], self.expansion
+        return expansion.weights(own, np.eye(expansion.shape.terms, 1)) if expansion else own
 
     def __call__(self, integral: RateIntegral, galaxy: Galaxy) -> BinnedRate:
         return bin_rate(integral, self, galaxy)
@@ -145,7 +147,7 @@ def _bin_rate(integral: RateIntegral, fiducial: Fiducial, grid: Tilts) -> Binned
     """A factor that hardly varies among the draws weighs them afterwards, which spares the sampler a fit."""
     solution, detection = integral.event, _detection(integral)
     tilted = [Tilted(grid, fiducial.on_cells)] if np.ptp(np.log(fiducial.on_cells)) > _LEVEL else []
-    afterwards = detection if detection and _is_level(detection, solution) else None
+    afterwards = detection if detection and _is_level(detection, integral.tE) else None
     factors = [*tilted, *([detection] if detection and not afterwards else [])]
     problem = pose(solution, grid.galaxy, factors, hosts=fiducial.hosts)
     rng = np.random.Generator(np.random.SFC64(integral.seed))
@@ -159,9 +161,8 @@ def _bin_rate(integral: RateIntegral, fiducial: Fiducial, grid: Tilts) -> Binned
     if afterwards:
         drawn.weights *= afterwards.efficiency(drawn.lenses["tE"])
     if integral.nodes:
-        rows = dict(drawn.of_table(integral, draws.log_rate))
-    else:
-        rows = {integral.row: drawn.sums(np.arange(len(drawn.weights)), 1.0, _BATCHES, _PROBES * integral.probed)}
+        return BinnedRate(integral.index, dict(drawn.of_table(integral, draws.log_rate)), math.exp(draws.log_rate))
+    rows = {integral.row: drawn.sums(np.arange(len(drawn.weights)), 1.0, _BATCHES, _PROBES * integral.probed)}
     rare = integral.judged and doubts(problem, draws).rare
     return BinnedRate(integral.index, rows, math.exp(draws.log_rate), rare=rare)
 
@@ -178,10 +179,10 @@ class _Drawn:
         self.lenses, self.weights = lenses.rows(order), draws.weights[order]
         self._cells, shares = grid.locate(self.lenses, members.lens[order])
         self._shares = shares / (fiducial.on_cells.take(self._cells) * shares).sum(axis=0) if tilted else shares
-        self._terms = np.empty((len(order), 0), np.float32)
-        if expansion := fiducial.expansion:
+        expansion = fiducial.expansion
+        self._terms = np.empty((len(order), expansion.shape.terms if expansion else 0), np.float32)
+        if expansion:
             assert members.rows
-            self._terms = np.empty((len(order), expansion.shape.terms), np.float32)
             self._amounts = np.empty((len(order), len(expansion.basis)), np.float32)
             for part in (slice(at, at + BLOCK) for at in range(0, len(order), BLOCK)):
                 rows = members.rows[0].take(order[part]), members.rows[1].take(order[part])
@@ -214,46 +215,45 @@ class _Drawn:
         return np.array([nearest, shares.sum(axis=0) / len(at), *logs, *self._terms[at].T], np.float32)
 
     def of_table(self, table: RateIntegral, log_rate: float) -> Iterator[tuple[int, Sums]]:
-        """Each row and its sums: dΓ / d ln tE at the nodes, and ∫ Ψ ε dΓ of the guests."""
+        """Each row and its sums: dΓ / d ln tE at the nodes, and ∫ Ψ ε dΓ of the ``events``."""
         position = timescales.position(self.lenses["tE"])
         for row, node in enumerate(table.nodes, table.row):
             if len(at := np.arange(*np.searchsorted(position, np.array([node - 1, node + 1], position.dtype)))):
                 yield row, self.sums(at, (1 - np.abs(position[at] - node)) / timescales.STEP, _TABLE_BATCHES)
         distance, weight = self._line.source_nodes(32)
         share = math.exp(log_rate) / (weight @ self._line.rough_rate(distance))
-        for guest in table.guests:
-            at, psi = self._within_errors(guest)
+        for own in table.events:
+            at, psi = self._within_errors(own)
             if len(at):
-                probes = guest.probed * min(_PROBES, math.ceil(2 * _PROBES * len(at) / guest.ess))
-                sums = self.sums(at, guest.stride * psi, _TABLE_BATCHES, probes)
-                yield guest.row, sums._replace(moments=sums.moments * [share, share**2])
+                probes = own.probed * min(_PROBES, math.ceil(2 * _PROBES * len(at) / own.ess))
+                sums = self.sums(at, own.stride * psi, _TABLE_BATCHES, probes)
+                yield own.row, sums._replace(moments=sums.moments * [share, share**2])
 
-    def _within_errors(self, guest: RateIntegral) -> tuple[Array, Array]:
+    def _within_errors(self, own: RateIntegral) -> tuple[Array, Array]:
         """The places of the draws that suit an event, and Ψ ε at each."""
-        likelihood = guest.event.likelihood.without(["DS"])  # which the draws already follow
+        likelihood = own.event.likelihood.without(["DS"])  # which the draws already follow
         spans = {name: timescales.span(known) for name, known in likelihood.measurements.items()}
         first, last = np.searchsorted(self.lenses["tE"], np.array(spans.pop("tE"), self.lenses["tE"].dtype))
-        near = slice(first + self._rng.integers(guest.stride), last, guest.stride)
+        near = slice(first + self._rng.integers(own.stride), last, own.stride)
         inside = [(low <= (x := self.lenses[name][near])) & (x <= high) for name, (low, high) in spans.items()]
-        at = near.start + guest.stride * np.flatnonzero(np.logical_and.reduce(inside))
-        own = Lenses(self.lenses.sky, {}, {name: self.lenses[name][at] for name in likelihood.measurements})
-        psi = np.exp(likelihood.log_density(own))
+        at = near.start + own.stride * np.flatnonzero(np.logical_and.reduce(inside))
+        lenses = Lenses(self.lenses.sky, {}, {name: self.lenses[name][at] for name in likelihood.measurements})
+        psi = np.exp(likelihood.log_density(lenses))
         kept = np.flatnonzero(psi > _LIGHT * self._rng.random(len(at), np.float32))
-        detection = _detection(guest)
-        return at[kept], np.maximum(psi[kept], _LIGHT) * (detection.efficiency(own["tE"][kept]) if detection else 1.0)
+        chance = detection.efficiency(lenses["tE"][kept]) if (detection := _detection(own)) else 1.0
+        return at[kept], np.maximum(psi[kept], _LIGHT) * chance
 
 
 def _detection(integral: RateIntegral) -> Detection | None:
     """The efficiency over its value at the event, so that a low one does not make the event look rare."""
     if (efficiency := integral.efficiency) is None:
         return None
-    scale = efficiency.at(integral.event.likelihood.measurements["tE"])
+    scale = efficiency.at(integral.tE)
     return Detection(lambda tE: efficiency(tE) / scale)
 
 
-def _is_level(detection: Detection, event: Solution) -> bool:
+def _is_level(detection: Detection, known: Measurement) -> bool:
     """Whether the efficiency hardly changes within the error of the timescale."""
-    known = event.likelihood.measurements["tE"]
     if not isinstance(known, Gaussian):
         return isinstance(known, Exact)
     ends = np.array(known.span(4), float)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mcsample.analyses.population.subfields import Subfield, of_events
-from mcsample.analyses.population.timescales import LONGEST, SHORTEST, timescale_cut
+from mcsample.analyses.population.timescales import LONGEST, SHORTEST, span, timescale_cut
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import YEAR
 from mcsample.base.geometry import Sky, signed_longitude
@@ -20,7 +20,7 @@ from mcsample.event.photometry import DEREDDENED
 from mcsample.event.solution import Solution
 from mcsample.event.survey import Sample
 from mcsample.event.survey_events import SurveyEvent, field_centre, shared_source
-from mcsample.likelihoods.measurements import Gaussian, Limits
+from mcsample.likelihoods.measurements import Exact, Limits
 
 _SQUARE = 1.0  # degrees: the side of the squares that stand for fields in a survey that has none
 _SEASONS = 6  # of a year, within which Earth's velocity is taken to be the same
@@ -133,20 +133,12 @@ def on_common_lines(events: Sequence[Characterised]) -> tuple[tuple[Characterise
         ]
         efficiency = group[0].efficiency
         found += [Characterised(event, efficiency, len(lines)) for event in moved]
-        ends = [end for event in moved for end in _reach(event)]
-        curve = efficiency or Efficiency((max(min(ends), SHORTEST), min(max(ends), LONGEST)), (1.0, 1.0))
-        whole = timescale_cut(Limits(0.0, np.inf), [event.tE for event in moved])
-        table = of_events(moved[0].timescale_alone().without(["tE"]), curve, moved, whole)
+        ends = [end for event in moved for end in span(event.tE)]
+        reach = timescale_cut(Limits(0.9 * min(ends), 1.1 * max(ends)), [Exact(1.0)])  # the table need go no further
+        curve = efficiency or Efficiency((SHORTEST, LONGEST), (1.0, 1.0))
+        table = of_events(moved[0].timescale_alone().without(["tE"]), curve, moved, reach)
         lines.append(replace(table, counts=np.append(-np.ones(len(moved)), 0.0)))
     return tuple(found), tuple(lines)
-
-
-def _reach(event: SurveyEvent) -> tuple[float, float]:
-    known = event.tE
-    if isinstance(known, Limits):
-        return known.min, known.max
-    low, high = known.span(6) if isinstance(known, Gaussian) else (0.9 * known.value, 1.1 * known.value)
-    return float(low), float(high)
 
 
 def _setting(event: SurveyEvent) -> Hashable:

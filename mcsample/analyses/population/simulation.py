@@ -1,14 +1,15 @@
 """The events that a survey's likelihood needs simulated, and the terms that their rates make.
 
-Where a line of sight has many events with θE or πE, they are *guests* of its table of timescales: its draws give both
-of their integrals, whose noise then largely cancels. A guest that gets too few of those draws is drawn by itself.
+Where a line of sight has many events with θE or πE, the draws of its table of timescales give both of their integrals,
+whose noise then largely cancels. An event that gets too few of those draws is drawn by itself.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from functools import partial
+from itertools import compress, pairwise
 from typing import Protocol, overload
 
 import numpy as np
@@ -33,7 +34,8 @@ _LARGEST_ESS = 300_000  # of one integral: more would cost memory, and leave wor
 _EVENT_ESS, _PROBE_ESS = 1000, 300
 _PROBED = 1000  # events, which is ample for a test of their other observables
 _LINE_EFFORT = 4.8  # of a common line's table, whose noise adds up over its events, over that of their own integrals
-_GUEST_ESS, _GUEST_SHARE = 1250, 0.2  # the least that a typical guest gets; and the share of that which any must
+_LEAST_TABLE = 1 / 8  # of that effort, however few draws its events need
+_TYPICAL_ESS, _LEAST_SHARE = 1250, 0.2  # the least that a table gives a typical event; and the share of that for any
 _WIDTHS = 1.5  # times a relative error: about the share of a line's draws that lie within it, for a typical event
 _ORDINARY = 0.01  # of that share. An event with less is drawn by itself, so that it is judged
 _OF_THE_DRAWS = {*OBSERVABLES, "DS"} - {"rho", "tstar"}  # what needs no size of the source
@@ -70,7 +72,7 @@ def timescales(
     for subfield in sample.subfields:
         tables += _stretches(subfield, row, effort, effort)
         row += subfield.nodes
-    return _assembled((), sample.subfields, _done(tables, fiducial, seed, integrate), fiducial)
+    return _assembled((), sample.subfields, _done(fiducial, seed, integrate, tables), fiducial)
 
 
 def clues(
@@ -94,28 +96,37 @@ def clues(
                 own.append(replace(own[number], event=each.event.timescale_alone(), ess=size, row=row, judged=False))
                 rows.append((each.event.place, count))
 
-    tables, expected, row = list[RateIntegral](), dict[int, float](), len(rows)
-    for number, line in enumerate(sample.common_lines):
-        shares = {at: _share(each.event, line) for at, each in enumerate(events) if each.line == number}
-        tables += _with_guests(line, row, effort, [(own[at], share) for at, share in shares.items()])
-        expected, row = expected | shares, row + line.nodes
-    rates, least = _done(tables, fiducial, (*seed, 0), integrate), _GUEST_SHARE * max(ess, _GUEST_ESS)
-    moments = {row: sum(each.moments for each in sums) for row, sums in _by_row(rates).items() if row in expected}
-    unserved = {row for row, (w, w2) in moments.items() if not (w * w > least * w2 and w > _ORDINARY * expected[row])}
-    rates = [replace(each, rows={r: s for r, s in each.rows.items() if r not in unserved}) for each in rates]
-    own = [each for each in own if each.row in unserved or each.row not in moments]
-    found, places = _done(own, fiducial, (*seed, 1), integrate), [rows[each.row][0] for each in own]
+    rates = _common_lines(sample, own, len(rows), effort, partial(_done, fiducial, (*seed, 0), integrate))
+    served = _by_row(rates)
+    own = [each for each in own if each.row not in served]
+    found, places = _done(fiducial, (*seed, 1), integrate, own), [rows[each.row][0] for each in own]
     faults = {place: rate.error for place, rate in reversed(list(zip(places, found, strict=True))) if rate.error}
-    refuse([f"{place}: {error}" for place, error in reversed(faults.items())], OR_EXCLUDE)
+    refuse([f"{place}: {faults[place]}" for place in dict.fromkeys(places) if place in faults], OR_EXCLUDE)
     rare = [place for place, rate in zip(places, found, strict=True) if rate.rare]
-    warning = (
-        "these events lie far out in the model's tails, where each can pull the fit; check their units:\n  "
-        + listed(rare)
-    )
+    warning = "these events lie far out in the model's tails, where each can pull the fit; check their units:\n  "
     sums = _by_row(rates + found)
     probes = {number: (_probes(sums[number]), _probes(sums[lower[number]])) for number in sorted(probed)}
     simulated = _assembled(rows, sample.common_lines, rates + found, fiducial)
-    return replace(simulated, probes=probes, warnings=(warning,) if rare else ())
+    return replace(simulated, probes=probes, warnings=(warning + listed(rare),) if rare else ())
+
+
+def _common_lines(
+    sample: EventSample,
+    own: Sequence[RateIntegral],
+    row: int,
+    effort: float,
+    do: Callable[[Sequence[RateIntegral]], list[BinnedRate]],
+) -> list[BinnedRate]:
+    """The tables, from this row on, with each event whose ``own`` integral they stand in for well enough."""
+    tables, typical = list[RateIntegral](), dict[int, float]()
+    for number, line in enumerate(sample.common_lines):
+        shares = {at: _share(each.event, line) for at, each in enumerate(sample.characterised) if each.line == number}
+        tables += _shared_table(line, row, effort, [(own[at], share) for at, share in shares.items()])
+        typical, row = typical | shares, row + line.nodes
+    rates, least = do(tables), _LEAST_SHARE * max(effort * _EVENT_ESS, _TYPICAL_ESS)
+    moments = {at: np.sum([each.moments for each in sums], 0) for at, sums in _by_row(rates).items() if at in typical}
+    poor = {at for at, (w, w2) in moments.items() if not (w * w > least * w2 and w > _ORDINARY * typical[at])}
+    return [replace(each, rows={at: sums for at, sums in each.rows.items() if at not in poor}) for each in rates]
 
 
 def _stretches(subfield: Subfield, row: int, effort: float, sparse_effort: float) -> Iterator[RateIntegral]:
@@ -144,28 +155,25 @@ def _share(event: SurveyEvent, line: Subfield) -> float:
     return math.prod(min(_WIDTHS * error, 1.0) for error in errors)
 
 
-def _with_guests(
+def _shared_table(
     line: Subfield, row: int, effort: float, events: Sequence[tuple[RateIntegral, float]]
 ) -> Iterator[RateIntegral]:
-    """A common line's table. Its noise matters as the square of the share of its ``events`` that are not guests."""
-    wanted, full = max(events[0][0].ess, _GUEST_ESS), _LINE_EFFORT * effort
-    draws = _ESS_PER_EVENT * len(events)  # for an effort of 1
-    gains = [
-        (each, draws * share / wanted) for each, share in events if full * draws * share > 2 * _GUEST_SHARE * wanted
-    ]
-    enough = 1 / np.median([gain for _, gain in gains]) if gains else full
-    chosen = float(np.clip(enough, full * max((1 - len(gains) / len(events)) ** 2, 1 / 8), full))
-    guests = [
-        (replace(each, stride=max(1, int(chosen * gain / 2))), span(each.event.likelihood.measurements["tE"]))
-        for each, gain in gains
-    ]
+    """A common line's table. Its noise matters as the square of the share of ``events`` that it does not serve."""
+    wanted, full = max(effort * _EVENT_ESS, _TYPICAL_ESS), _LINE_EFFORT * effort
+    # The effort at which each would get the ESS that is wanted, if it were typical.
+    needs = [(each, wanted / (_ESS_PER_EVENT * len(events) * share)) for each, share in events if share]
+    needs = [(each, need) for each, need in needs if 2 * _LEAST_SHARE * need < full]
+    least = full * max((1 - len(needs) / len(events)) ** 2, _LEAST_TABLE)
+    chosen = float(np.clip(np.median([need for _, need in needs] or full), least, full))
+    served = [replace(each, stride=max(1, int(chosen / need / 2))) for each, need in needs]
+    low, high = np.reshape([span(each.tE) for each in served], (-1, 2)).T
     for table in _stretches(line, row, chosen, full):
-        shortest, longest = span(table.event.likelihood.measurements["tE"])
-        yield replace(table, guests=tuple(each for each, (low, high) in guests if low < longest and high > shortest))
+        shortest, longest = span(table.tE)
+        yield replace(table, events=tuple(compress(served, (low < longest) & (high > shortest))))
 
 
 def _done(
-    integrals: Sequence[RateIntegral], fiducial: Fiducial, seed: tuple[int, ...], integrate: Integrator
+    fiducial: Fiducial, seed: tuple[int, ...], integrate: Integrator, integrals: Sequence[RateIntegral]
 ) -> list[BinnedRate]:
     numbered = [replace(each, index=index, seed=(*seed, index)) for index, each in enumerate(integrals)]
     rates = integrate(numbered, fiducial) if numbered else []
@@ -226,6 +234,6 @@ def without_clue(
         RateIntegral(0, each.event.without([clue]), each.efficiency, _EVENT_ESS, row=row)
         for row, each in enumerate(redrawn)
     ]
-    if rates := _done(integrals, fiducial, seed, integrate):
+    if rates := _done(fiducial, seed, integrate, integrals):
         terms.append(_assembled([(each.event.place, 1.0) for each in redrawn], (), rates, fiducial).term)
     return terms

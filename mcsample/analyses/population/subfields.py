@@ -62,10 +62,8 @@ def of_bins(sightline: Solution, efficiency: Efficiency, bins: Sequence[Bin]) ->
     first, last = np.flatnonzero(whole.any(axis=0))[[0, -1]]
     whole, filled = whole[:, first : last + 1], observed > 0
     rows = csr_array(np.vstack([whole[filled], whole.sum(axis=0)]))
-    places = tuple(each.place for each in bins if each.count)
-    return Subfield(
-        sightline, int(first), rows, np.append(observed[filled], -observed.sum()), places, edges, observed, whole, None
-    )
+    counts, places = np.append(observed[filled], -observed.sum()), tuple(each.place for each in bins if each.count)
+    return Subfield(sightline, int(first), rows, counts, places, edges, observed, whole, None)
 
 
 def of_events(
@@ -96,17 +94,11 @@ def of_events(
     bin_of_node = np.clip(np.arange(first, last + 1) // _BIN, *ends) - ends[0]
     starts = _BIN * np.arange(ends[0], ends[1] + 1) - 0.5
     nearest = np.clip(position(np.maximum(values, 1e-30)).round().astype(np.intp) - first, 0, last - first)
-    return Subfield(
-        sightline,
-        first,
-        rows,
-        np.append(np.ones(len(events)), -len(events)),
-        tuple(each.place for each in events),
-        timescale(np.column_stack([starts, starts + _BIN])),
-        np.bincount(bin_of_node[nearest], minlength=len(starts)),
-        (bin_of_node == np.arange(len(starts))[:, None]) * exposure,
-        bin_of_node,
-    )
+    counts, places = np.append(np.ones(len(events)), -len(events)), tuple(each.place for each in events)
+    edges = timescale(np.column_stack([starts, starts + _BIN]))
+    observed = np.bincount(bin_of_node[nearest], minlength=len(starts))
+    bins = (bin_of_node == np.arange(len(starts))[:, None]) * exposure
+    return Subfield(sightline, first, rows, counts, places, edges, observed, bins, bin_of_node)
 
 
 def _blocks(known: Sequence[Measurement], size: int) -> list[Sequence[Measurement]]:

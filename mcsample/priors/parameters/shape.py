@@ -107,7 +107,7 @@ class _Tables:
     """A line of sight's densities and velocities, in the model itself and then in each of its neighbours."""
 
     def __init__(self, line: Sightline, galaxy: Galaxy, shape: Shape) -> None:
-        lines = [line, *(line.varied(each) for each in neighbours(galaxy, shape))]
+        lines = [line.varied(each) for each in (galaxy, *neighbours(galaxy, shape))]
         self._line, self._nodes, self._neighbours = line, len(line.distance), len(lines) - 1
         numbers = [
             _log_ratios([each.stream_number for each in lines]),
@@ -153,8 +153,8 @@ _tables = lru_cache(maxsize=3)(_Tables)
 
 
 def _log_ratios(tables: list[Array]) -> Array:
-    logs = np.log(np.reshape(tables, (len(tables), -1)) + 1e-300)
-    return (logs[1:] - logs[0]).astype(np.float32)
+    numbers = np.reshape(tables, (len(tables), -1)) + 1e-300
+    return np.log(np.clip(numbers[1:] / numbers[0], 1e-30, 1e30), dtype=np.float32)
 
 
 def response(
