@@ -14,6 +14,7 @@ from mcsample.analyses.plausibility import doubts
 from mcsample.analyses.quantities import distribution
 from mcsample.analyses.solutions import weigh_solutions
 from mcsample.base.errors import InputError, located
+from mcsample.base.progress import progress_bar
 from mcsample.event.observation import Observation
 from mcsample.factors.problem import Problem, pose
 from mcsample.likelihoods.chain import Chain
@@ -21,8 +22,8 @@ from mcsample.priors.galaxy.model import Galaxy
 from mcsample.results.draws import Draws
 from mcsample.results.records import Inputs, Run, Settings
 from mcsample.results.result import Result
-from mcsample.samplers import importance
-from mcsample.samplers.preparation import prepare
+from mcsample.samplers.importance import adapt_and_draw
+from mcsample.samplers.preparation import prepare, weighted_lenses
 
 _MOST_DRAWS = 50_000_000  # effective ones, over all solutions: about 5 GB
 _PILOT_ESS = 1000  # enough for the warnings, which need means good to a few per cent
@@ -43,10 +44,12 @@ def infer(event: Observation, galaxy: Galaxy, settings: Settings, progress: bool
                 f"{_MOST_DRAWS:,} in all; ask for a smaller ESS"
             )
         parts = {}
-        for solution, rng in zip(event.solutions, _streams(settings.seed, len(event.solutions)), strict=True):
-            with located(f"solution {solution.name!r}" if several else None):
-                problem = pose(solution, galaxy, extrapolated=solution.may_be_brief)
-                parts[solution.name] = solve(event, problem, settings, rng, progress)
+        with progress_bar(len(event.solutions), "solutions", shown=progress and several) as bar:
+            for solution, rng in zip(event.solutions, _streams(settings.seed, len(event.solutions)), strict=True):
+                with located(f"solution {solution.name!r}" if several else None):
+                    problem = pose(solution, galaxy, extrapolated=solution.may_be_brief)
+                    parts[solution.name] = solve(event, problem, settings, rng, progress)
+                bar.update()
     result = weigh_solutions(event, parts) if several else parts[solution.name]
     return replace(result, run=replace(result.run, warnings=(*event.warnings, *result.run.warnings)))
 
@@ -56,7 +59,7 @@ def solve(event: Observation, problem: Problem, settings: Settings, rng: np.rand
     as_likelihood = settings.uncertainty == "likelihood"
     with _one_thread():
         if not as_likelihood:  # a mixture divides the rate out, so the model's doubts need a run of their own
-            pilot = importance.sample(*prepare(problem, "likelihood", rng, _PILOT_ESS), rng, _PILOT_ESS, False)
+            pilot = weighted_lenses(problem, rng, _PILOT_ESS)
             found = doubts(problem, pilot)
         draws, chain = _draw(problem, settings, rng, progress)
         if as_likelihood:
@@ -98,12 +101,12 @@ def _draw(problem: Problem, settings: Settings, rng: np.random.Generator, progre
         from mcsample.quadrature.cubature import integrate  # slow: scipy.stats
 
         return integrate(problem, settings.uncertainty), None
-    target, proposal = prepare(problem, settings.uncertainty, rng, settings.ess, settings.method == "importance")
+    target = prepare(problem, settings.uncertainty, rng, settings.ess)
     if settings.method == "importance":
-        return importance.sample(target, proposal, rng, settings.ess, progress), target.likelihood.chain
+        return adapt_and_draw(target, rng, settings.ess, progress)[0], target.likelihood.chain
     from mcsample.samplers import chains  # slow: emcee
 
-    return chains.sample(target, proposal, rng, settings.ess, progress), target.likelihood.chain
+    return chains.sample(target, rng, settings.ess, progress), target.likelihood.chain
 
 
 def _streams(seed: int | None, count: int) -> list[np.random.Generator]:

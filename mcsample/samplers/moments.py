@@ -11,13 +11,15 @@ import numpy as np
 
 from mcsample.base.constants import AU_PER_YEAR, Array
 from mcsample.priors.galaxy.ruler import CELLS
-from mcsample.priors.galaxy.sightline import Sightline
+from mcsample.priors.galaxy.sightline import Sightline, solar_einstein_radius
 from mcsample.priors.stars.masses import Family
 from mcsample.samplers.axes import Direction
-from mcsample.samplers.target import HARD_KICK, LN_LIGHT, NEAR, Target
+from mcsample.samplers.target import Target
 
 ANY_SIZE = (0.0, 10.0)  # the mean and width of ln θ★ where a measurement will settle it
-_PARTS = np.array([0.0, NEAR, 0.75, np.inf])  # of DL over the typical DS: near lenses, the disk's, and the bulge's
+HARD_KICK = 150.0  # km/s along each axis. Lenses kicked harder, the neutron stars, far outrun the others of a disk
+LN_LIGHT = math.log(1e-3)  # M☉. Below it are the free-floating planets, whose events part from the brown dwarfs' here
+_PARTS = np.array([0.0, 0.1, 0.75, np.inf])  # of DL over the typical DS: near lenses, the disk's, and the bulge's
 _SOURCE_STEPS, _LENS_STEP = 48, 8  # source distances, and nodes to each lens distance: enough for the nuclear disk
 _MASS_RANGE = 2.3  # in ln M. A mass function becomes one Gaussian for each such range, so it may have several peaks
 _MASS_OVERLAP = 1.2  # on their widths, which fills the dips between them
@@ -97,7 +99,7 @@ def _with_lenses(
     """The arrays of ``Events``, from the sums of ``_by_group`` over the sources at the distances ``DS``."""
     middle = slice(_LENS_STEP // 2, None, _LENS_STEP)
     DL, streams = line.distance[middle], len(line.stream_number)
-    number = line.stream_number[:, middle] * np.diff(line.distance[::_LENS_STEP]) * DL
+    number = line.stream_number[:, middle] * np.diff(line.distance[::_LENS_STEP])
     group = np.zeros(streams, np.intp)
     group[line.lens_stream] = groups
     root_mass = np.bincount(line.lens_stream, line.mass_moments[:, 1], streams)
@@ -106,7 +108,7 @@ def _with_lenses(
     lenses = lenses[:, :, None] * (part == np.arange(len(_PARTS) - 1)[:, None])
     pi_rel = 1 / DL[:, None] - 1 / DS
     # A source before the first lens distance, or a part with none, still gets a guess.
-    pairs, ln_pi = np.sqrt(pi_rel.clip(1e-30)), np.log(pi_rel.clip(1e-4 / DS))
+    pairs, ln_pi = solar_einstein_radius(DL[:, None], DS) + 1e-15, np.log(pi_rel.clip(1e-4 / DS))
     farther = np.log(DS) - ln_DS
     # Every sum that is needed is a product of a term for the lens, a power of ln π_rel and a term for the source.
     sources = np.concatenate([sources, [sources[0] * farther, sources[0] * farther**2]])
