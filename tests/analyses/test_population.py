@@ -137,6 +137,7 @@ def crowd(count):
     return rows
 
 
+@pytest.mark.slow
 def test_a_tables_draws_give_each_event_the_integral_and_the_probes_that_its_own_do(tmp_path, monkeypatch):
     clues, tilts, asked = on_one_line(tmp_path, [*crowd(30), "20,2,30,2,,,,,", "0.2,0.02,0.004,0.001,,,,,"], 0.1)
     monkeypatch.setattr(simulation, "_LARGEST_ESS", 30_000)  # so that each event reaches into several stretches
@@ -149,7 +150,7 @@ def test_a_tables_draws_give_each_event_the_integral_and_the_probes_that_its_own
     logs = np.log(shared.term.integrals(tilts) / own.term.integrals(tilts))[:30]
     assert np.abs(logs).max() < 0.1
     assert np.abs(logs.mean(axis=0)).max() < 0.015
-    means = [[np.average(p[2:], 1, p[1]) for p, _ in list(each.probes.values())[:30]] for each in (shared, own)]
+    means = [[[np.average(p[2:], 1, p[1]) for p in each.probes[at]] for at in range(30)] for each in (shared, own)]
     assert np.abs(np.subtract(*means).mean(axis=0)).max() < 0.04
 
 

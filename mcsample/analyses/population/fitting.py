@@ -29,8 +29,10 @@ _ROUNDS = 4
 _CHUNK = 64  # sets of values at a time
 _SAME_SOURCES, _PASSES = 0.02, 4  # the share of the sources that may move, and how often the fit may start afresh
 _GROWTH = (2.0, 6.0)  # of the draws from one round to the next, which are also better placed
+_DEAR = 0.9  # of the variance allowed may go to the clues before they, which cost the most, are drawn again
 _PILOT, _PILOTS = 300, 4  # characterised events in a pilot, and how many pilots there may be
-_NEAR, _FAR = 1.0, 1.5  # steps of the shape from the model, beyond which a pilot is redone, and a fit
+_PILOT_EFFORT = 0.25
+_FAR = 1.5  # steps of the shape from the model, beyond which a pilot or a fit is redone
 _MISSED = 0.01  # of the posterior's tilts: a fit is also redone if the expansion misses more
 _SHIFT_ESS = 400  # of a fit without a clue, whose medians are then good to a sixteenth of their errors
 
@@ -102,19 +104,16 @@ def _scout(
     sample: EventSample, parameters: FreeParameters, points: Array, start: Callable[..., "_Attempt"]
 ) -> tuple[FreeParameters, Array]:
     """The model near the posterior's peak, and points about it, from cheap fits to a part of the survey."""
-    # With the shape held, the peak only says where to draw, so a rougher one serves.
-    count, effort = (_PILOT, 0.5) if parameters.shaping else (_PILOT // 2, 0.25)
+    count = _PILOT if parameters.shaping else _PILOT // 2  # with the shape held, the peak only says where to draw
     if not has_crowding_to_learn(sample):  # which needs all the blends that it can get
         count = min(count, len(sample.characterised) // 3 + 1)
     for number in range(_PILOTS):
-        rough = parameters.shaping and not number  # it starts from the whole prior, and another always follows
-        fewer = sample.with_fewer_clues(count // 3 + 1 if rough else count)
-        pilot = start(fewer, parameters, points, broad=not number)
+        pilot = start(sample.with_fewer_clues(count), parameters, points, broad=not number)
         for stage in pilot.stages:
-            pilot.draw(stage, 0.25 if rough else effort, (0, number, 0))
+            pilot.draw(stage, _PILOT_EFFORT, (0, number, 0))
         points = pilot.climb()
         parameters = parameters.centred(points)
-        if not (rough or pilot.distance > _NEAR):
+        if not pilot.strayed:
             break
     return parameters, points
 
@@ -148,18 +147,12 @@ class _Attempt:
         return [each.term for each in self.simulated.values()]
 
     @property
-    def distance(self) -> float:
-        """In steps, from the model's shape to the middle of the points."""
-        if not (expansion := self._fiducial.expansion):
-            return 0.0
-        return float(np.abs(np.nanmedian(expansion.shape.offsets(self.parameters.values(self.points)), axis=1)).max())
-
-    @property
     def strayed(self) -> bool:
-        expansion = self._fiducial.expansion
-        return self.distance > _FAR or bool(
-            expansion and expansion.missed(self.parameters.on_cells(self.points)) > _MISSED
-        )
+        """Whether the points lie beyond what the draws can follow."""
+        if not (expansion := self._fiducial.expansion):
+            return False
+        steps = np.nanmedian(expansion.shape.offsets(self.parameters.values(self.points)), axis=1)
+        return bool(np.abs(steps).max() > _FAR or expansion.missed(self.parameters.on_cells(self.points)) > _MISSED)
 
     def draw(self, stage: _Stage, effort: float, seed: tuple[int, ...], kept: float = 0.0) -> None:
         """The stage's earlier draws stand for the share ``kept`` of the effort."""
@@ -185,9 +178,11 @@ class _Attempt:
             variances = {stage: own[1] for stage, own in self.variances(self.climb()).items()}
             if sum(variances.values()) <= GOOD_VARIANCE or self.strayed or number == _ROUNDS:
                 break
-            wanted = {}
+            wanted, allowed = {}, dict.fromkeys(efforts, GOOD_VARIANCE / len(efforts))
+            if (spent := variances.get(simulation.clues, 0.0)) < _DEAR * GOOD_VARIANCE:
+                allowed = {simulation.timescales: GOOD_VARIANCE - spent, simulation.clues: GOOD_VARIANCE}
             for stage, variance in variances.items():
-                if not (excess := variance * len(efforts) / GOOD_VARIANCE) <= 1:
+                if not (excess := variance / allowed[stage]) <= 1:
                     efforts[stage] *= (growth := float(np.clip(np.nan_to_num(excess), *_GROWTH)))
                     wanted[stage] = 1 / growth if excess < _GROWTH[1] else 0.0  # noisier draws were badly placed
             if not expanded:  # whose columns all stages must share

@@ -174,8 +174,10 @@ class _Drawn:
     ) -> None:
         self._line, self._fiducial, self._rng = problem.sightline, fiducial, rng
         lenses, members = Lenses(problem.solution.sky, draws.logs, draws.given, np.float32), draws.members
-        self._order = order = np.argsort(np.broadcast_to(lenses.ln("tE"), len(draws.weights)))
+        order = np.argsort(np.broadcast_to(lenses.ln("tE"), len(draws.weights)))
         self.lenses, self.weights = lenses.rows(order), draws.weights[order]
+        every = np.arange(draws.diagnostics.draws or 0).astype(np.int8) % _TABLE_BATCHES  # the discarded draws too
+        self._batch = rng.permutation(every)[: len(order)]
         self._cells, shares = grid.locate(self.lenses, members.lens[order])
         self._shares = shares / (fiducial.on_cells.take(self._cells) * shares).sum(axis=0) if tilted else shares
         expansion = fiducial.expansion
@@ -191,17 +193,15 @@ class _Drawn:
 
     def sums(self, at: Array, factor: Array | float, batches: int, probes: int = 0) -> Sums:
         """Of the draws ``at`` these places, each weighed by its ``factor``."""
-        weights, columns = self.weights[at] * factor, self._fiducial.columns
-        batch = self._order[at] % batches  # the sampler's own order is random
+        weights, batch, columns = self.weights[at] * factor, self._batch[at] % batches, self._fiducial.columns
         if self._fiducial.expansion:
-            order = np.argsort(batch.astype(np.int8), kind="stable")
-            ends = np.bincount(batch, minlength=batches).cumsum()
+            order, ends = np.argsort(batch, kind="stable"), np.bincount(batch, minlength=batches).cumsum()
             amounts, terms = self._amounts.take(at[order], axis=0), self._terms.take(at[order], axis=0)
             amounts *= weights[order, None].astype(np.float32)
             sums = np.array([amounts[own].T @ terms[own] for own in map(slice, [0, *ends], ends)])
         else:
-            cells, shares = self._cells.take(at, axis=1) + columns * batch, self._shares.take(at, axis=1) * weights
-            sums = np.bincount(cells.ravel(), shares.ravel(), batches * columns)
+            cells = self._cells.take(at, axis=1) + columns * batch.astype(np.intp)
+            sums = np.bincount(cells.ravel(), (self._shares.take(at, axis=1) * weights).ravel(), batches * columns)
         sums, moments = sums.reshape(batches, columns), np.array([weights.sum(), weights @ weights])
         used = np.flatnonzero(sums.any(axis=0)).astype(np.int32)
         kept = self._probes(at[resample(weights, probes, self._rng)]) if probes else np.empty(0)
@@ -232,9 +232,10 @@ class _Drawn:
         """The places of the draws that suit an event, and Ψ ε at each."""
         likelihood = own.event.likelihood.without(["DS"])  # which the draws already follow
         spans = {name: timescales.span(known) for name, known in likelihood.measurements.items()}
-        first, last = np.searchsorted(self.lenses["tE"], np.array(spans.pop("tE"), self.lenses["tE"].dtype))
+        first, last = np.searchsorted(self.lenses["tE"], np.array(spans["tE"], self.lenses["tE"].dtype))
         near = slice(first + self._rng.integers(own.stride), last, own.stride)
-        inside = [(low <= (x := self.lenses[name][near])) & (x <= high) for name, (low, high) in spans.items()]
+        others = [name for name in spans if name != "tE"] or ["tE"]
+        inside = [(spans[name][0] <= (x := self.lenses[name][near])) & (x <= spans[name][1]) for name in others]
         at = near.start + own.stride * np.flatnonzero(np.logical_and.reduce(inside))
         lenses = Lenses(self.lenses.sky, {}, {name: self.lenses[name][at] for name in likelihood.measurements})
         psi = np.exp(likelihood.log_density(lenses))

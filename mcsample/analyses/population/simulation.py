@@ -19,13 +19,14 @@ from mcsample.analyses.crowding.evidence import Evidence, Probe, Probing
 from mcsample.analyses.population.event_sample import EventSample
 from mcsample.analyses.population.likelihood import LikelihoodTerm
 from mcsample.analyses.population.rates import BinnedRate, Fiducial, RateIntegral, Sums
+from mcsample.analyses.population.sightlines import Characterised
 from mcsample.analyses.population.subfields import Subfield
 from mcsample.analyses.population.timescales import span, timescale
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
 from mcsample.event.survey import OR_EXCLUDE, listed, refuse
 from mcsample.event.survey_events import Clue, SurveyEvent
-from mcsample.likelihoods.joint import OBSERVABLES
+from mcsample.likelihoods.joint import OBSERVABLES, Likelihood
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, Measurement
 
 _STRETCH = 28  # nodes, or 0.6 dex in tE, that are sampled by themselves, so that rare timescales get their draws too
@@ -39,6 +40,8 @@ _TYPICAL_ESS, _LEAST_SHARE = 1250, 0.2  # the least that a table gives a typical
 _WIDTHS = 1.5  # times a relative error: about the share of a line's draws that lie within it, for a typical event
 _ORDINARY = 0.01  # of that share. An event with less is drawn by itself, so that it is judged
 _OF_THE_DRAWS = {*OBSERVABLES, "DS"} - {"rho", "tstar"}  # what needs no size of the source
+
+_Doer = Callable[[Sequence[RateIntegral]], list[BinnedRate]]
 
 
 class Integrator(Protocol):
@@ -86,17 +89,19 @@ def clues(
         for row, each in enumerate(events)
     ]
     # The rows are each event's whole integral, then those over tE alone, then the common lines' nodes.
-    rows, lower, alike = [(each.event.place, 1.0) for each in events], {}, dict[Hashable, int]()
+    owners, lower, alike = [(each, 1.0) for each in events], {}, dict[Hashable, int]()
     for number, each in enumerate(events):
         if each.line is None or number in probed:
             key = number if each.line is None else (each.line, _roughly(each.event.tE))
-            lower[number] = alike.setdefault(key, row := len(rows))
+            lower[number] = alike.setdefault(key, row := len(own))
             if lower[number] == row:
                 size, count = (ess, -1.0) if each.line is None else (_PROBE_ESS, 0.0)
                 own.append(replace(own[number], event=each.event.timescale_alone(), ess=size, row=row, judged=False))
-                rows.append((each.event.place, count))
+                owners.append((each, count))
+    rows = [(each.event.place, count) for each, count in owners]
 
-    rates = _common_lines(sample, own, len(rows), effort, partial(_done, fiducial, (*seed, 0), integrate))
+    pairs = [(each, integral) for (each, _), integral in zip(owners, own, strict=True)]
+    rates = _common_lines(sample, pairs, effort, partial(_done, fiducial, (*seed, 0), integrate))
     served = _by_row(rates)
     own = [each for each in own if each.row not in served]
     found, places = _done(fiducial, (*seed, 1), integrate, own), [rows[each.row][0] for each in own]
@@ -111,18 +116,14 @@ def clues(
 
 
 def _common_lines(
-    sample: EventSample,
-    own: Sequence[RateIntegral],
-    row: int,
-    effort: float,
-    do: Callable[[Sequence[RateIntegral]], list[BinnedRate]],
+    sample: EventSample, own: Sequence[tuple[Characterised, RateIntegral]], effort: float, do: _Doer
 ) -> list[BinnedRate]:
-    """The tables, from this row on, with each event whose ``own`` integral they stand in for well enough."""
-    tables, typical = list[RateIntegral](), dict[int, float]()
+    """The tables, with each of the events' ``own`` integrals that they stand in for well enough."""
+    tables, typical, row = list[RateIntegral](), dict[int, float](), len(own)
     for number, line in enumerate(sample.common_lines):
-        shares = {at: _share(each.event, line) for at, each in enumerate(sample.characterised) if each.line == number}
-        tables += _shared_table(line, row, effort, [(own[at], share) for at, share in shares.items()])
-        typical, row = typical | shares, row + line.nodes
+        shares = [(each, _share(of.event, each.event.likelihood, line)) for of, each in own if of.line == number]
+        tables += _shared_table(line, row, effort, shares)
+        typical, row = typical | {each.row: share for each, share in shares}, row + line.nodes
     rates, least = do(tables), _LEAST_SHARE * max(effort * _EVENT_ESS, _TYPICAL_ESS)
     moments = {at: np.sum([each.moments for each in sums], 0) for at, sums in _by_row(rates).items() if at in typical}
     poor = {at for at, (w, w2) in moments.items() if not (w * w > least * w2 and w > _ORDINARY * typical[at])}
@@ -145,9 +146,9 @@ def _stretches(subfield: Subfield, row: int, effort: float, sparse_effort: float
             yield RateIntegral(0, stretch, None, int(ess / parts), row=row, nodes=nodes)
 
 
-def _share(event: SurveyEvent, line: Subfield) -> float:
-    """Roughly the share of a line's draws that would count for an event; 0 if they cannot stand for its own."""
-    psi, table = event.whole.likelihood, line.sightline
+def _share(event: SurveyEvent, psi: Likelihood, line: Subfield) -> float:
+    """Roughly the share of a line's draws that would count for an event's Ψ; 0 if they cannot stand for its own."""
+    table = line.sightline
     plain = {*psi.measurements, *table.likelihood.measurements} <= _OF_THE_DRAWS and event.clues <= {"thetaE", "piE"}
     if not plain or event.whole.sky != table.sky or isinstance(event.tE, Limits) or set(psi.having(Exact)) - {"DS"}:
         return 0.0
@@ -161,10 +162,11 @@ def _shared_table(
     """A common line's table. Its noise matters as the square of the share of ``events`` that it does not serve."""
     wanted, full = max(effort * _EVENT_ESS, _TYPICAL_ESS), _LINE_EFFORT * effort
     # The effort at which each would get the ESS that is wanted, if it were typical.
-    needs = [(each, wanted / (_ESS_PER_EVENT * len(events) * share)) for each, share in events if share]
+    needs = [(each, wanted / (_ESS_PER_EVENT * len(line.places) * share)) for each, share in events if share]
     needs = [(each, need) for each, need in needs if 2 * _LEAST_SHARE * need < full]
-    least = full * max((1 - len(needs) / len(events)) ** 2, _LEAST_TABLE)
-    chosen = float(np.clip(np.median([need for _, need in needs] or full), least, full))
+    whole = [need for each, need in needs if each.judged]  # the others are only probes
+    least = full * max((1 - len(whole) / len(line.places)) ** 2, _LEAST_TABLE)
+    chosen = float(np.clip(np.median(whole or full), least, full))
     served = [replace(each, stride=max(1, int(chosen / need / 2))) for each, need in needs]
     low, high = np.reshape([span(each.tE) for each in served], (-1, 2)).T
     for table in _stretches(line, row, chosen, full):

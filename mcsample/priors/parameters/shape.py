@@ -15,12 +15,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from mcsample.base.constants import AU_PER_YEAR, Array
+from mcsample.base.constants import Array
 from mcsample.base.errors import located
 from mcsample.base.lenses import Lenses
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.priors.galaxy.sightline import Sightline
-from mcsample.priors.galaxy.streams import determinant, quadratic
+from mcsample.priors.galaxy.streams import log_velocity_density
 from mcsample.priors.parameters.births import moves_the_shape
 from mcsample.priors.parameters.declared import declared, value_in, with_values
 
@@ -107,12 +107,9 @@ class _Tables:
     """A line of sight's densities and velocities, in the model itself and then in each of its neighbours."""
 
     def __init__(self, line: Sightline, galaxy: Galaxy, shape: Shape) -> None:
-        lines = [line.varied(each) for each in (galaxy, *neighbours(galaxy, shape))]
+        lines = [line, *(line.varied(each) for each in neighbours(galaxy, shape))]
         self._line, self._nodes, self._neighbours = line, len(line.distance), len(lines) - 1
-        numbers = [
-            _log_ratios([each.stream_number for each in lines]),
-            _log_ratios([each.source_weight for each in lines]),
-        ]
+        numbers = map(_log_ratios, ([each.stream_number for each in lines], [each.source_weight for each in lines]))
         motions = [np.array([each.stream_motion for each in lines]), np.array([each.source_motion for each in lines])]
         changed = np.any([np.abs(each - each[0]).max(axis=(1, 2, 3)) > 1e-3 for each in motions], axis=0)
         self._moving = np.flatnonzero(changed)  # a change of density alone needs no velocities
@@ -122,7 +119,6 @@ class _Tables:
             np.vstack([number, motion[kept].swapaxes(0, 1).reshape(5 * len(kept), -1)], dtype=np.float32).T.copy()
             for number, motion in zip(numbers, motions, strict=True)
         )
-        self._kicks = np.array([(family.kick / AU_PER_YEAR) ** 2 for family in line.families], np.float32)
 
     def log_ratios(self, lenses: Lenses, lens: Array, source: Array) -> Array:
         """(neighbours, n): ln of the rate over the model's. Ratios change slowly, so the nearest node serves."""
@@ -137,15 +133,11 @@ class _Tables:
         )
         own, behind = self._lenses.take(near, axis=0).T.copy(), self._sources.take(far, axis=0).T.copy()
         found = own[: self._neighbours] + behind[: self._neighbours]
-        if self._moving.size:  # the Gaussian of ``Sightline.log_rate``
-            own, behind = (each[self._neighbours :].reshape(5, -1, len(lens)) for each in (own, behind))
-            x = DL / DS
-            offset = behind[:2] * x - own[:2] + (mu * DL * np.array([along_l, along_b]))[:, None]
-            covariance = behind[2:] * (x * x) + own[2:]
-            covariance[::2] += self._kicks.take(lens)
-            area = determinant(*covariance)
-            misfit = np.log(area) + quadratic(*covariance, *offset) / area
-            found[self._moving - 1] -= (misfit[1:] - misfit[0]) / 2
+        if self._moving.size:
+            of_lens, of_source = (list(each[self._neighbours :].reshape(5, -1, len(lens))) for each in (own, behind))
+            v, kick = [mu * DL * along_l, mu * DL * along_b], self._line.kick_variance.take(lens)
+            ln_p = log_velocity_density(v, DL / DS, of_lens, of_source, kick)
+            found[self._moving - 1] += ln_p[1:] - ln_p[0]
         return found
 
 
