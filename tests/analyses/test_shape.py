@@ -73,7 +73,7 @@ def test_the_rate_two_deviations_out_is_that_of_the_rebuilt_model(tmp_path, name
         point = np.array([[1.0 if each == "alpha_ms" else sign * (each == name)] for each in parameters.free])
         values = {each: float(value[0]) for each, value in parameters.values(point).items()}
         expected = sample(event, rebuilt(**values), ess=40_000).result.run.log_rate
-        assert np.log(rate.sums @ parameters.weights(fiducial, point)[:, 0]) == pytest.approx(expected, abs=0.04)
+        assert np.log(rate.at(parameters.weights(fiducial, point)).sum()) == pytest.approx(expected, abs=0.04)
 
 
 def _log_likelihood(survey, galaxy, points, effort):
@@ -83,7 +83,7 @@ def _log_likelihood(survey, galaxy, points, effort):
     def integrate(integrals, fiducial):
         return [bin_rate(each, fiducial, parameters.galaxy) for each in integrals]
 
-    stages = [simulation.timescales, simulation.clues, *([simulation.common_lines] if events.common_lines else [])]
+    stages = [simulation.timescales, simulation.clues]
     terms = [stage(events, fiducial, effort, (at,), integrate).term for at, stage in enumerate(stages)]
     return sum(term.log_likelihood(parameters.weights(fiducial, points)) for term in terms)
 
@@ -96,7 +96,7 @@ def test_a_surveys_likelihood_is_the_rebuilt_models_with_or_without_a_common_lin
     free = survey_of(tmp_path, rows, free={"shape": True})
     assert len(choose_events(free).common_lines) == 1
     expanded = _log_likelihood(free, mcsample.Galaxy.load(MODEL), points, 10)
-    monkeypatch.setattr("mcsample.analyses.population.common_lines._LEAST_EVENTS", 100)
+    monkeypatch.setattr("mcsample.analyses.population.sightlines._LEAST_EVENTS", 100)
     held = survey_of(tmp_path, rows)
     exact = [_log_likelihood(held, galaxy, np.empty((0, 1)), 10)[0] for galaxy in (rebuilt(), rebuilt(**values))]
     assert np.diff(expanded) == pytest.approx(np.diff(exact), abs=0.35)

@@ -4,7 +4,6 @@ On all cells, those terms would make the likelihood twenty times as slow. But th
 combinations of a few, so the draws are summed under those few alone.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,10 +34,10 @@ class Expansion:
     def columns(self) -> int:
         return len(self.basis) * self.shape.terms
 
-    def weights(self, on_cells: Array, values: Mapping[str, Array]) -> Array:
-        """(columns, n): what each column counts for, at these tilts (cells, n) and values."""
+    def weights(self, on_cells: Array, powers: Array) -> Array:
+        """(columns, n): what each column counts for, at these tilts (cells, n) and powers of the shape (terms, n)."""
         amounts = self.basis @ (on_cells / self.mean[:, None])
-        return (amounts[:, None] * self.shape.powers(values)).reshape(self.columns, -1)
+        return (amounts[:, None] * powers).reshape(self.columns, -1)
 
     def missed(self, on_cells: Array) -> float:
         """The rms of what the basis misses of these tilts, over their own."""
@@ -46,7 +45,7 @@ class Expansion:
         left = relative - self.basis.T @ (self.basis @ relative)
         return float(np.mean(np.linalg.norm(left, axis=0) / np.linalg.norm(relative, axis=0)))
 
-    def sums(self, cells: Array, shares: Array, weights: Array, terms: Array) -> Array:
-        """(sets, columns), for ``weights`` (sets, n) on draws that have these ``shares`` in those ``cells``."""
-        by_tilt = (self.basis.take(cells, axis=1) * (shares * self.mean.take(cells))).sum(axis=1)
-        return (by_tilt * weights[:, None] @ terms.T.astype(float)).reshape(len(weights), -1)
+    def amounts(self, cells: Array, shares: Array) -> Array:
+        """(n, tilts): each tilt of the basis, at n draws that have these ``shares`` in those ``cells``."""
+        basis, shares = self.basis.T.astype(np.float32, order="C"), (shares * self.mean.take(cells)).astype(np.float32)
+        return np.einsum("cn,cnt->nt", shares, basis.take(cells, axis=0))
