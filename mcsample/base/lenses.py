@@ -103,8 +103,8 @@ class Lenses:
             self.values[name] = np.exp(self.ln(name)) if name in POWERS else _DERIVED[name](self)
         return self.values[name]
 
-    def rows(self, part: slice) -> "Lenses":
-        """Some of the lenses, as views. What they all share stays a number."""
+    def rows(self, part: slice | Array) -> "Lenses":
+        """Some of the lenses; for a slice, as views. What they all share stays a number."""
         logs, given = ({n: v[part] if np.ndim(v) else v for n, v in each.items()} for each in (self.logs, self.values))
         return Lenses(self.sky, logs, given, self._precision)
 

@@ -8,7 +8,7 @@ from support import BAADE, gauss, sample
 
 import mcsample
 from mcsample.analyses.population.event_sample import choose_events
-from mcsample.analyses.population.timescale_cut import timescale_cut
+from mcsample.analyses.population.timescales import timescale_cut
 from mcsample.display.population import as_csv, as_latex
 from mcsample.event.survey import SHARED, SURVEY_KEYS
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, parse_logarithm

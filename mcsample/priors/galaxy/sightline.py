@@ -73,7 +73,8 @@ class Sightline:
         lensing = lensing if lensing.any() else allowed
 
         self._entries = np.flatnonzero(lensing | shining).tolist()
-        found = self._tabulate_streams(galaxy, number)
+        found = streams(galaxy, sky, galaxy.sun.position(sky, self.distance), self._entries)
+        self._set_streams(galaxy, number, found)
         self.stream_population = galaxy.population_of[found.entry]
         self._tabulate_lenses(galaxy, [index for index in kinds if lensing[galaxy.kinds[index].entry]], found)
         chosen = np.flatnonzero(shining[found.entry])
@@ -91,16 +92,24 @@ class Sightline:
         return other
 
     def retabulate(self, galaxy: Galaxy) -> None:
-        number = galaxy.numbers(galaxy.sun.position(self.sky, self.distance))
+        """A parameter moves few populations, so only those are redone."""
+        position, number = galaxy.sun.position(self.sky, self.distance), self._number.copy()
+        pairs = list(zip(galaxy.populations, self._galaxy.populations, strict=True))
+        for row, (new, old) in zip(number, pairs, strict=True):
+            if (new.mass_density, new.number_density) != (old.mass_density, old.number_density):
+                row[:] = new.number(*position)
+        found, sun_moves = Streams(*(table.copy() for table in self._streams)), galaxy.sun != self._galaxy.sun
+        if moved := [at for at in self._entries if sun_moves or pairs[at][0].kinematics != pairs[at][1].kinematics]:
+            rows = np.isin(found.entry, moved)
+            _, found.share[rows], found.motion[:, rows] = streams(galaxy, self.sky, position, moved)
+        self._set_streams(galaxy, number, found)
         weight = self.sources.weights(galaxy, self.sky, self.distance, number)
-        found = self._tabulate_streams(galaxy, number)
         self.source_weight, self.source_motion = self._source_tables(self._source_stream, weight, found)
         vars(self).pop("_lookups", None)
 
-    def _tabulate_streams(self, galaxy: Galaxy, number: Array) -> Streams:
-        found = streams(galaxy, self.sky, galaxy.sun.position(self.sky, self.distance), self._entries)
+    def _set_streams(self, galaxy: Galaxy, number: Array, found: Streams) -> None:
+        self._galaxy, self._number, self._streams = galaxy, number, found
         self.stream_number, self.stream_motion = number[found.entry] * found.share, found.motion
-        return found
 
     @cached_property
     def _lookups(self) -> tuple[Lookup, Lookup]:
