@@ -33,16 +33,17 @@ _LONGEST_SEARCH, _NOWHERE = 300_000, 400_000  # draws; and those after which a t
 _SEARCHING = (0.05, 0.3, 0.8)  # of the draws: the least, the most in a proposal that a run may keep, and the most
 _PATIENCE = 6  # rounds for which basins climb, after the last that found twice as much of the posterior as any before
 _CLIMBING = 0.2  # a climbing basin's effort, beside 1 for the whole posterior; ten such share what ten would get
+_REAL = 3  # effective draws, from which on a basin is more than one heavy draw
 _THIN = (850.0, 4.0)  # over √ESS, and at least: a basin climbs if its draws would weigh so many times the mean
 # Parts of the proposal that bound the weights where the fit falls short. Each costs its share of the efficiency.
 _WIDE, _LENT = 0.04, 0.08  # of the draws: from one wide copy of a channel's fit, and from the other channels' modes
-_WIDENING, _MODES = 2.0, 6  # of both; and how many components stand for those modes
+_WIDENING, _MODES = 2.0, 4  # of both; and how many components stand for those modes
 _EVERY_DIRECTION = 1.4  # the width of the direction's coordinate that reaches those against the rotation
 _EXPLORED = 0.1  # of the choices of rows are made evenly
 _LONG, _MOST_CAUTION = 200_000, 3.0  # beyond this ESS a run bears larger weights; a heavy tail raises the shares so far
 # A basin's effort, which is its part of the next fit.
 _UNSEEN = 0.01  # Monte-Carlo errors: one that holds less of the posterior is left to the search
-_LESSER, _TAIL = 4.0, 0.1  # so many errors are added to its share, and this much of its part of the run's variance
+_LESSER, _TAIL = 3.0, 0.1  # so many errors are added to its share, and this much of its part of the run's variance
 _MEMORY = 0.2  # of its last effort is the least, since one round can miss what another saw
 _HEAVIEST = 0.3  # of its share of the weight goes to a component at the heaviest draw
 _PER_DIMENSION = 10  # effective draws for each component and dimension, so that a covariance is more than noise
@@ -50,7 +51,7 @@ _COMPONENTS = (4, 16)  # at most, in a channel that holds nothing of the posteri
 # When to fit again.
 _ROUND, _GROWTH = 45, 1.3  # a round has so many draws for each √ESS, and grows so with each fit
 _ROUNDS = 40  # a backstop: only a target far out in the model's tails comes near it
-_PRICE = 5000  # of a fit, in draws
+_PRICE = 8000  # of a fit, in draws
 _HOPE = 0.45  # a fit turns the draws per effective one, c, into about c^(1 − this). Each that fails halves the hope
 
 
@@ -162,7 +163,8 @@ class Adaptation:
         effort = np.maximum(effort, remembered * (remembered > self._least_share))
         # One that is real, but so thin that the next run would seldom hit it, needs a round of its own.
         bearable = max(_THIN[0] / math.sqrt(self._ess), _THIN[1])
-        thin = (basins.shares > 10 * self._least_share) & (basins.shares * basins.costs > bearable * effort)
+        real = (basins.shares > 10 * self._least_share) & (basins.sizes > _REAL * basins.costs)
+        thin = real & (basins.shares * basins.costs > bearable * effort)
         self._thin_rounds = (self._thin_rounds + 1) * bool(thin.any())
         climbing = thin | (self._climbing(basins) if self._may_climb else False)
         effort += _CLIMBING * climbing / max(climbing.sum() / 10, 1)

@@ -34,9 +34,8 @@ _DISTANCE_MARGIN = 1.3  # on the sources' own spread, since a measurement can fa
 _TIGHTER = 0.8  # on the axes' own widths, which are meant for the broad guess
 _FAINT_LEVEL = 1e-4  # where Ψ near zero is below this, only the broad guess looks there
 _YOUNG_LIGHTER, _YOUNG_WIDER = 1.5, 3.0  # times the mass guide's width
-_POWER = 0.65  # its draws follow this power of the components' shares, so that the lesser ones get enough
-_DIRECTION = 1.4  # on the variance of the direction, which is that of all speeds, and too small for the slow lenses
-_LEAST_PART = 1e-4  # of its draws: a component that would get fewer is left out
+_POWER = 0.75  # its draws follow this power of the components' shares, so that the lesser ones get enough
+_LEAST_PART = 3e-4  # of its draws: a component that would get fewer is left out
 
 
 class Guesses(NamedTuple):
@@ -95,7 +94,7 @@ def _close(target: Target, events: Events) -> tuple[dict[int, StudentMixture], C
     for faint, level in [((), 0.0), *_faint_readings(chart).items()]:
         means, scales, log_evidence = chart.start(centre, spread, _TIGHTER, faint, guide)
         if (at := chart.coordinate(Direction)) is not None:
-            means[:, at], scales[:, at, at] = events.direction.reshape(2, -1) * [[1], [_DIRECTION]]
+            means[:, at], scales[:, at, at] = events.direction.reshape(2, -1)
         log_shares = log_prior + log_evidence.reshape(-1, ranges) + level
         means, scales = means.reshape(*log_shares.shape, -1), scales.reshape(*log_shares.shape, -1)
         kinds = (own for own in (events.ordinary, events.light, events.kicked) if own.stop > own.start)

@@ -19,7 +19,7 @@ from mcsample.samplers.target import Target
 ANY_SIZE = (0.0, 10.0)  # the mean and width of ln θ★ where a measurement will settle it
 HARD_KICK = 150.0  # km/s along each axis. Lenses kicked harder, the neutron stars, far outrun the others of a disk
 LN_LIGHT = math.log(1e-3)  # M☉. Below it are the free-floating planets, whose events part from the brown dwarfs' here
-_PARTS = np.array([0.0, 0.1, 0.75, np.inf])  # of DL over the typical DS: near lenses, the disk's, and the bulge's
+_PARTS = np.array([0, 0.1, 0.3, 0.5, 0.65, 0.8, 0.92, np.inf])  # of DL over the typical DS
 _SOURCE_STEPS, _LENS_STEP = 48, 8  # source distances, and nodes to each lens distance: enough for the nuclear disk
 _MASS_RANGE = 2.3  # in ln M. A mass function becomes one Gaussian for each such range, so it may have several peaks
 _MASS_OVERLAP = 1.2  # on their widths, which fills the dips between them
