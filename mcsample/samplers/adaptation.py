@@ -33,11 +33,11 @@ _LONGEST_SEARCH, _NOWHERE = 300_000, 400_000  # draws; and those after which a t
 _SEARCHING = (0.05, 0.3, 0.8)  # of the draws: the least, the most in a proposal that a run may keep, and the most
 _PATIENCE = 6  # rounds for which basins climb, after the last that found twice as much of the posterior as any before
 _CLIMBING = 0.2  # a climbing basin's effort, beside 1 for the whole posterior; ten such share what ten would get
-_REAL = 3  # effective draws, from which on a basin is more than one heavy draw
+_REAL = 15_000  # over the ESS: the effective draws from which on a basin is more than one heavy draw
 _THIN = (850.0, 4.0)  # over √ESS, and at least: a basin climbs if its draws would weigh so many times the mean
 # Parts of the proposal that bound the weights where the fit falls short. Each costs its share of the efficiency.
 _WIDE, _LENT = 0.04, 0.08  # of the draws: from one wide copy of a channel's fit, and from the other channels' modes
-_WIDENING, _MODES = 2.0, 4  # of both; and how many components stand for those modes
+_WIDENING, _MODES = 2.0, 5  # of both; and how many components stand for those modes
 _EVERY_DIRECTION = 1.4  # the width of the direction's coordinate that reaches those against the rotation
 _EXPLORED = 0.1  # of the choices of rows are made evenly
 _LONG, _MOST_CAUTION = 200_000, 3.0  # beyond this ESS a run bears larger weights; a heavy tail raises the shares so far
@@ -163,7 +163,7 @@ class Adaptation:
         effort = np.maximum(effort, remembered * (remembered > self._least_share))
         # One that is real, but so thin that the next run would seldom hit it, needs a round of its own.
         bearable = max(_THIN[0] / math.sqrt(self._ess), _THIN[1])
-        real = (basins.shares > 10 * self._least_share) & (basins.sizes > _REAL * basins.costs)
+        real = (basins.shares > 10 * self._least_share) & (basins.sizes > _REAL / self._ess * basins.costs)
         thin = real & (basins.shares * basins.costs > bearable * effort)
         self._thin_rounds = (self._thin_rounds + 1) * bool(thin.any())
         climbing = thin | (self._climbing(basins) if self._may_climb else False)
