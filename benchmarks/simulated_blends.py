@@ -16,7 +16,7 @@ from mcsample.base.bands import BANDS
 from mcsample.base.constants import MAS
 from mcsample.priors.dust.extinction import PATCHINESS, Dust
 from mcsample.priors.galaxy.model import Population
-from mcsample.priors.stars import shine
+from mcsample.priors.stars import mass_luminosity
 from mcsample.priors.stars.isochrones import isochrones
 from mcsample.priors.stars.photometry import COOLER, GREY, RADIUS
 
@@ -59,8 +59,8 @@ class Born:
         if mass < 0.075:
             return np.zeros(RADIUS)
         row = np.array([np.interp(math.log(mass), np.log(self.masses), column) for column in self.rows.T])
-        row += shine.grey_error(mass) * self.grey * GREY + shine.COLOUR_ERROR * self.colour * COOLER
-        return 10 ** (-0.4 * (row[:RADIUS] + shine.BAND_ERROR * self.rng.normal(size=RADIUS) + self.dimming))
+        row += mass_luminosity.grey_error(mass) * self.grey * GREY + mass_luminosity.COLOUR_ERROR * self.colour * COOLER
+        return 10 ** (-0.4 * (row[:RADIUS] + mass_luminosity.BAND_ERROR * self.rng.normal(size=RADIUS) + self.dimming))
 
 
 def companion(mass: float, rng: np.random.Generator) -> tuple[float, float]:

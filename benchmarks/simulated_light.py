@@ -18,7 +18,7 @@ from mcsample.base.lenses import SIGNED
 from mcsample.priors.dust.extinction import CLOUDS, PATCHINESS
 from mcsample.priors.galaxy.census import SOURCE_ERROR, count
 from mcsample.priors.galaxy.model import Population
-from mcsample.priors.stars import shine, surface_brightness
+from mcsample.priors.stars import mass_luminosity, surface_brightness
 from mcsample.priors.stars.isochrones import isochrones
 from mcsample.priors.stars.photometry import COOLER, GREY, RADIUS
 
@@ -141,8 +141,10 @@ def _lens(galaxy: mcsample.Galaxy, truth: Truth, sky: Sky, rng: np.random.Genera
     if sky.lens_star:
         return sky.lens_star(entry, mass, rng)
     row = isochrone_star(galaxy.populations[entry], mass, rng) + sky.offset
-    error = shine.grey_error(mass) * rng.normal() * GREY + shine.COLOUR_ERROR * rng.normal() * COOLER
-    return (row + sky.scatter * (error + shine.BAND_ERROR * rng.normal(size=len(row))))[:RADIUS]
+    error = (
+        mass_luminosity.grey_error(mass) * rng.normal() * GREY + mass_luminosity.COLOUR_ERROR * rng.normal() * COOLER
+    )
+    return (row + sky.scatter * (error + mass_luminosity.BAND_ERROR * rng.normal(size=len(row))))[:RADIUS]
 
 
 def _cloudy(fraction: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -11,7 +11,7 @@ from scipy.integrate import cumulative_trapezoid
 from mcsample.base.bands import BANDS
 from mcsample.priors.dust.extinction import CLOUDS, PATCHINESS
 from mcsample.priors.galaxy.census import SOURCE_ERROR
-from mcsample.priors.stars import dwarfs, shine
+from mcsample.priors.stars import dwarfs, mass_luminosity
 from mcsample.priors.stars.ages import Stars
 from mcsample.priors.stars.isochrones import isochrones
 from mcsample.priors.stars.photometry import COOLER, GREY
@@ -45,12 +45,16 @@ def lenses(population, mass, rng):
     """Rows (n, bands + 1) of living lenses of these masses. A brown dwarf's magnitudes are infinite."""
     n = len(mass)
     if population.stars:
-        rows, grey, colour = _on_isochrones(population.stars, mass, rng), shine.grey_error(mass), shine.COLOUR_ERROR
+        rows, grey, colour = (
+            _on_isochrones(population.stars, mass, rng),
+            mass_luminosity.grey_error(mass),
+            mass_luminosity.COLOUR_ERROR,
+        )
     else:
         rows, (in_I, grey) = dwarfs.dwarf(mass), dwarfs.scatter(mass)
-        colour = np.sqrt(np.maximum(in_I**2 - grey**2, shine.COLOUR_ERROR**2))
+        colour = np.sqrt(np.maximum(in_I**2 - grey**2, mass_luminosity.COLOUR_ERROR**2))
     rows += np.outer(grey * rng.normal(size=n), GREY) + np.outer(colour * rng.normal(size=n), COOLER)
-    rows += shine.BAND_ERROR * rng.normal(size=rows.shape)
+    rows += mass_luminosity.BAND_ERROR * rng.normal(size=rows.shape)
     return np.where(mass[:, None] < dwarfs.LIGHTEST, np.inf, rows)
 
 

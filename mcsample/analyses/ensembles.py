@@ -97,7 +97,7 @@ def _depths_of_mass(problem: Problem) -> dict[str, float]:
     line, names = problem.sightline, problem.galaxy.population_names
     distance, weight = line.source_nodes(_SOURCE_NODES)
     by_row = line.optical_depth(distance) @ weight / weight.sum()
-    by_population = np.bincount(line.stream_population[line.lens_stream], by_row, len(names))
+    by_population = np.bincount(line.ellipsoid_population[line.lens_ellipsoid], by_row, len(names))
     return dict(zip(names, by_population.tolist(), strict=True))
 
 

@@ -14,7 +14,7 @@ from mcsample.factors.lens_stars import BLOCK, LN_TYPICAL_DENSITY, Bodies, LensS
 from mcsample.likelihoods.measurements import Limits, SoftLimits
 from mcsample.likelihoods.photometry import draw, match
 from mcsample.priors.galaxy.model import Galaxy, Members
-from mcsample.priors.stars.shine import PHASES
+from mcsample.priors.stars.mass_luminosity import PHASES
 
 
 class LensLight(Factor):

@@ -16,7 +16,7 @@ from mcsample.event.solution import Solution
 from mcsample.likelihoods.measurements import Limits
 from mcsample.likelihoods.photometry import Prediction
 from mcsample.priors.galaxy.model import Galaxy, Members
-from mcsample.priors.stars.shine import Place, Shine, rough_mass, shine
+from mcsample.priors.stars.mass_luminosity import MassLuminosity, Place, mass_luminosity, rough_mass
 
 BLOCK = 16_384  # draws whose covariances are held at once
 LN_TYPICAL_DENSITY = math.log(0.1)  # per magnitude in one band; further bands are then known to about one
@@ -74,7 +74,7 @@ class LensStars:
         self.needs_a_star = not self.may_be_dark and self.ratio < _DARK_COMPANION and not q.varies
 
     @cached_property
-    def light(self) -> Shine:
+    def light(self) -> MassLuminosity:
         """For what does not depend on the bands."""
         return _shine(self.galaxy, self._seen or self.named)
 
@@ -151,9 +151,9 @@ def _entry_and_life(galaxy: Galaxy) -> tuple[Array, Array]:
 
 
 @lru_cache(maxsize=32)
-def _shine(galaxy: Galaxy, bands: tuple[str, ...]) -> Shine:
+def _shine(galaxy: Galaxy, bands: tuple[str, ...]) -> MassLuminosity:
     """By model, since hashing its populations is slow."""
-    return shine(tuple(population.stars for population in galaxy.populations), bands)
+    return mass_luminosity(tuple(population.stars for population in galaxy.populations), bands)
 
 
 def log_sum(terms: Array) -> Array:

@@ -157,7 +157,7 @@ def pose(
         young=young,
         extrapolated=extrapolated,
     )
-    if spread and (spread.tilting or spread.shape):
+    if spread and (spread.reweighted or spread.shape):
         problem = _with_parameters(problem, spread)
     return _with_host_classes(problem) if problem.hosts else problem
 
@@ -173,7 +173,7 @@ def _with_parameters(problem: Problem, spread: Spread) -> Problem:
     from mcsample.factors.uncertain import Uncertain, variants  # here, so that other events pay nothing for it
 
     found = variants(spread)
-    problem = replace(problem, hosts=problem.hosts or found.tilts.hosts)
+    problem = replace(problem, hosts=problem.hosts or found.reweightings.hosts)
     solution, kinds = problem.solution, problem.kinds
     planetary = problem.hosts and solution.mass_ratio.typical < PLANETARY
     chances = solution.lens.chances_of_hosting(problem.galaxy)[kinds] if planetary else np.ones(len(kinds))

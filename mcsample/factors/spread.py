@@ -24,14 +24,14 @@ class Spread:
     Attributes:
         galaxy: the model, with the shape at the middle of the event's own priors.
         values: (n,) of each parameter.
-        tilting: those of them that are no part of the shape.
+        reweighted: those of them that are no part of the shape.
         shape: those of the shape that vary.
         stated: those that the event gives.
     """
 
     galaxy: Galaxy
     values: Mapping[str, Array]
-    tilting: tuple[str, ...]
+    reweighted: tuple[str, ...]
     shape: Shape | None
     stated: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -62,12 +62,12 @@ def _spread(
         middles = {name: float(np.median(values[name])) for name in priors}
         for name, middle in middles.items():
             require_usable(galaxy, name, middle)
-        tilting = tuple(name for name in values if not moves_the_shape(galaxy, name))
-        spec = with_values(galaxy.spec, {name: round(x, 9) for name, x in middles.items() if name not in tilting})
+        reweighted = tuple(name for name in values if not moves_the_shape(galaxy, name))
+        spec = with_values(galaxy.spec, {name: round(x, 9) for name, x in middles.items() if name not in reweighted})
         centred = galaxy if spec == galaxy.spec else Galaxy(spec)
     warnings = [f"the event's own {name} is used in place of the fit's" for name in replaced]
     warnings += [f"the fit is not to be relied on: {text}" for text in galaxy.spec.get("fit", {}).get("problems", [])]
-    return Spread(centred, values, tilting, Shape.of(centred, values), tuple(priors), tuple(warnings))
+    return Spread(centred, values, reweighted, Shape.of(centred, values), tuple(priors), tuple(warnings))
 
 
 def require_usable(galaxy: Galaxy, name: str, value: float) -> None:
@@ -86,7 +86,7 @@ def models_of_one_shape(spread: Spread) -> list[Galaxy]:
     shape, k = spread.shape, len(spread.shape.names)
     offsets = shape.offsets(spread.values)
     kept = np.isfinite(offsets).all(axis=0)
-    offsets, others = offsets[:, kept], {name: spread.values[name][kept] for name in spread.tilting}
+    offsets, others = offsets[:, kept], {name: spread.values[name][kept] for name in spread.reweighted}
     mean = offsets.mean(axis=1, keepdims=True)
     variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(offsets)))
     # Cosines of k + 1 even phases are orthogonal, and take no value far from zero.

@@ -21,21 +21,21 @@ from mcsample.priors.galaxy.model import Members
 from mcsample.priors.galaxy.sightline import Sightline
 from mcsample.priors.galaxy.sources import Sources
 from mcsample.priors.parameters.exposure import rate_on_cells
+from mcsample.priors.parameters.reweighting import Reweightings, reweightings
 from mcsample.priors.parameters.shape import derivatives, neighbours, response, terms_of
-from mcsample.priors.parameters.tilts import Tilts, tilts
 
 _STEP = 0.04  # in ln M: a power of 2 is then interpolated to 0.1%
 _FEW_DRAWS = 0.1  # of the parameters' draws: if fewer count, the event has pulled them about two standard deviations
 _STEEP = 0.8  # the rms change of ln dΓ over the shape's spread, at which the polynomial is off by a tenth
-_LEAST = 0.05  # of the mean tilt: the polynomial can fall below zero in a draw's far tails
+_LEAST = 0.05  # of the mean reweighting: the polynomial can fall below zero in a draw's far tails
 
 
 @dataclass(frozen=True, eq=False)
 class Variants:
-    """The model at k sets of values: their tilts' two parts, (k, masses) and (k, radii), and the shape's powers."""
+    """The model at k sets of values: reweightings by mass (k, masses) and radius (k, radii), and the shape's powers."""
 
     spread: Spread
-    tilts: Tilts
+    reweightings: Reweightings
     by_mass: Array
     by_radius: Array
     powers: Array  # (terms, k)
@@ -47,7 +47,7 @@ def variants(spread: Spread) -> Variants:
     galaxy, values = spread.galaxy, spread.values
     n = len(next(iter(values.values())))
     with located("parameters"):
-        own = tilts(galaxy, spread.tilting, _STEP, extrapolated=True)
+        own = reweightings(galaxy, spread.reweighted, _STEP, extrapolated=True)
         by_mass, by_radius = own(values, n)
         central = own({name: np.median(draws, keepdims=True) for name, draws in values.items()}, 1)
     powers = spread.shape.powers(values) if spread.shape else np.ones((1, n))
@@ -59,19 +59,19 @@ def variants(spread: Spread) -> Variants:
     return Variants(spread, own, by_mass[possible], by_radius[possible], powers[:, possible], middle)
 
 
-class Tilted(Factor):
-    """A function that is given on the cells of ``tilts``."""
+class Reweighted(Factor):
+    """A function that is given on the cells of ``reweightings``."""
 
-    def __init__(self, tilts: Tilts, on_cells: Array) -> None:
-        self.tilts, self.on_cells = tilts, on_cells
+    def __init__(self, reweightings: Reweightings, on_cells: Array) -> None:
+        self.reweightings, self.on_cells = reweightings, on_cells
 
     def log_weight(self, lenses: Lenses, members: Members) -> Numeric:
-        cells, shares = self.tilts.locate(lenses, members.lens)
+        cells, shares = self.reweightings.locate(lenses, members.lens)
         return np.log((self.on_cells.take(cells) * shares).sum(axis=0))
 
 
 class Uncertain(Factor):
-    """The mean of the normalised tilts, scaled so that all events together have the rate of the central values."""
+    """The mean of the normalised reweightings, scaled so that all events have the rate of the central values."""
 
     def __init__(
         self,
@@ -81,12 +81,19 @@ class Uncertain(Factor):
         kinds: Mapping[int, float],
         line: Callable[[], Sightline],
     ) -> None:
-        self.found, self.tilts, self.shape, self._line = found, found.tilts, found.spread.shape, cache(line)
-        of_hosts = np.exp(solution.lens.host_exponent * self.tilts.ln_mass)[:, None]
-        rate = rate_on_cells(self.tilts, solution.sky, sources, kinds) * of_hosts
+        self.found, self.reweightings, self.shape, self._line = (
+            found,
+            found.reweightings,
+            found.spread.shape,
+            cache(line),
+        )
+        of_hosts = np.exp(solution.lens.host_exponent * self.reweightings.ln_mass)[:, None]
+        rate = rate_on_cells(self.reweightings, solution.sky, sources, kinds) * of_hosts
         if self.shape:  # each shape's events are normalised by taking the response of their total from each draw's
-            galaxies = neighbours(self.tilts.galaxy, self.shape)
-            rates = [rate_on_cells(self.tilts, solution.sky, sources, kinds, each) * of_hosts for each in galaxies]
+            galaxies = neighbours(self.reweightings.galaxy, self.shape)
+            rates = [
+                rate_on_cells(self.reweightings, solution.sky, sources, kinds, each) * of_hosts for each in galaxies
+            ]
             self._of_total = derivatives(np.log(np.sum(rates, axis=(1, 2)) / rate.sum())[:, None])
         rate /= rate.sum()
         self._scale = float(found.central[0] @ rate @ found.central[1])
@@ -95,20 +102,20 @@ class Uncertain(Factor):
         self._on_cells = np.array([(found.by_mass.T * each @ self._by_radius).ravel() for each in found.powers])
 
     def log_weight(self, lenses: Lenses, members: Members) -> Numeric:
-        return np.log(self._mean(*self.tilts.locate(lenses, members.lens), self._terms(lenses, members)))
+        return np.log(self._mean(*self.reweightings.locate(lenses, members.lens), self._terms(lenses, members)))
 
     def log_typical(self) -> float:
         return math.log(self._scale)
 
     def moments(self, lenses: Lenses, members: Members, weights: Array) -> Array:
         """(3, k): the posterior's integrals of 1, ln M and ln² M, split among the sets of values."""
-        (cells, shares), terms = self.tilts.locate(lenses, members.lens), self._terms(lenses, members)
+        (cells, shares), terms = self.reweightings.locate(lenses, members.lens), self._terms(lenses, members)
         part = shares * (weights / (self._mean(cells, shares, terms) + 1e-300))
         sums = np.zeros((3, len(self._by_radius)))
         for own in sums:
             for term, power in zip(terms, self.found.powers, strict=True):
-                tally = np.bincount(cells.ravel(), (part * term).ravel(), self.tilts.size)
-                by_radius = self.found.by_mass @ tally.reshape(len(self.tilts.ln_mass), -1)
+                tally = np.bincount(cells.ravel(), (part * term).ravel(), self.reweightings.size)
+                by_radius = self.found.by_mass @ tally.reshape(len(self.reweightings.ln_mass), -1)
                 own += power * (by_radius * self._by_radius).sum(axis=1)
             part *= lenses.ln("M")
         sums *= sums[0] > 0
@@ -136,7 +143,7 @@ class Uncertain(Factor):
         if not self.shape:
             return np.ones((1, 1))
         assert members.rows
-        own = response(self._line(), self.tilts.galaxy, self.shape, lenses, members.rows)
+        own = response(self._line(), self.reweightings.galaxy, self.shape, lenses, members.rows)
         return terms_of(own[0] - self._of_total[0], own[1] - self._of_total[1])
 
     def _mean(self, cells: Array, shares: Array, terms: Array) -> Array:

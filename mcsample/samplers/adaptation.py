@@ -1,7 +1,7 @@
 """The proposal as it learns from rounds of importance sampling, and its search for modes.
 
 A proposal is a fit, which starts as the close guess, and a search. The search draws from the broad guess, and tries the
-fit's own modes in every channel. After a round, a new fit is made to every basin that holds any of the posterior. So
+fit's own modes in every pair. After a round, a new fit is made to every basin that holds any of the posterior. So
 whatever the search, or a tail of the fit, came upon gets a component of its own.
 
 The search must be long enough to have found the known modes several times over by itself, and longer the rarer the
@@ -21,7 +21,7 @@ from mcsample.samplers.basins import RESOLVED, Basins
 from mcsample.samplers.fitting import FitTask, fit_mixtures
 from mcsample.samplers.guesses import first_guesses
 from mcsample.samplers.mixture import StudentMixture, blend
-from mcsample.samplers.proposal import Proposal, WeighedPoints, channel
+from mcsample.samplers.proposal import Proposal, WeighedPoints, pair_of
 from mcsample.samplers.target import Target
 
 # The search.
@@ -36,7 +36,7 @@ _CLIMBING = 0.2  # a climbing basin's effort, beside 1 for the whole posterior; 
 _REAL = 15_000  # over the ESS: the effective draws from which on a basin is more than one heavy draw
 _THIN = (850.0, 4.0)  # over √ESS, and at least: a basin climbs if its draws would weigh so many times the mean
 # Parts of the proposal that bound the weights where the fit falls short. Each costs its share of the efficiency.
-_WIDE, _LENT = 0.04, 0.08  # of the draws: from one wide copy of a channel's fit, and from the other channels' modes
+_WIDE, _LENT = 0.04, 0.08  # of the draws: from one wide copy of a pair's fit, and from the other pairs' modes
 _WIDENING, _MODES = 2.0, 5  # of both; and how many components stand for those modes
 _EVERY_DIRECTION = 1.4  # the width of the direction's coordinate that reaches those against the rotation
 _EXPLORED = 0.1  # of the choices of rows are made evenly
@@ -47,7 +47,7 @@ _LESSER, _TAIL = 3.0, 0.1  # so many errors are added to its share, and this muc
 _MEMORY = 0.2  # of its last effort is the least, since one round can miss what another saw
 _HEAVIEST = 0.3  # of its share of the weight goes to a component at the heaviest draw
 _PER_DIMENSION = 10  # effective draws for each component and dimension, so that a covariance is more than noise
-_COMPONENTS = (4, 16)  # at most, in a channel that holds nothing of the posterior, and in one that holds all
+_COMPONENTS = (4, 16)  # at most, in a pair that holds nothing of the posterior, and in one that holds all
 # When to fit again.
 _ROUND, _GROWTH = 45, 1.3  # a round has so many draws for each √ESS, and grows so with each fit
 _ROUNDS = 40  # a backstop: only a target far out in the model's tails comes near it
@@ -118,11 +118,11 @@ class Adaptation:
         basins = self._basins(sample)
         effort = self._effort(basins)
         draws, weights = basins.lesson(effort, self._rng)
-        channels, tasks, shares = channel(sample.picks[:, draws], self.target.groups), {}, []
+        pairs, tasks, shares = pair_of(sample.picks[:, draws], self.target.groups), {}, []
         for at, (part, own) in enumerate(zip(self.proposal.parts, self.proposal.slices, strict=True)):
             if (kept := effort[own] > 0).any():
                 shares.append(share := effort[own].sum())
-                points, its = sample.points[:, draws[channels == at]], weights[channels == at] / share
+                points, its = sample.points[:, draws[pairs == at]], weights[pairs == at] / share
                 supported = 1 / (its @ its) / (_PER_DIMENSION * max(len(points), 1))
                 size = min(max(supported, kept.sum()), float(np.interp(math.sqrt(share), (0, 1), _COMPONENTS)))
                 start = StudentMixture(effort[own][kept] / share, part.means[kept], part.scales[kept])
@@ -137,7 +137,7 @@ class Adaptation:
     def _find(self, sample: WeighedPoints, weights: Array) -> float:
         """The draws of the search for each effective one: ∫ p²/q, for the posterior p and the search's density q."""
         some, log_total = resample(weights, 100, self._rng), self._log_totals[-1]
-        spread = self._spread[channel(sample.picks[:, some], self.target.groups)]
+        spread = self._spread[pair_of(sample.picks[:, some], self.target.groups)]
         search = spread * self._broad.densities(sample.points[:, some]).sum(axis=0)
         ratios = sample.at.log_density[some] - np.log(search + 1e-300)
         # A median of means, since a few draws far from the search would otherwise set its length.
@@ -176,7 +176,7 @@ class Adaptation:
         share = _HEAVIEST / np.exp(sample.log_weights - sample.log_weights[at]).sum(keepdims=True, dtype=float)
         scale = main.scales[main.shares.argmax(keepdims=True)]
         rounder = scale * (1 + np.eye(scale.shape[1])) / 2  # since another mode's ridge may run another way
-        own = int(channel(sample.picks[:, at], self.target.groups)[0])
+        own = int(pair_of(sample.picks[:, at], self.target.groups)[0])
         self._fit[own] = blend([self._fit[own], StudentMixture(share, sample.points[:, at].T, rounder)], [1, 1])
 
     def _assemble(self, least_searching: float = 0.0) -> None:

@@ -109,7 +109,7 @@ class Sheet(Axis):
         sheets: the mean and the standard deviation of the distance, in kpc, of each such group of lenses.
     """
 
-    CENTRE, WIDTH = -4.5, 1.5  # about those of the bulge's ln π_rel, so that one broad guess serves every channel
+    CENTRE, WIDTH = -4.5, 1.5  # about those of the bulge's ln π_rel, so that one broad guess serves every pair
     sheets: Mapping[int, tuple[float, float]]
 
     def place(self, z: Array, point: Point) -> Array:
@@ -341,7 +341,8 @@ class Companion(Axis):
 class ChainDraw(Axis):
     """z picks one of a chain's draws, each of which owns an interval. The target gives it the mass weight × γ(draw).
 
-    ``tilt`` multiplies the weights, and so changes the target. ``widths`` only decides how often each draw is visited.
+    ``reweighting`` multiplies the weights, and so changes the target. ``widths`` only decides how often each draw is
+    visited.
     """
 
     def __init__(self, chain: Chain, names: list[str]) -> None:
@@ -351,12 +352,12 @@ class ChainDraw(Axis):
         assert chain.undivided is None, "api.infer divides the Galactic prior out"
         self.reweigh(chain.guide, np.zeros(len(chain.weights)))
 
-    def reweigh(self, widths: Array, log_tilt: Array) -> None:
+    def reweigh(self, widths: Array, log_reweighting: Array) -> None:
         widths = widths / widths.sum() + 1e-3 / len(widths)  # none so thin that rounding hides it
         widths /= widths.sum()
-        self.log_tilt = log_tilt
+        self.log_reweighting = log_reweighting
         self.edges = np.cumsum(widths)[:-1]
-        self.log_mass = np.log(self.chain.weights / widths) + log_tilt - sum(self.logs.values())
+        self.log_mass = np.log(self.chain.weights / widths) + log_reweighting - sum(self.logs.values())
 
     def place(self, z: Array, point: Point) -> Array:
         share, log_slope = logistic(z)

@@ -24,7 +24,7 @@ from mcsample.samplers.target import Target
 
 # The broad guess. DL/DS, the spread of ln π_rel about it, and a typical speed there in km/s: near lenses share the
 # Sun's motion.
-_STRETCHES = ((0.93, 2.5, 180.0), (0.6, 1.2, 150.0), (0.04, 3.0, 55.0))
+_INTERVALS = ((0.93, 2.5, 180.0), (0.6, 1.2, 150.0), (0.04, 3.0, 55.0))
 _ANYWHERE = (0.8, 3.0, 150.0)  # the same, for a lens with an observable near zero
 # Its widths in ln M, ln μ and ln DS. Too wide costs a round, and too narrow can lose a mode.
 _LEAST_MASS_WIDTH, _SPEED_WIDTH, _LEAST_DISTANCE_WIDTH = 1.5, 0.8, 0.1
@@ -41,9 +41,9 @@ _LEAST_PART = 3e-4  # of its draws: a component that would get fewer is left out
 class Guesses(NamedTuple):
     """
     Attributes:
-        broad: the same for every channel.
-        close: for each channel in which it expects anything, with shares of the whole.
-        kinds: for every channel, all the kinds of lens that the close guess knows, however unlikely they seem.
+        broad: the same for every pair.
+        close: for each pair in which it expects anything, with shares of the whole.
+        kinds: for every pair, all the kinds of lens that the close guess knows, however unlikely they seem.
     """
 
     broad: StudentMixture
@@ -57,7 +57,7 @@ def first_guesses(target: Target) -> Guesses:
 
 
 def _broad(target: Target, ln_DS: float, DS_width: float) -> StudentMixture:
-    """A component for each stretch of the line of sight, and for each observable near zero."""
+    """A component for each interval of the line of sight, and for each observable near zero."""
     chart = target.chart
     ln_mass, mass_width = _mass_span(tuple(target.sightline.families))
     ln_size, size_width = target.problem.source_size or ANY_SIZE
@@ -73,7 +73,7 @@ def _broad(target: Target, ln_DS: float, DS_width: float) -> StudentMixture:
         means, covariances = map(np.array, zip(*priors, strict=True))
         return chart.start(means, covariances, faint=faint)[:2]
 
-    priors = [prior(*stretch) for stretch in _STRETCHES]
+    priors = [prior(*interval) for interval in _INTERVALS]
     readings = dict.fromkeys([*((name,) for name in chart.near_zero), *_faint_readings(chart)])
     parts = [start(priors), *(start([prior(*_ANYWHERE)], faint) for faint in readings)]
     means, scales = map(np.concatenate, zip(*parts, strict=True))
@@ -84,7 +84,7 @@ def _broad(target: Target, ln_DS: float, DS_width: float) -> StudentMixture:
 
 def _close(target: Target, events: Events) -> tuple[dict[int, StudentMixture], Callable[[int], StudentMixture]]:
     """Apply the measurements to the events, and merge the ranges of mass that move alike."""
-    chart, channels = target.chart, math.prod(target.groups)
+    chart, pairs = target.chart, math.prod(target.groups)
     parts, ranges = events.shares.shape[2:]
     centre, spread = events.mean.reshape(-1, 5), events.covariance.reshape(-1, 5, 5)
     centre = centre + np.eye(5)[0] * target.problem.ln_total_over_mass
@@ -100,14 +100,14 @@ def _close(target: Target, events: Events) -> tuple[dict[int, StudentMixture], C
         kinds = (own for own in (events.ordinary, events.light, events.kicked) if own.stop > own.start)
         found += [_merged(log_shares[:, own], means[:, own], scales[:, own]) for own in kinds]
     log_shares, means, scales = map(np.concatenate, zip(*found, strict=True))
-    owner = np.tile(np.arange(channels).repeat(parts), len(found))
+    owner = np.tile(np.arange(pairs).repeat(parts), len(found))
     if (at := chart.coordinate(Sheet)) is not None:
         in_sheet = np.isin(owner // target.groups[1], list(target.sheets))
         _set_apart(means, scales, in_sheet, at, Sheet.CENTRE, Sheet.WIDTH)
     shares = np.exp(_POWER * (log_shares - log_shares.max()))
     likely = np.where(shares > _LEAST_PART * shares.sum(), owner, -1)
-    own = {at: likely == at for at in range(channels) if at in likely}
-    even = np.full(len(owner) // channels, channels / len(owner))
+    own = {at: likely == at for at in range(pairs) if at in likely}
+    even = np.full(len(owner) // pairs, pairs / len(owner))
     return (
         {at: StudentMixture(shares[kept], means[kept], scales[kept]) for at, kept in own.items()},
         lambda at: StudentMixture(even, means[owner == at], scales[owner == at]),

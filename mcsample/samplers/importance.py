@@ -15,7 +15,7 @@ from mcsample.results.records import Diagnostics
 from mcsample.samplers.adaptation import Adaptation
 from mcsample.samplers.collection import Collection
 from mcsample.samplers.mixture import uniforms
-from mcsample.samplers.proposal import Proposal, WeighedPoints, channel
+from mcsample.samplers.proposal import Proposal, WeighedPoints, pair_of
 from mcsample.samplers.target import Target
 
 BLOCK = 48_000  # draws at a time: a few dozen such arrays stay in the cache
@@ -107,7 +107,7 @@ class _Run:
             self.heaviest = block
         log_weights = block.log_weights - top
         weights = np.exp(log_weights.clip(_WEIGHTLESS, 0))
-        counts = (log_weights > _WEIGHTLESS) & _thin(weights, channel(block.picks, self.target.groups), rng)
+        counts = (log_weights > _WEIGHTLESS) & _thin(weights, pair_of(block.picks, self.target.groups), rng)
         # A proposal's draws come grouped by component. Shuffled, any stretch of the result is a fair sample.
         order = _shuffle(size)
         kept = order.compress(counts.take(order, mode="wrap"))
@@ -143,13 +143,13 @@ class _Run:
         return (f"{k}, so the proposal may miss part of the posterior",) if heavy else ()
 
 
-def _thin(weights: Array, channels: Array, rng: np.random.Generator) -> Array:
+def _thin(weights: Array, pairs: Array, rng: np.random.Generator) -> Array:
     """Which draws to keep. A light one is kept with a chance in proportion to its weight, which is raised to match.
 
     A proposal makes many light draws, each as costly to summarise and to store as any other. A draw is light
-    only beside those of its own channel, so a rare population keeps its draws. Each channel's lie together.
+    only beside those of its own pair, so a rare population keeps its draws. Each pair's lie together.
     """
-    first = np.flatnonzero(np.diff(channels, prepend=-1))
+    first = np.flatnonzero(np.diff(pairs, prepend=-1))
     sizes = np.diff(first, append=len(weights))
     means = np.add.reduceat(weights, first) / sizes
     light = (_LIGHT * np.minimum(means, means @ sizes / len(weights))).astype(weights.dtype).repeat(sizes)

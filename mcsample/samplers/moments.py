@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsample.base.constants import AU_PER_YEAR, Array
-from mcsample.priors.galaxy.ruler import CELLS
+from mcsample.priors.galaxy.distances import CELLS
 from mcsample.priors.galaxy.sightline import Sightline, solar_einstein_radius
 from mcsample.priors.stars.masses import Family
 from mcsample.samplers.axes import Direction
@@ -68,7 +68,7 @@ def all_events(target: Target) -> Events:
 @lru_cache(maxsize=2)  # a survey's events can share a line of sight
 def _all_events(line: Sightline, groups: tuple[int, ...], size: tuple[float, float] | None) -> Events:
     distance, step = line.source_steps(_SOURCE_STEPS)
-    nodes = line.ruler.node(distance).round().astype(np.intp).clip(0, CELLS)
+    nodes = line.grid.node(distance).round().astype(np.intp).clip(0, CELLS)
     number = line.source_weight[:, nodes] * step
     number = number / (number.max() + 1e-300) + 1e-30
     weight = number.sum(axis=0) * line.rough_rate(distance) + 1e-300
@@ -98,12 +98,12 @@ def _with_lenses(
 ) -> tuple[Array, Array, Array, Array]:
     """The arrays of ``Events``, from the sums of ``_by_group`` over the sources at the distances ``DS``."""
     middle = slice(_LENS_STEP // 2, None, _LENS_STEP)
-    DL, streams = line.distance[middle], len(line.stream_number)
-    number = line.stream_number[:, middle] * np.diff(line.distance[::_LENS_STEP])
-    group = np.zeros(streams, np.intp)
-    group[line.lens_stream] = groups
-    root_mass = np.bincount(line.lens_stream, line.mass_moments[:, 1], streams)
-    lenses = _by_group(group, root_mass, number / (number.max() + 1e-300) + 1e-30, line.stream_motion[:, :, middle])
+    DL, ellipsoids = line.distance[middle], len(line.ellipsoid_number)
+    number = line.ellipsoid_number[:, middle] * np.diff(line.distance[::_LENS_STEP])
+    group = np.zeros(ellipsoids, np.intp)
+    group[line.lens_ellipsoid] = groups
+    root_mass = np.bincount(line.lens_ellipsoid, line.mass_moments[:, 1], ellipsoids)
+    lenses = _by_group(group, root_mass, number / (number.max() + 1e-300) + 1e-30, line.ellipsoid_motion[:, :, middle])
     part = np.searchsorted(_PARTS, DL * math.exp(-ln_DS)) - 1
     lenses = lenses[:, :, None] * (part == np.arange(len(_PARTS) - 1)[:, None])
     pi_rel = 1 / DL[:, None] - 1 / DS

@@ -31,11 +31,11 @@ def prepare(problem: Problem, uncertainty: str, rng: np.random.Generator, ess: i
             for groups in (*_MIXTURE_GROUPS, len(weights), len(weights)):
                 masses = _masses(target, rng, ess, max(_POINTS_PER_GROUP * min(groups, len(weights)), BLOCK))
                 excess = _by_group(masses, weights, groups, empty=1.0)
-                axis.reweigh(weights, axis.log_tilt - np.log(np.maximum(excess, np.median(excess) / _MOST_GAIN)))
+                axis.reweigh(weights, axis.log_reweighting - np.log(np.maximum(excess, np.median(excess) / _MOST_GAIN)))
         else:
             for groups in _CHAIN_GROUPS:
                 gain = _by_group(_masses(target, rng, _CHAIN_ESS, 2 * BLOCK), weights, groups, empty=0.0)
-                axis.reweigh(weights * (gain + _LEAST_VISITS), axis.log_tilt)
+                axis.reweigh(weights * (gain + _LEAST_VISITS), axis.log_reweighting)
     return target
 
 
@@ -59,7 +59,9 @@ def _masses(target: Target, rng: np.random.Generator, ess: int, n: int) -> Array
         log_weights.append(block.log_weights)
         indices.append(block.at.lenses["chain_draw"])
     weights = np.concatenate(log_weights)
-    masses = np.bincount(np.concatenate(indices), np.exp(weights - weights.max()), len(target.chart.chain.log_tilt))
+    masses = np.bincount(
+        np.concatenate(indices), np.exp(weights - weights.max()), len(target.chart.chain.log_reweighting)
+    )
     return masses / masses.sum()
 
 

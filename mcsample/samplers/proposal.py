@@ -1,4 +1,4 @@
-"""The proposal: a channel, then a point from that channel's own mixture, then the rows within it."""
+"""The proposal: a pair, then a point from that pair's own mixture, then the rows within it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ from mcsample.samplers.target import Evaluation, Target
 
 # Single precision rounds to 1e-7 of the terms that cancel in a quadratic form. These bound their mean and maximum.
 _MEAN_CANCELLING, _MOST_CANCELLING = 300, 1e4
-_HEIGHTS = (1e-15, 1e15)  # of a channel's peak, which leave single precision room for the tails
+_HEIGHTS = (1e-15, 1e15)  # of a pair's peak, which leave single precision room for the tails
 # Points whose densities are summed at a time. Their features and forms stay in the cache, and OpenBLAS multiplies them
 # without a copy. A power of two would be much slower, since the rows would then compete for the same cache lines.
 _PIECE = 2960
@@ -28,7 +28,7 @@ _BELOW_ONE = 1 - 4e-6  # a pick is at most this, so that adding its group cannot
 _TINY = 1e-37
 
 
-def channel(picks: Array, groups: tuple[int, int]) -> Array:
+def pair_of(picks: Array, groups: tuple[int, int]) -> Array:
     """The number of each pair of a group of lenses and a group of sources."""
     lens, source = picks.astype(np.int32)
     return lens * groups[1] + source
@@ -45,14 +45,14 @@ class WeighedPoints:
 
 
 class Proposal:
-    """A density over what ``Target`` takes: points (d, n), and picks (2, n) whose whole parts give the channel.
+    """A density over what ``Target`` takes: points (d, n), and picks (2, n) whose whole parts give the pair.
 
-    A channel's posterior is nearly one blob, while the channels may lie far apart: a rare population of sources that
+    A pair's posterior is nearly one blob, while the pairs may lie far apart: a rare population of sources that
     moves faster than the rest has a mode of its own. So each has its own components. It works in single precision,
     which is twice as fast, unless that could make its density wrong by 0.01% on average.
 
     Args:
-        parts: each channel's components, whose shares are of the whole.
+        parts: each pair's components, whose shares are of the whole.
     """
 
     def __init__(self, parts: Sequence[StudentMixture], groups: tuple[int, int]) -> None:
@@ -83,7 +83,7 @@ class Proposal:
         return WeighedPoints(points, picks, at, at.log_density - log_density)
 
     def draw(self, rng: np.random.Generator, n: int, precision: type = np.float64) -> tuple[Array, Array, Array]:
-        """Independent points and picks, grouped by channel, and ln of their density.
+        """Independent points and picks, grouped by pair, and ln of their density.
 
         ``precision`` is the least that the points are to have.
         """
@@ -93,33 +93,33 @@ class Proposal:
         for (start, end), affine in zip(pairwise(ends.tolist()), self._maps, strict=True):
             if end > start:
                 np.matmul(affine, standard[:, start:end], out=offsets[:, start:end])
-        channel_ends = ends[self._edges].tolist()
-        log_density = self._log_density(offsets, channel_ends)
+        pair_ends = ends[self._edges].tolist()
+        log_density = self._log_density(offsets, pair_ends)
         points, picks = offsets.astype(np.result_type(offsets, precision), copy=False), uniforms(rng, 2, n)
         picks *= _BELOW_ONE
-        counts = np.diff(channel_ends)
+        counts = np.diff(pair_ends)
         points += self._origins.T.astype(points.dtype).repeat(counts, axis=1)
         picks += np.array(np.divmod(np.arange(len(counts)), self.groups[1]), np.float32).repeat(counts, axis=1)
         return points, picks, log_density
 
     def log_density(self, points: Array, picks: Array) -> Array:
-        channels = channel(picks, self.groups)
-        order = channels.argsort()
-        offsets = (points - self._origins.T[:, channels])[:, order].astype(self._maps.dtype)
+        pairs = pair_of(picks, self.groups)
+        order = pairs.argsort()
+        offsets = (points - self._origins.T[:, pairs])[:, order].astype(self._maps.dtype)
         found = np.empty(len(order))
-        found[order] = self._log_density(offsets, channels[order].searchsorted(range(len(self.parts) + 1)).tolist())
+        found[order] = self._log_density(offsets, pairs[order].searchsorted(range(len(self.parts) + 1)).tolist())
         return found
 
     def densest(self, points: Array, picks: Array) -> Array:
-        """Which of all the components is so at each point. The points are grouped by channel, as they were drawn."""
-        channels = channel(picks, self.groups)
-        terms = features((points - self._origins.T[:, channels]).astype(self._maps.dtype)).T
-        ends = pairwise(channels.searchsorted(range(len(self.parts) + 1)).tolist())
+        """Which of all the components is so at each point. The points are grouped by pair, as they were drawn."""
+        pairs = pair_of(picks, self.groups)
+        terms = features((points - self._origins.T[:, pairs]).astype(self._maps.dtype)).T
+        ends = pairwise(pairs.searchsorted(range(len(self.parts) + 1)).tolist())
         own = zip(self.slices, self._forms, ends, strict=True)
         return np.concatenate([at.start + (terms[a:b] @ forms.T).argmin(axis=1) for at, forms, (a, b) in own])
 
     def _log_density(self, offsets: Array, ends: list[int]) -> Array:
-        """At points that are grouped by channel, each given from its channel's origin."""
+        """At points that are grouped by pair, each given from its pair's origin."""
         density = np.empty(ends[-1], offsets.dtype)
         for first in range(0, ends[-1], _PIECE):
             piece = features(offsets[:, first : first + _PIECE])

@@ -15,7 +15,7 @@ import numpy as np
 
 from mcsample.base.constants import AU_PER_YEAR, Array
 from mcsample.base.lenses import Lenses
-from mcsample.priors.galaxy.ruler import CELLS
+from mcsample.priors.galaxy.distances import CELLS
 from mcsample.priors.galaxy.sightline import Sightline
 from mcsample.priors.stars.masses import Family
 
@@ -24,7 +24,7 @@ _LENS_CELLS, _SOURCE_CELLS = 6, 96
 _MASS_BINS = 4096  # even in ln M, and fine enough to follow the edges of the narrowest class of remnant
 _MASS_CELLS = 32  # at most: every cell adds to the cost of each round of fitting
 _LEAST_CHANGE = 0.1  # in the fourth root of a family's share, across one cell. The root lets rare families count
-_ALIGNED = 0.5  # cosine of the angle from the rotation. A disk lens that moves farther off is likely of a hot stream
+_ALIGNED = 0.5  # cosine of the angle from the rotation. A disk lens that moves farther off is likely of a hot ellipsoid
 # A disk lens that is faster than this is seldom anything but a kicked neutron star. The first part is a speed, and the
 # second a proper motion, since the source's own motion counts for more at a greater distance.
 _FAST_SPEED, _FAST_MOTION = 140 / AU_PER_YEAR, 7.0  # kpc × mas/yr, and mas/yr
@@ -135,11 +135,11 @@ class RowChoosers:
     def __init__(self, line: Sightline, young: tuple[int, ...]) -> None:
         self._reach, self._mass_cells = line.reach, _mass_cells(tuple(line.families))
         self._ln_mass = line.ln_mass
-        population = line.stream_population[line.lens_stream]
+        population = line.ellipsoid_population[line.lens_ellipsoid]
         is_young = np.isin(line.lens_kind, young)
         starts = np.append(True, (population[1:] != population[:-1]) | (is_young[1:] != is_young[:-1]))
         self.lens_group, self.young_groups = np.cumsum(starts) - 1, is_young[starts]
-        near = _by_distance(line, line.stream_number, _LENS_CELLS)[:, line.lens_stream]
+        near = _by_distance(line, line.ellipsoid_number, _LENS_CELLS)[:, line.lens_ellipsoid]
         self._kicks = any(family.kick for family in line.families)
         near = near * _by_motion(line, self._kicks)
         far = _by_distance(line, line.source_weight, _SOURCE_CELLS)
@@ -175,7 +175,7 @@ _unlearnt = lru_cache(maxsize=2)(RowChoosers)
 
 def _by_distance(line: Sightline, table: Array, cells: int) -> Array:
     """(cells, rows): a table of the line of sight, summed over every node that has a say in each cell."""
-    below = line.ruler.node(line.reach * (np.arange(cells + 1) / cells) ** 2).astype(np.intp).clip(0, CELLS - 1)
+    below = line.grid.node(line.reach * (np.arange(cells + 1) / cells) ** 2).astype(np.intp).clip(0, CELLS - 1)
     return (np.add.reduceat(table, below[:-1], axis=1) + table[:, below[1:]] + table[:, below[1:] + 1]).T
 
 
@@ -184,13 +184,13 @@ def _by_motion(line: Sightline, kicked: bool) -> Array:
 
     The kinds are: along the rotation, off it, and, if any lens is kicked, fast.
     """
-    middles = line.ruler.node(line.reach * ((np.arange(_LENS_CELLS) + 0.5) / _LENS_CELLS) ** 2).astype(np.intp)
-    _, _, ll, _, bb = line.stream_motion[:, :, middles]
+    middles = line.grid.node(line.reach * ((np.arange(_LENS_CELLS) + 0.5) / _LENS_CELLS) ** 2).astype(np.intp)
+    _, _, ll, _, bb = line.ellipsoid_motion[:, :, middles]
     kicks = np.array([family.kick for family in line.families]) / AU_PER_YEAR
     speed = _FAST_SPEED + _FAST_MOTION * line.distance[middles, None]
-    variance = (ll + bb).T[:, line.lens_stream] / 2 + (speed / _FAST_WIDTHS) ** 2 + kicks**2
+    variance = (ll + bb).T[:, line.lens_ellipsoid] / 2 + (speed / _FAST_WIDTHS) ** 2 + kicks**2
     fast = np.exp(-0.5 * speed**2 / variance)
-    slow = [1 - fast, (1 - fast) * ll.T[:, line.lens_stream]]
+    slow = [1 - fast, (1 - fast) * ll.T[:, line.lens_ellipsoid]]
     return np.array([*slow, fast] if kicked else slow)
 
 

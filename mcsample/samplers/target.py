@@ -3,7 +3,7 @@
 A point has two parts. Its coordinates z become a lens through the ``Chart``. Its two *picks* choose what kind of lens
 and source these are, through a ``RowChooser`` each. The ``Sightline`` then gives the rate.
 
-For the proposal's sake the target is divided up. A *channel* is a group of lenses with a group of sources, and has a
+For the proposal's sake the target is divided up. Each *pair* of a group of lenses and a group of sources has a
 mixture of its own.
 """
 
@@ -41,7 +41,7 @@ class Target:
     """A density over the chart's coordinates and two numbers that pick the lens's and the source's rows.
 
     Each pick runs from 0 to its entry in ``groups``. Its whole part is the lens's group, or the source's.
-    Each such pair is a *channel*. The density integrates to ∫ Ψ dΓ, per source per year.
+    The density integrates to ∫ Ψ dΓ, per source per year.
 
     Attributes:
         young_groups: which groups of lenses hold the problem's ``young`` kinds.
@@ -88,10 +88,10 @@ class Target:
 
 def _sheets(line: Sightline, lens_group: Array) -> dict[int, tuple[float, float]]:
     """The mean and spread of the distance of each group of lenses that is a thin sheet across the line of sight."""
-    member = np.zeros((lens_group[-1] + 1, len(line.stream_number)))
-    member[lens_group, line.lens_stream] = 1
-    powers = line.ruler.widths * line.distance ** np.arange(3)[:, None]
-    total, first, second = (member @ (line.stream_number @ powers.T)).T + 1e-300
+    member = np.zeros((lens_group[-1] + 1, len(line.ellipsoid_number)))
+    member[lens_group, line.lens_ellipsoid] = 1
+    powers = line.grid.widths * line.distance ** np.arange(3)[:, None]
+    total, first, second = (member @ (line.ellipsoid_number @ powers.T)).T + 1e-300
     mean = first / total
     depth = np.sqrt((second / total - mean**2).clip(1e-12))
     found = np.flatnonzero((depth < _THIN * mean) & (total > _LEAST_SHEET * total.sum()))
@@ -103,7 +103,7 @@ def _distance_axis(line: Sightline) -> Tabulated:
     nearest = max(line.sources.nearest, _NEAREST_SOURCE * line.reach)
     distance = np.concatenate([[nearest], line.distance[line.distance > nearest]])
     in_front = np.cumsum(
-        line.stream_number.sum(axis=0) * line.distance * line.ruler.widths
+        line.ellipsoid_number.sum(axis=0) * line.distance * line.grid.widths
     )  # goes as the rate, roughly
     number = np.interp(distance, line.distance, line.source_weight.sum(axis=0) * in_front) * distance + 1e-300
     logs, density = np.log(distance), np.sqrt(number / number.max())

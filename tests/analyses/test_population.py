@@ -93,21 +93,21 @@ def test_other_observables_can_reject_a_model(tmp_path):
 def test_the_stated_monte_carlo_variance_is_that_of_repeated_runs(tmp_path):
     survey, galaxy = mcsample.Survey(**simulated(tmp_path, 60, 0), free=EXPONENT), mcsample.Galaxy.load("dominik2006")
     sample, parameters = choose_events(survey), FreeParameters(survey, galaxy)
-    tilts = parameters.on_cells(np.linspace(-0.1, 0.1, 2)[None])
-    fiducial = parameters.fiducial(tilts, False, broad=False)
+    reweightings = parameters.on_cells(np.linspace(-0.1, 0.1, 2)[None])
+    fiducial = parameters.fiducial(reweightings, False, broad=False)
 
     def integrate(integrals, fiducial):
         return [bin_rate(integral, fiducial, galaxy) for integral in integrals]
 
     terms = [simulation.timescales(sample, fiducial, 0.1, (seed,), integrate).term for seed in range(16)]
-    differences = [np.diff(term.log_likelihood(tilts)).item() for term in terms]
-    stated = np.mean([term.variances(tilts)[1] for term in terms])
+    differences = [np.diff(term.log_likelihood(reweightings)).item() for term in terms]
+    stated = np.mean([term.variances(reweightings)[1] for term in terms])
     # Sixteen runs give a variance to a factor of 3, at 99%. That of a difference is twice that about the mean.
     assert 1 / 3.5 < np.var(differences, ddof=1) / 2 / stated < 2.5
 
 
 def on_one_line(folder, rows, shortest=8):
-    """``clues`` at any effort and seed, for events with wide errors; the tilts; and the integrals that it asks for."""
+    """``clues`` at any effort and seed, for events with wide errors; the reweightings; and its integrals."""
     header = "tE,tE_err,thetaE,thetaE_err,piEN,piEN_err,piEE,piEE_err,piE_max"
     (folder / "events.csv").write_text("\n".join([header, *rows, ""]))
     (folder / "efficiency.csv").write_text(f"tE,efficiency\n{shortest},0.1\n60,1\n")
@@ -115,8 +115,8 @@ def on_one_line(folder, rows, shortest=8):
     survey = mcsample.Survey(**tables, l=1, b=-3.9, frame="heliocentric", free=EXPONENT)
     galaxy = mcsample.Galaxy.load("dominik2006")
     sample, parameters, asked = choose_events(survey), FreeParameters(survey, galaxy), []
-    tilts = parameters.on_cells(np.linspace(-0.1, 0.1, 2)[None])
-    fiducial = parameters.fiducial(tilts, False, broad=False)
+    reweightings = parameters.on_cells(np.linspace(-0.1, 0.1, 2)[None])
+    fiducial = parameters.fiducial(reweightings, False, broad=False)
 
     def integrate(integrals, fiducial):
         asked.extend(integrals)
@@ -125,7 +125,7 @@ def on_one_line(folder, rows, shortest=8):
     def clues(effort, seed, tested=False):
         return simulation.clues(replace(sample, tested=tested), fiducial, effort, (seed,), integrate)
 
-    return clues, tilts, asked
+    return clues, reweightings, asked
 
 
 def crowd(count):
@@ -139,7 +139,7 @@ def crowd(count):
 
 @pytest.mark.slow
 def test_a_tables_draws_give_each_event_the_integral_and_the_probes_that_its_own_do(tmp_path, monkeypatch):
-    clues, tilts, asked = on_one_line(tmp_path, [*crowd(30), "20,2,30,2,,,,,", "0.2,0.02,0.004,0.001,,,,,"], 0.1)
+    clues, reweightings, asked = on_one_line(tmp_path, [*crowd(30), "20,2,30,2,,,,,", "0.2,0.02,0.004,0.001,,,,,"], 0.1)
     monkeypatch.setattr(simulation, "_LARGEST_ESS", 30_000)  # so that each event reaches into several stretches
     shared = clues(5, 1, tested=True)
     assert [each.row for each in asked if each.judged] == [30, 31]  # the last gets draws enough, but is rare
@@ -147,7 +147,7 @@ def test_a_tables_draws_give_each_event_the_integral_and_the_probes_that_its_own
     monkeypatch.setattr(simulation, "_share", lambda *_: 0.0)
     own = clues(5, 2, tested=True)
     assert own.warnings == shared.warnings
-    logs = np.log(shared.term.integrals(tilts) / own.term.integrals(tilts))[:30]
+    logs = np.log(shared.term.integrals(reweightings) / own.term.integrals(reweightings))[:30]
     assert np.abs(logs).max() < 0.1
     assert np.abs(logs.mean(axis=0)).max() < 0.015
     means = [[[np.average(p[2:], 1, p[1]) for p in each.probes[at]] for at in range(30)] for each in (shared, own)]
@@ -155,15 +155,17 @@ def test_a_tables_draws_give_each_event_the_integral_and_the_probes_that_its_own
 
 
 def test_the_stated_variance_allows_for_events_that_share_their_draws(tmp_path):
-    clues, tilts, asked = on_one_line(tmp_path, crowd(60))
+    clues, reweightings, asked = on_one_line(tmp_path, crowd(60))
     runs = [clues(1, seed).term for seed in range(16)]
     assert not any(each.judged for each in asked)
-    stated = np.mean([term.variances(tilts)[1] for term in runs])
-    assert 1 / 3.5 < np.var([np.diff(term.log_likelihood(tilts)) for term in runs], ddof=1) / 2 / stated < 2.5
+    stated = np.mean([term.variances(reweightings)[1] for term in runs])
+    assert 1 / 3.5 < np.var([np.diff(term.log_likelihood(reweightings)) for term in runs], ddof=1) / 2 / stated < 2.5
     joined = runs[0].joined(runs[1], 0.25)
-    assert joined.integrals(tilts) == pytest.approx(0.75 * runs[0].integrals(tilts) + 0.25 * runs[1].integrals(tilts))
-    parts = np.array([9, 1]) / 16 @ [term.variances(tilts) for term in runs[:2]]
-    assert joined.variances(tilts) == pytest.approx(parts, rel=0.2)
+    assert joined.integrals(reweightings) == pytest.approx(
+        0.75 * runs[0].integrals(reweightings) + 0.25 * runs[1].integrals(reweightings)
+    )
+    parts = np.array([9, 1]) / 16 @ [term.variances(reweightings) for term in runs[:2]]
+    assert joined.variances(reweightings) == pytest.approx(parts, rel=0.2)
 
 
 def test_a_noisy_likelihood_gets_more_draws(tmp_path, monkeypatch):

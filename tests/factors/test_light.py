@@ -10,7 +10,7 @@ from weighed_dwarfs import WEIGHED_DWARFS
 
 import mcsample
 from mcsample.priors.stars import dwarfs
-from mcsample.priors.stars.shine import BAND_ERROR, COLOUR_ERROR, COOLER, FIT_ERROR, GREY
+from mcsample.priors.stars.mass_luminosity import BAND_ERROR, COLOUR_ERROR, COOLER, FIT_ERROR, GREY
 
 BANDS = ("I", "K")
 

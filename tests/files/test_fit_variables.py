@@ -83,12 +83,12 @@ def test_the_prior_is_in_the_variables_that_were_sampled(tmp_path, columns, prio
 
 
 def test_a_chain_in_teff_gives_the_likelihoods_own_mean(tmp_path):
-    """Under a flat prior on u0 and t_eff, a log-normal likelihood in u0 and tE is tilted by u0."""
+    """Under a flat prior on u0 and t_eff, a log-normal likelihood in u0 and tE is reweighted by u0."""
     covariance = 0.2**2 * np.array([[1, -0.9], [-0.9, 1]])
     centre = np.log([0.05, 20])
     u0, tE = np.exp(np.random.default_rng(2).multivariate_normal(centre + covariance[0], covariance, 4000)).T
     chain = mcsample.Event(**read(tmp_path, {"u0": u0, "teff": u0 * tE}).spec).solutions[0].likelihood.chain
-    assert chain.weights @ np.log(chain.draws["tE"]) == pytest.approx(np.log(20), abs=0.01)  # 0.036 lower untilted
+    assert chain.weights @ np.log(chain.draws["tE"]) == pytest.approx(np.log(20), abs=0.01)  # 0.036 lower unweighted
 
 
 @pytest.mark.parametrize(

@@ -10,34 +10,34 @@ import mcsample
 from mcsample.base.constants import AU_PER_YEAR
 from mcsample.base.geometry import Sky
 from mcsample.factors.problem import pose
-from mcsample.priors.galaxy.ruler import CELLS, Ruler
+from mcsample.priors.galaxy.distances import CELLS, DistanceGrid
+from mcsample.priors.galaxy.ellipsoids import ellipsoids
 from mcsample.priors.galaxy.sightline import Sightline
 from mcsample.priors.galaxy.sources import Sources
-from mcsample.priors.galaxy.streams import streams
 
 EXTENDED, CENTRE = "koshimoto2021-extended", {"l": -0.056, "b": -0.046}
 
 
 @pytest.mark.parametrize("geometry", [(16, 8.16, 0), (16, 8, 0.6), (8.2, 8.16, 0), (0.5, -8, 1), (100, 1, 8)], ids=str)
 def test_each_node_is_found_at_its_own_distance(geometry):
-    ruler = Ruler(*geometry)
-    assert np.all(np.diff(ruler.distance) > 0)
-    assert ruler.distance[-1] == geometry[0]
-    np.testing.assert_allclose(ruler.node(ruler.distance)[1:], np.arange(1, CELLS + 1), atol=1e-3)
+    grid = DistanceGrid(*geometry)
+    assert np.all(np.diff(grid.distance) > 0)
+    assert grid.distance[-1] == geometry[0]
+    np.testing.assert_allclose(grid.node(grid.distance)[1:], np.arange(1, CELLS + 1), atol=1e-3)
 
 
 @pytest.mark.parametrize("sky", [Sky(**CENTRE), Sky(**BAADE), Sky(60.0, 70.0)], ids=str)
-def test_streams_equal_each_term_projected_by_itself(sky):
+def test_ellipsoids_equal_each_term_projected_by_itself(sky):
     galaxy = mcsample.Galaxy.load(EXTENDED)
     position = galaxy.sun.position(sky, np.linspace(0.01, 16, 200))
-    found = streams(galaxy, sky, position, list(range(len(galaxy.populations))))
+    found = ellipsoids(galaxy, sky, position, list(range(len(galaxy.populations))))
     for entry, population in enumerate(galaxy.populations):
         terms = population.kinematics.terms(*position)
-        for stream, term in zip(np.flatnonzero(found.entry == entry), terms, strict=True):
+        for ellipsoid, term in zip(np.flatnonzero(found.entry == entry), terms, strict=True):
             mean, covariance = galaxy.sun.across(sky, term)
             plain = np.vstack([mean / AU_PER_YEAR, covariance / AU_PER_YEAR**2])
-            np.testing.assert_allclose(found.motion[:, stream], plain, rtol=1e-4, atol=1e-3)
-            np.testing.assert_allclose(found.share[stream], term.share, rtol=1e-5)
+            np.testing.assert_allclose(found.motion[:, ellipsoid], plain, rtol=1e-4, atol=1e-3)
+            np.testing.assert_allclose(found.share[ellipsoid], term.share, rtol=1e-5)
 
 
 def test_the_rate_just_behind_the_nuclear_disk_equals_that_of_direct_draws():
@@ -63,7 +63,7 @@ def test_a_few_source_nodes_count_the_nuclear_disk():
 def test_the_nuclear_disk_costs_nothing_where_it_is_absent(place):
     galaxy, subject = mcsample.Galaxy.load(EXTENDED), mcsample.Event(**place, observed={"tE": gauss(20, 1)})
     line = pose(subject.solutions[0], galaxy).sightline
-    assert galaxy.population_names.index("nuclear_disk") not in line.stream_population
+    assert galaxy.population_names.index("nuclear_disk") not in line.ellipsoid_population
     assert sample(subject, galaxy, ess=500).shares("population")["nuclear_disk"] == 0
 
 

@@ -11,8 +11,8 @@ from mcsample.base.bands import BANDS
 from mcsample.priors.galaxy.census import count
 from mcsample.priors.stars import dwarfs, isochrones
 from mcsample.priors.stars.ages import Stars
+from mcsample.priors.stars.mass_luminosity import BAND_ERROR, COLOUR_ERROR, MassLuminosity, grey_error
 from mcsample.priors.stars.photometry import AB_MINUS_VEGA, RADIUS
-from mcsample.priors.stars.shine import BAND_ERROR, COLOUR_ERROR, Shine, grey_error
 
 V, I, J, H, K = range(5)
 BAR_AGES = (6, 7, 8, 9, 10, 11, 12), (0.011, 0.135, 0.607, 1, 0.607, 0.135, 0.011)
@@ -71,8 +71,8 @@ def test_the_dwarf_sequence_has_the_infrared_of_its_source():
 
 
 def glow(stars, bands, mass):
-    shine = Shine((stars,), bands)
-    mean, covariance = shine.single(shine.locate(0, np.log(mass)))
+    mass_luminosity = MassLuminosity((stars,), bands)
+    mean, covariance = mass_luminosity.single(mass_luminosity.locate(0, np.log(mass)))
     return mean, np.moveaxis(covariance, -1, 0)
 
 
@@ -112,13 +112,23 @@ def test_a_lens_brightens_smoothly_with_its_mass():
 
 
 def test_lenses_are_giants_as_often_as_the_counts_say():
-    shine, born = Shine((BAR,), ("I",)), births()
+    mass_luminosity, born = MassLuminosity((BAR,), ("I",)), births()
     found, ln_mass = isochrones.isochrones(BAR), np.linspace(np.log(0.7), np.log(1.4), 2000)
     alive = found.share @ (ln_mass < np.log(found.mass[:, -1:]))
-    ours = np.trapezoid(born(ln_mass) * alive * shine.share[shine.locate(0, ln_mass).cell + 2 * shine.stride], ln_mass)
+    ours = np.trapezoid(
+        born(ln_mass)
+        * alive
+        * mass_luminosity.share[mass_luminosity.locate(0, ln_mass).cell + 2 * mass_luminosity.stride],
+        ln_mass,
+    )
     below = np.interp(np.log(found.mass[:, [found.giants, -1]]), born.grid, born.cumulative)
     assert ours == pytest.approx(found.share @ np.diff(below)[:, 0], rel=0.05)
-    assert shine.lit[shine.locate(0, np.log([0.0749, 0.0751, 1.0, 2.0])).cell].tolist() == [False, True, True, False]
+    assert mass_luminosity.lit[mass_luminosity.locate(0, np.log([0.0749, 0.0751, 1.0, 2.0])).cell].tolist() == [
+        False,
+        True,
+        True,
+        False,
+    ]
 
 
 @pytest.mark.parametrize(

@@ -99,7 +99,9 @@ def plain_integral(keys, galaxy, n):
         log_chance += np.log(chance[rows[-1]])
     with np.errstate(all="ignore"):
         weights = np.exp(target.log_density(lenses, *rows) - log_chance + 0.5 * (offset**2).sum(axis=0)) / (mu**2 * DS)
-    bulge = line.stream_population[line.lens_stream[rows[0]]] == target.problem.galaxy.population_names.index("bulge")
+    bulge = line.ellipsoid_population[line.lens_ellipsoid[rows[0]]] == target.problem.galaxy.population_names.index(
+        "bulge"
+    )
     return np.exp(ln_M), bulge, np.nan_to_num(weights)
 
 

@@ -174,15 +174,15 @@ def population(in_row, flat, folder):
 
 def likelihood_of(survey):
     parameters, sample = FreeParameters(survey, model_of(survey)), choose_events(survey)
-    tilts = parameters.on_cells(np.linspace(-1, 1, 3)[None])
-    fiducial = parameters.fiducial(tilts, sample.hosts, broad=False)
+    reweightings = parameters.on_cells(np.linspace(-1, 1, 3)[None])
+    fiducial = parameters.fiducial(reweightings, sample.hosts, broad=False)
 
     def integrate(integrals, fiducial):
         return [bin_rate(integral, fiducial, parameters.galaxy) for integral in integrals]
 
     stages = [(simulation.timescales, sample.subfields, 0.5), (simulation.clues, sample.characterised, 8)]
     terms = [stage(sample, fiducial, effort, (1,), integrate).term for stage, needed, effort in stages if needed]
-    ln_L = sum(term.log_likelihood(tilts) for term in terms)
+    ln_L = sum(term.log_likelihood(reweightings) for term in terms)
     numbers = {"level": (ln_L[1], 0.15), "below": (ln_L[0] - ln_L[1], 0.12), "above": (ln_L[2] - ln_L[1], 0.12)}
     return Answer(numbers, [*survey.tables.warnings, *sample.warnings])
 

@@ -19,7 +19,7 @@ from mcsample.likelihoods.blend import OFFSET, by_unrelated_light, magnitude_of
 from mcsample.likelihoods.measurements import Limits
 from mcsample.priors.galaxy.crowding import EDGES
 from mcsample.priors.galaxy.model import Galaxy
-from mcsample.priors.parameters.tilts import tilts
+from mcsample.priors.parameters.reweighting import reweightings
 from mcsample.samplers.preparation import weighted_lenses
 
 # Half a magnitude wide on each side of zero, in units of the model's mean light within the event's stated radius.
@@ -42,7 +42,7 @@ class Evidence:
     """Its arrays are empty for an event that the model cannot make.
 
     Attributes:
-        likelihood: (tilts, bins), each row with a scale of its own.
+        likelihood: (reweightings, bins), each row with a scale of its own.
         fainter: (bins,): the chance of a fainter blend than this one.
         light: the blend's flux, the lens's median flux before the blend is known, and the source's or NaN.
         detected: False if the blend's flux is a limit.
@@ -60,9 +60,9 @@ class Evidence:
 
 @dataclass(frozen=True, eq=False)
 class Probing:
-    """The workers' task. A population fit asks for the likelihood under several tilts, ``on_cells`` (cells, tilts).
+    """The workers' task. A population fit asks for the likelihood under k reweightings, ``on_cells`` (cells, k).
 
-    ``names`` and ``step`` are the arguments of its ``tilts``.
+    ``names`` and ``step`` are the arguments of its ``reweightings``.
     """
 
     hosts: bool = False
@@ -94,7 +94,7 @@ class Probing:
         draws = weighted_lenses(problem, rng, _ESS)
         lenses, weights = Lenses(probe.event.sky, draws.logs, draws.given), draws.weights[None]
         if self.names:
-            cells, shares = tilts(galaxy, self.names, self.step).locate(lenses, draws.members.lens)
+            cells, shares = reweightings(galaxy, self.names, self.step).locate(lenses, draws.members.lens)
             weights = weights * np.einsum("cnt,cn->tn", self.on_cells[cells], shares)
 
         event = replace(problem.solution, blend=blend)

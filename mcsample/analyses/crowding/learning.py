@@ -31,7 +31,8 @@ class Learnt:
     """
     Attributes:
         record: what is reported and stored. Its ``crowding`` is that key of an event's ``[blend]``.
-        pulls: (ε, tilts): by how many of its errors each tilt would move the histogram from that under the first.
+        pulls: (ε, reweightings): by how many of its errors each reweighting would move the histogram from that under
+            the first.
     """
 
     group: BlendGroup

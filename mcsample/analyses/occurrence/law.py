@@ -64,11 +64,11 @@ class Law:
         first, second = self.variables
         if self.binned:
             names, index = bin_names(self.variables), index_between(self.cells.bin_edges, lg_x, lg_y)
-            tilt = self.within_bins(lg_x, lg_y)
+            reweighting = self.within_bins(lg_x, lg_y)
 
             def in_bins(values: Mapping[str, Array]) -> Array:
                 rates = np.log(np.stack([values[name] for name in names], axis=-1) + 1e-30)
-                return rates.astype(lg_x.dtype).take(index, axis=1, mode="clip") + tilt  # the quickest mode
+                return rates.astype(lg_x.dtype).take(index, axis=1, mode="clip") + reweighting  # the quickest mode
 
             return in_bins
         x, y = (math.log(10) * lg - math.log(v.pivot) for v, lg in [(first, lg_x), (second, lg_y)])

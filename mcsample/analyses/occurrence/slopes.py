@@ -52,8 +52,8 @@ def fitted_slopes(law: Law, counts: Array, exposure: Array) -> Slopes:
     for axis in (0, 1):
         ln_x = math.log(10) * (cells.middles[axis] - cells.middles[axis].mean())
         power, own, other = np.exp(np.outer(_TRIED, ln_x)), member[axis], member[1 - axis]
-        tilted = exposure * np.exp(law.within_bins(cells.middles[0][:, None], cells.middles[1][None], 1 - axis))
-        found, seen = (np.moveaxis(each, axis, 0) @ other.T for each in (counts, tilted))
+        reweighted = exposure * np.exp(law.within_bins(cells.middles[0][:, None], cells.middles[1][None], 1 - axis))
+        found, seen = (np.moveaxis(each, axis, 0) @ other.T for each in (counts, reweighted))
         # These are (slopes, bins along this axis, bins along the other).
         n, expected = own @ found, (power[:, None] * own) @ seen
         ln_expected, window = np.log(expected + 1e-300), np.abs(np.subtract.outer(*[range(len(own))] * 2)) <= 1

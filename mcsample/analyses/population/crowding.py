@@ -20,7 +20,7 @@ from mcsample.analyses.population.rates import STEP
 from mcsample.base.constants import Array
 from mcsample.event.blend import parse_crowding
 
-_TILTS = 32  # points of the posterior from which the slopes of the pulls are found
+_REWEIGHTINGS = 32  # points of the posterior from which the slopes of the pulls are found
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +50,13 @@ def learn_crowding(
     sample: EventSample, parameters: FreeParameters, points: Array | None, seed: int, prober: Prober
 ) -> Crowded:
     """About these ``points`` of the posterior; or with none, for the model as it stands."""
-    events, task = list(sample.characterised), Probing(sample.hosts or parameters.tilts.hosts)
+    events, task = list(sample.characterised), Probing(sample.hosts or parameters.reweighting.hosts)
     if not (groups := groups_of(enumerate(each.event.whole.blend for each in events))):
         return Crowded(sample)
-    if points is not None and parameters.tilts.names:
-        points = np.hstack([np.median(points, axis=1, keepdims=True), points[:, :_TILTS]])
+    if points is not None and parameters.reweighting.names:
+        points = np.hstack([np.median(points, axis=1, keepdims=True), points[:, :_REWEIGHTINGS]])
         points = points[:, np.isfinite(parameters.on_cells(points)).all(axis=0)]
-        task = replace(task, names=parameters.tilts.names, step=STEP, on_cells=parameters.on_cells(points))
+        task = replace(task, names=parameters.reweighting.names, step=STEP, on_cells=parameters.on_cells(points))
     members = {group: [events[at].event.whole for at in group.members] for group in groups}
     for each in (learnt := learn_groups(members, task, (seed,), prober)):
         crowding = parse_crowding(each.record["crowding"])
@@ -68,6 +68,6 @@ def learn_crowding(
     if points is None or not (learnt and task.names):
         return found
     middle = ndtr(points[:, :1])
-    tilting = np.array([name in task.names for name in parameters.free], bool)[:, None]
-    slopes = np.vstack([each.pulls for each in learnt]) @ np.linalg.pinv(tilting * (ndtr(points) - middle))
+    reweighted = np.array([name in task.names for name in parameters.free], bool)[:, None]
+    slopes = np.vstack([each.pulls for each in learnt]) @ np.linalg.pinv(reweighted * (ndtr(points) - middle))
     return replace(found, slopes=slopes, middle=middle)

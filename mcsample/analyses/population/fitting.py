@@ -33,7 +33,7 @@ _DEAR = 0.9  # of the variance allowed may go to the clues before they, which co
 _PILOT, _PILOTS = 300, 4  # characterised events in a pilot, and how many pilots there may be
 _PILOT_EFFORT = 0.25
 _FAR = 1.5  # steps of the shape from the model, beyond which a pilot or a fit is redone
-_MISSED = 0.01  # of the posterior's tilts: a fit is also redone if the expansion misses more
+_MISSED = 0.01  # of the posterior's reweightings: a fit is also redone if the expansion misses more
 _SHIFT_ESS = 400  # of a fit without a clue, whose medians are then good to a sixteenth of their errors
 
 _Stage = Callable[[EventSample, Fiducial, float, tuple[int, ...], Integrator], Simulated]
@@ -49,7 +49,7 @@ def fit_survey(
     integrator: Callable[[Galaxy], Integrator],
     progress: bool,
 ) -> Fit:
-    """A tilt changes the lenses alone, and the shape is followed only nearby. A fit that goes further is redone."""
+    """Reweighting changes only the lenses, and follows the shape only nearby. A fit that goes further is redone."""
     sample, rng = choose_events(survey), np.random.default_rng(settings.seed)
     with threadpool_limits(1):  # so that the fit is the same on any number of cores
         start = partial(_Attempt, seed=settings.seed, integrator=integrator, rng=rng)
@@ -232,12 +232,12 @@ class _Attempt:
         if sample.subfields:
             term, weights = self.simulated[simulation.timescales].term, parameters.weights(self._fiducial, self.points)
             unfitted = (
-                None if expansion else parameters.tilts.on_cells(parameters.unfitted, 1)
+                None if expansion else parameters.reweighting.on_cells(parameters.unfitted, 1)
             )  # it does not reach so far
             tests, histograms = goodness.judge_timescales(sample.subfields, term, weights, unfitted, self._rng)
         if sample.characterised:
-            probes, tilts = self.simulated[simulation.clues].probes, parameters.on_cells(self.points)
+            probes, reweightings = self.simulated[simulation.clues].probes, parameters.on_cells(self.points)
             powers = expansion.shape.powers(parameters.values(self.points)) if expansion else None
-            more, ranks = goodness.judge_clues(sample, probes, tilts, powers, self._rng)
+            more, ranks = goodness.judge_clues(sample, probes, reweightings, powers, self._rng)
             tests, histograms = tests + more, histograms + ranks
         return tests, histograms

@@ -21,8 +21,8 @@ from mcsample.likelihoods.measurements import Exact
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.priors.parameters.births import moves_the_shape
 from mcsample.priors.parameters.declared import declared, usual_priors, value_in, with_values
+from mcsample.priors.parameters.reweighting import reweightings
 from mcsample.priors.parameters.shape import Shape
-from mcsample.priors.parameters.tilts import tilts
 from mcsample.results.fits import Described
 
 _WIDER = 1.5
@@ -65,7 +65,7 @@ class FreeParameters:
             self.galaxy = model if spec == model.spec else Galaxy(spec)
             self.held = {name: value for name, value in fixed.items() if declared(spec, name).hosts}
             self.shaping = [name for name in self.free if moves_the_shape(model, name)]
-            self.tilts = tilts(
+            self.reweightings = reweightings(
                 self.galaxy, (*(name for name in self.free if name not in self.shaping), *self.held), STEP
             )
         if unmoved:
@@ -96,13 +96,13 @@ class FreeParameters:
         return found | {name: np.full(points.shape[1:], value) for name, value in self.held.items()}
 
     def on_cells(self, points: Array) -> Array:
-        """(cells, n): the tilts at n points."""
-        return self.tilts.on_cells(self.values(points), points.shape[1])
+        """(cells, n): the reweightings at n points."""
+        return self.reweightings.on_cells(self.values(points), points.shape[1])
 
     def weights(self, fiducial: Fiducial, points: Array) -> Array:
         """(columns, n): what multiplies the sums of the draws that were made under this fiducial."""
         values, expansion = self.values(points), fiducial.expansion
-        on_cells = self.tilts.on_cells(values, points.shape[1])
+        on_cells = self.reweightings.on_cells(values, points.shape[1])
         return expansion.weights(on_cells, expansion.shape.powers(values)) if expansion else on_cells
 
     def fiducial_for(self, points: Array, hosts: bool, *, broad: bool) -> Fiducial:
@@ -118,11 +118,11 @@ class FreeParameters:
         return replace(found, expansion=Expansion.spanning(shape, found.on_cells, wider))
 
     def fiducial(self, on_cells: Array, hosts: bool, *, broad: bool) -> Fiducial:
-        """A tilt under which the draws serve all of these: their mean, each for about the same number of events.
+        """A reweighting under which the draws serve all of these: their mean, each for about the same number of events.
 
         A prior reaches to extremes that few data leave standing, so a ``broad`` fiducial goes only half way to them.
         """
-        grid, hosts = self.tilts, hosts or self.tilts.hosts
+        grid, hosts = self.reweightings, hosts or self.reweightings.hosts
         rate = grid.numbers.sum(axis=0) * np.exp(grid.ln_mass / 2) * ~(grid.planets & hosts)
         rate = np.outer(rate, np.exp(-0.5 * (grid.ln_radius - np.log(_PIVOT)) ** 2)).ravel()
         usable = on_cells[:, np.isfinite(on_cells).all(axis=0)]

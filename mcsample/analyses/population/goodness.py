@@ -25,15 +25,20 @@ _PROBED_BY: dict[str, Clue] = {"mu_rel": "thetaE", "piE": "piE", "M": "lens ligh
 
 
 def judge_timescales(
-    subfields: Sequence[Subfield], term: LikelihoodTerm, tilts: Array, unfitted: Array | None, rng: np.random.Generator
+    subfields: Sequence[Subfield],
+    term: LikelihoodTerm,
+    reweightings: Array,
+    unfitted: Array | None,
+    rng: np.random.Generator,
 ) -> tuple[list[Verdict], list[Histogram]]:
     """The deviance of the histogram of all fields together, and that of the fields one by one.
 
-    ``tilts`` (cells, n) are those of the posterior's draws, and any ``unfitted`` (cells, 1) of the model as it stands.
+    ``reweightings`` (cells, n) are those of the posterior's draws, and any ``unfitted`` (cells, 1) of the model as it
+    stands.
     """
-    n = tilts.shape[1]
+    n = reweightings.shape[1]
     edges, where = np.unique(np.vstack([each.edges for each in subfields]).round(9), axis=0, return_inverse=True)
-    every = np.maximum(term.sums @ (tilts if unfitted is None else np.hstack([tilts, unfitted])), 1e-300)
+    every = np.maximum(term.sums @ (reweightings if unfitted is None else np.hstack([reweightings, unfitted])), 1e-300)
     rates = np.split(every, np.cumsum([subfield.nodes for subfield in subfields])[:-1])
     columns = np.split(where.ravel(), np.cumsum([len(subfield.edges) for subfield in subfields])[:-1])
     pooled, expected = np.zeros((1 + COPIES, n, len(edges))), np.zeros((every.shape[1], len(edges)))
@@ -74,13 +79,13 @@ def _true_histograms(subfield: Subfield, rate: Array, rng: np.random.Generator) 
 def judge_clues(
     sample: EventSample,
     probes: Mapping[int, tuple[Array, Array]],
-    tilts: Array,
+    reweightings: Array,
     powers: Array | None,
     rng: np.random.Generator,
 ) -> tuple[list[Verdict], list[Histogram]]:
     """Whether each event's rank among the model's events of its timescale is uniform, for each thing measured.
 
-    ``tilts`` (cells, n) and any ``powers`` of the shape (terms, n) are those of the posterior's draws.
+    ``reweightings`` (cells, n) and any ``powers`` of the shape (terms, n) are those of the posterior's draws.
     """
     tests, histograms = [], []
     for row, name in enumerate(PROBED, start=2):
@@ -89,7 +94,7 @@ def judge_clues(
         chosen = [pair for index, pair in probes.items() if clue in sample.characterised[index].event.clues]
         if len(chosen) < _LEAST_EVENTS:
             continue
-        ranks = np.array([_ranks(*pair, row, tilts, powers, rng) for pair in chosen]).T
+        ranks = np.array([_ranks(*pair, row, reweightings, powers, rng) for pair in chosen]).T
         drawn = (_neyman(rng.random(ranks.shape)) for _ in range(COPIES))
         tests.append(verdict(title, np.array([_neyman(ranks), *drawn])))
         edges = np.linspace(0, 1, _RANK_BINS + 1)
@@ -101,17 +106,17 @@ def judge_clues(
 
 
 def _ranks(
-    whole: Array, timescale: Array, row: int, tilts: Array, powers: Array | None, rng: np.random.Generator
+    whole: Array, timescale: Array, row: int, reweightings: Array, powers: Array | None, rng: np.random.Generator
 ) -> Array:
     """(n,): where a draw of the event's own posterior lies among the draws that have its timescale alone."""
 
     def weights(probes: Array) -> Array:
-        found = tilts[probes[0].astype(np.intp)] * probes[1, :, None]
+        found = reweightings[probes[0].astype(np.intp)] * probes[1, :, None]
         return found if powers is None else found * np.maximum(probes[2 + len(PROBED) :].T @ powers, 0)
 
     own, others = weights(whole), weights(timescale)
     cumulative = np.cumsum(own, axis=0)
-    value = whole[row, (cumulative < rng.random(tilts.shape[1]) * cumulative[-1]).sum(axis=0)]
+    value = whole[row, (cumulative < rng.random(reweightings.shape[1]) * cumulative[-1]).sum(axis=0)]
     others /= others.sum(axis=0)
     below = np.minimum((others * (timescale[row, :, None] < value)).sum(axis=0), 1)
     size = 1 / (others**2).sum(axis=0)

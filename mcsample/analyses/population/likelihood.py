@@ -1,4 +1,4 @@
-"""The likelihood of a survey at any tilt, from its rates, and the Monte-Carlo error of that."""
+"""The likelihood of a survey at any reweighting, from its rates, and the Monte-Carlo error of that."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ _SHARED = 1.5  # a draw is shared between two nodes in tE, so a sum of several v
 
 @dataclass(frozen=True, eq=False)
 class LikelihoodTerm:
-    """ln L = counts · ln(response @ sums @ tilt), and ``sums`` is the total of the ``rates``. Tilts are (cells, n)."""
+    """ln L = counts · ln(response @ sums @ reweighting), where ``sums`` is the total of the ``rates``."""
 
     counts: Array
     response: csr_array
@@ -41,29 +41,29 @@ class LikelihoodTerm:
         rates = [replace(rate, scale=rate.scale * weight) for term, weight in pairs for rate in term.rates]
         return self.of(self.counts, self.response, rates, self.sums.shape[1])
 
-    def integrals(self, tilts: Array) -> Array:
-        return self.response @ (self.sums @ tilts)
+    def integrals(self, reweightings: Array) -> Array:
+        return self.response @ (self.sums @ reweightings)
 
-    def log_likelihood(self, tilts: Array) -> Array:
-        integrals = self.integrals(tilts)
+    def log_likelihood(self, reweightings: Array) -> Array:
+        integrals = self.integrals(reweightings)
         return self.counts @ np.log(integrals, out=integrals)
 
-    def variances(self, tilts: Array) -> Array:
-        """The Monte-Carlo variance of ln L, and that of ln L less its mean over these tilts, which are a posterior's.
+    def variances(self, reweightings: Array) -> Array:
+        """The Monte-Carlo variance of ln L, and that of ln L less its mean over a posterior's reweightings.
 
         An error that is the same at all values moves no result. So the second is what matters: its root is about the
         shift of the posterior, in standard deviations. It includes the bias of the logarithm of an estimate.
         """
-        integrals = self.integrals(tilts)
-        slopes = self.response.T @ (self.counts[:, None] / integrals)  # ∂ ln L / ∂ (each row of sums @ tilt)
+        integrals = self.integrals(reweightings)
+        slopes = self.response.T @ (self.counts[:, None] / integrals)  # ∂ ln L / ∂ (each row of sums @ reweighting)
         noise, whole, relative = np.zeros_like(slopes), 0.0, 0.0
         for rate in self.rates:  # rows that share draws err together, so each batch's errors are summed first
-            batches, rows = rate.at(tilts), list(rate.rows)
+            batches, rows = rate.at(reweightings), list(rate.rows)
             errors = (batches - batches.mean(axis=1, keepdims=True)) / math.sqrt(1 - 1 / batches.shape[1])
             noise[rows] += (errors**2).sum(axis=1)
             errors = np.einsum("rbn,rn->bn", errors, slopes[rows])
             whole += (errors**2).mean(axis=1).sum()
-            relative += errors.var(axis=1, ddof=min(1, tilts.shape[1] - 1)).sum()
+            relative += errors.var(axis=1, ddof=min(1, reweightings.shape[1] - 1)).sum()
         counts = self.counts * np.where(np.diff(self.response.indptr) > 1, _SHARED, 1)
         bias = counts @ (self.response.power(2) @ noise / integrals**2) / 2
         return np.array([whole, relative + bias.var()])

@@ -18,11 +18,11 @@ from mcsample.event.efficiency import Efficiency
 from mcsample.event.solution import Solution
 from mcsample.factors.factor import Detection
 from mcsample.factors.problem import Problem, pose
-from mcsample.factors.uncertain import Tilted
+from mcsample.factors.uncertain import Reweighted
 from mcsample.likelihoods.measurements import Exact, Gaussian, Measurement
 from mcsample.priors.galaxy.model import Galaxy
+from mcsample.priors.parameters.reweighting import Reweightings, reweightings
 from mcsample.priors.parameters.shape import BLOCK, response, terms_of
-from mcsample.priors.parameters.tilts import Tilts, tilts
 from mcsample.results.diagnostics import resample
 from mcsample.results.draws import Draws
 from mcsample.samplers.preparation import weighted_lenses
@@ -37,11 +37,11 @@ _LIGHT = 0.2  # of Ψ's peak. A table's draw with less counts for this much, wit
 
 @dataclass(frozen=True)
 class RateIntegral:
-    """∫ Ψ ε dΓ for one event, or for a stretch of the timescales on a line of sight.
+    """∫ Ψ ε dΓ for one event, or for an interval of the timescales on a line of sight.
 
     Attributes:
-        row: its place in its term of the likelihood; for a stretch, that of the first of its table's ``nodes`` in tE.
-        events: those on a stretch's line that are summed from its draws too, each from every ``stride``-th.
+        row: its place in its term of the likelihood; for an interval, that of the first of its table's ``nodes`` in tE.
+        events: those on an interval's line that are summed from its draws too, each from every ``stride``-th.
         judged: look for signs that the model cannot make this event.
         probed: also keep a few of the draws.
     """
@@ -64,11 +64,11 @@ class RateIntegral:
 
 
 class Sums(NamedTuple):
-    """Of some draws: the integral at any tilt is the total of ``batches @ tilt[cells]``.
+    """Of some draws: the integral at any reweighting is the total of ``batches @ reweighting[cells]``.
 
     Attributes:
         batches: (batches, cells), each from its own share of the draws. Under an ``Expansion``, cells are its columns.
-        moments: Σ w and Σ w² of the weights; for a stretch's event, as rough shares of the line's whole rate.
+        moments: Σ w and Σ w² of the weights; for an interval's event, as rough shares of the line's whole rate.
         probes: (2 + ``PROBED`` + any terms of the shape, n): the cell, the weight, the logarithms and the terms of some
             of the draws.
     """
@@ -81,7 +81,7 @@ class Sums(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class BinnedRate:
-    """What an integral adds to each of some rows of its term, in units of ``scale``. A stretch may add nothing."""
+    """What an integral adds to each of some rows of its term, in units of ``scale``. An interval may add nothing."""
 
     index: int
     rows: Mapping[int, Sums] = field(default_factory=dict)
@@ -100,7 +100,7 @@ class BinnedRate:
 
 @dataclass(frozen=True, eq=False)
 class Fiducial:
-    """The mass function and law of hosts that the draws are made under: a tilt, which is then divided out.
+    """The mass function and law of hosts that the draws are made under: a reweighting, which is then divided out.
 
     With the shape free, the ``expansion`` says what the draws are reduced to.
     """
@@ -137,17 +137,17 @@ class Fiducial:
 def bin_rate(integral: RateIntegral, fiducial: Fiducial, galaxy: Galaxy) -> BinnedRate:
     """What is wrong with the event is in the result's ``error``."""
     try:
-        return _bin_rate(integral, fiducial, tilts(galaxy, fiducial.names, STEP))
+        return _bin_rate(integral, fiducial, reweightings(galaxy, fiducial.names, STEP))
     except InputError as error:
         return BinnedRate(integral.index, error=str(error))
 
 
-def _bin_rate(integral: RateIntegral, fiducial: Fiducial, grid: Tilts) -> BinnedRate:
+def _bin_rate(integral: RateIntegral, fiducial: Fiducial, grid: Reweightings) -> BinnedRate:
     """A factor that hardly varies among the draws weighs them afterwards, which spares the sampler a fit."""
     solution, detection = integral.event, _detection(integral)
-    tilted = [Tilted(grid, fiducial.on_cells)] if np.ptp(np.log(fiducial.on_cells)) > _LEVEL else []
+    reweighted = [Reweighted(grid, fiducial.on_cells)] if np.ptp(np.log(fiducial.on_cells)) > _LEVEL else []
     afterwards = detection if detection and _is_level(detection, integral.tE) else None
-    factors = [*tilted, *([detection] if detection and not afterwards else [])]
+    factors = [*reweighted, *([detection] if detection and not afterwards else [])]
     problem = pose(solution, grid.galaxy, factors, hosts=fiducial.hosts)
     rng = np.random.Generator(np.random.SFC64(integral.seed))
     try:
@@ -156,7 +156,7 @@ def _bin_rate(integral: RateIntegral, fiducial: Fiducial, grid: Tilts) -> Binned
         if integral.nodes and str(error) == str(problem.no_lens()):
             return BinnedRate(integral.index)
         raise
-    drawn = _Drawn(draws, problem, grid, fiducial, bool(tilted), rng)
+    drawn = _Drawn(draws, problem, grid, fiducial, bool(reweighted), rng)
     if afterwards:
         drawn.weights *= afterwards.efficiency(drawn.lenses["tE"])
     if integral.nodes:
@@ -170,7 +170,13 @@ class _Drawn:
     """An integral's draws in order of tE, with what the parameters do to each."""
 
     def __init__(
-        self, draws: Draws, problem: Problem, grid: Tilts, fiducial: Fiducial, tilted: bool, rng: np.random.Generator
+        self,
+        draws: Draws,
+        problem: Problem,
+        grid: Reweightings,
+        fiducial: Fiducial,
+        reweighted: bool,
+        rng: np.random.Generator,
     ) -> None:
         self._line, self._fiducial, self._rng = problem.sightline, fiducial, rng
         lenses, members = Lenses(problem.solution.sky, draws.logs, draws.given, np.float32), draws.members
@@ -179,7 +185,7 @@ class _Drawn:
         every = np.arange(draws.diagnostics.draws or 0).astype(np.int8) % _TABLE_BATCHES  # the discarded draws too
         self._batch = rng.permutation(every)[: len(order)]
         self._cells, shares = grid.locate(self.lenses, members.lens[order])
-        self._shares = shares / (fiducial.on_cells.take(self._cells) * shares).sum(axis=0) if tilted else shares
+        self._shares = shares / (fiducial.on_cells.take(self._cells) * shares).sum(axis=0) if reweighted else shares
         expansion = fiducial.expansion
         self._terms = np.empty((len(order), expansion.shape.terms if expansion else 0), np.float32)
         if expansion:

@@ -29,8 +29,8 @@ from mcsample.event.survey_events import Clue, SurveyEvent
 from mcsample.likelihoods.joint import OBSERVABLES, Likelihood
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, Measurement
 
-_STRETCH = 28  # nodes, or 0.6 dex in tE, that are sampled by themselves, so that rare timescales get their draws too
-_ESS_PER_EVENT, _LEAST_ESS = 300, 4000  # in each stretch
+_INTERVAL = 28  # nodes, or 0.6 dex in tE, that are sampled by themselves, so that rare timescales get their draws too
+_ESS_PER_EVENT, _LEAST_ESS = 300, 4000  # in each interval
 _LARGEST_ESS = 300_000  # of one integral: more would cost memory, and leave workers idle
 _EVENT_ESS, _PROBE_ESS = 1000, 300
 _PROBED = 1000  # events, which is ample for a test of their other observables
@@ -73,7 +73,7 @@ def timescales(
     """Each subfield's table of the rate against tE."""
     tables, row = list[RateIntegral](), 0
     for subfield in sample.subfields:
-        tables += _stretches(subfield, row, effort, effort)
+        tables += _intervals(subfield, row, effort, effort)
         row += subfield.nodes
     return _assembled((), sample.subfields, _done(fiducial, seed, integrate, tables), fiducial)
 
@@ -130,20 +130,20 @@ def _common_lines(
     return [replace(each, rows={at: sums for at, sums in each.rows.items() if at not in poor}) for each in rates]
 
 
-def _stretches(subfield: Subfield, row: int, effort: float, sparse_effort: float) -> Iterator[RateIntegral]:
+def _intervals(subfield: Subfield, row: int, effort: float, sparse_effort: float) -> Iterator[RateIntegral]:
     """A table's integrals. The second effort is for timescales that few events have."""
     own, nodes = subfield.response[:-1], range(subfield.first, subfield.first + subfield.nodes)
     events = (np.abs(subfield.counts[:-1]) / own.sum(axis=1)) @ own
     # One node more at each end, so that every node that is used gathers from both sides.
-    ends = np.linspace(-1, subfield.nodes, math.ceil((subfield.nodes + 1) / _STRETCH) + 1).round().astype(int)
+    ends = np.linspace(-1, subfield.nodes, math.ceil((subfield.nodes + 1) / _INTERVAL) + 1).round().astype(int)
     for low, high in pairwise(ends.tolist()):
         below = np.cumsum([0, *np.append(events, 0)[np.arange(low, high)] + 1e-9])
         ess = max(sparse_effort * _LEAST_ESS, effort * _ESS_PER_EVENT * below[-1])
         parts = math.ceil(ess / _LARGEST_ESS)  # which have equal numbers of events
         cuts = np.interp(np.linspace(0, below[-1], parts + 1), below, np.arange(low, high + 1))
         for limits in pairwise(timescale(subfield.first + cuts).tolist()):
-            stretch = subfield.sightline.with_timescale(Limits(*limits))
-            yield RateIntegral(0, stretch, None, int(ess / parts), row=row, nodes=nodes)
+            interval = subfield.sightline.with_timescale(Limits(*limits))
+            yield RateIntegral(0, interval, None, int(ess / parts), row=row, nodes=nodes)
 
 
 def _share(event: SurveyEvent, psi: Likelihood, line: Subfield) -> float:
@@ -169,7 +169,7 @@ def _shared_table(
     chosen = float(np.clip(np.median(whole or full), least, full))
     served = [replace(each, stride=max(1, int(chosen / need / 2))) for each, need in needs]
     low, high = np.reshape([span(each.tE) for each in served], (-1, 2)).T
-    for table in _stretches(line, row, chosen, full):
+    for table in _intervals(line, row, chosen, full):
         shortest, longest = span(table.tE)
         yield replace(table, events=tuple(compress(served, (low < longest) & (high > shortest))))
 
@@ -194,7 +194,7 @@ def _by_row(rates: Sequence[BinnedRate]) -> dict[int, list[Sums]]:
 
 
 def _probes(parts: Sequence[Sums]) -> Array:
-    """An event's, from each stretch that it reaches into."""
+    """An event's, from each interval that it reaches into."""
     found, totals = np.hstack([each.probes for each in parts]), np.array([each.moments[0] for each in parts])
     found[1] *= np.repeat(totals / totals.sum(), [each.probes.shape[1] for each in parts])
     return found

@@ -56,9 +56,9 @@ class Masses:
         ]
 
     def rates(self, pi_rel: float, DS: Array, wanted: Array) -> Array:
-        """(groups, stretches, masses): Σ √M × the number per ln M × the factors, over each group's kinds.
+        """(groups, intervals, masses): Σ √M × the number per ln M × the factors, over each group's kinds.
 
-        ``DS`` and ``wanted`` are (groups, stretches). Unless a factor ``varies``, one stretch stands for all.
+        ``DS`` and ``wanted`` are (groups, intervals). Unless a factor ``varies``, one interval stands for all.
         """
         total = np.zeros((len(DS), DS.shape[1] if self.varies else 1, len(self.grid)), np.float32)
         if not self.varies:

@@ -17,7 +17,7 @@ class MotionTerms:
     """Terms of the density of the relative proper motion along (l, b), in mas/yr and in the event's frame.
 
     Attributes:
-        weight: (stretches, n): what each term has of the pairs in each stretch.
+        weight: (intervals, n): what each term has of the pairs in each interval.
         mean, covariance: (2, n) and (3, n).
         group: (n,): the lenses' group in ``Pairs``, which ascends.
     """
@@ -35,12 +35,12 @@ class MotionTerms:
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """Integrals over the pairs, weighted by S n r_E DL (dDL / d ln π_rel) dDS, in each stretch of source distance.
+    """Integrals over the pairs, weighted by S n r_E DL (dDL / d ln π_rel) dDS, in each interval of source distance.
 
     Attributes:
-        sums: (6, pairs of streams, stretches): of 1, of the relative proper motion, and of its products.
-        group: (pairs of streams,).
-        number, DS: (groups, stretches): the integral of 1, and the mean source distance in kpc.
+        sums: (6, pairs of ellipsoids, intervals): of 1, of the relative proper motion, and of its products.
+        group: (pairs of ellipsoids,).
+        number, DS: (groups, intervals): the integral of 1, and the mean source distance in kpc.
     """
 
     sums: Array
@@ -49,11 +49,11 @@ class Moments:
     DS: Array
 
     def gaussians(self, worth: Array, detail: float) -> MotionTerms:
-        """Each pair of streams as one Gaussian for each run of stretches over which its motion changes little.
+        """Each pair of ellipsoids as one Gaussian for each run of intervals over which its motion changes little.
 
         Args:
-            worth: (groups, stretches): the share of events that a unit of weight makes.
-            detail: the runs for each standard deviation of change, if one stretch of one pair had all the events.
+            worth: (groups, intervals): the share of events that a unit of weight makes.
+            detail: the runs for each standard deviation of change, if one interval of one pair had all the events.
         """
         share = self.sums[0] * worth[self.group]
         kept = share.sum(axis=1) >= 1e-9 * share.sum(axis=1).max()
@@ -84,14 +84,14 @@ class Pairs:
         keys = [(kind.entry, kind.family.kick) for kind in map(problem.galaxy.kinds.__getitem__, line.lens_kind)]
         group = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
         self.group_of = dict(zip(line.lens_kind.tolist(), group.tolist(), strict=True))
-        (self._group, self._stream), row = np.unique([group, line.lens_stream], axis=1, return_index=True)
+        (self._group, self._ellipsoid), row = np.unique([group, line.lens_ellipsoid], axis=1, return_index=True)
         self._kick = line.kick_variance[row]
         self._DS, step = line.sources.nodes(line.reach, _SOURCE_NODES)
         weight, motion = line.sources_at(self._DS)
         self._sources = _moments(weight * step[:, None] / (step @ weight).sum(), motion, self._DS[:, None])
 
-    def at(self, pi_rel: float, stretches: int) -> Moments:
-        """The pairs whose relative parallax is ``pi_rel`` mas, with the sources' distances in some ``stretches``."""
+    def at(self, pi_rel: float, intervals: int) -> Moments:
+        """The pairs whose relative parallax is ``pi_rel`` mas, with the sources' distances in some ``intervals``."""
         DL = 1 / (pi_rel + 1 / self._DS)
         number, motion = self._line.lenses_at(DL)
         # The rate goes as r_E v dDL, where v = DL μ and dDL = DL² π_rel d ln π_rel.
@@ -99,16 +99,16 @@ class Pairs:
         near, far = DL[:, None], self._DS[:, None]
         lenses = np.concatenate([_moments(number, motion, near), [number / near**2, number * far]])
 
-        # Stretches are shortest where pairs are commonest.
+        # Intervals are shortest where pairs are commonest.
         tempered = np.cumsum((number.sum(axis=1) * self._sources[0].sum(axis=1)) ** 0.3)
-        edges = np.unique(np.searchsorted(tempered, tempered[-1] * np.arange(stretches) / stretches))
+        edges = np.unique(np.searchsorted(tempered, tempered[-1] * np.arange(intervals) / intervals))
         ends = zip(edges, [*edges[1:], len(DL)], strict=True)
         own, other = (each.swapaxes(0, 1).reshape(len(DL), -1) for each in (lenses, self._sources))
         sums = np.array([own[a:b].T @ other[a:b] for a, b in ends]).reshape(len(edges), 8, number.shape[1], 6, -1)
-        sums = sums.transpose(1, 3, 2, 4, 0)  # (lens moment, source moment, lens stream, source stream, stretch)
+        sums = sums.transpose(1, 3, 2, 4, 0)  # (lens moment, source moment, lens ellipsoid, source ellipsoid, interval)
         crossed = sums[1:3, 1:3][_FIRST, _SECOND] + sums[1:3, 1:3][_SECOND, _FIRST]
         moments = [sums[:1, 0], sums[1:3, 0] - sums[0, 1:3], sums[3:6, 0] + sums[0, 3:6] - crossed, sums[6:, 0]]
-        rows = np.concatenate(moments)[:, self._stream]  # of 1, μ, μμ, DL⁻² and DS
+        rows = np.concatenate(moments)[:, self._ellipsoid]  # of 1, μ, μμ, DL⁻² and DS
         rows[[3, 5]] += self._kick[:, None, None] * rows[6]
         starts = np.unique(self._group, return_index=True)[1]
         number, DS = np.add.reduceat(rows[[0, 7]].sum(axis=2), starts, axis=1)

@@ -25,7 +25,7 @@ _WORK = 2e7  # terms × steps², which says what few terms are
 @dataclass(frozen=True)
 class _Effort:
     rank: int
-    stretches: int
+    intervals: int
     detail: float  # as in ``Moments.gaussians``
 
 
@@ -59,7 +59,7 @@ class _Slicer:
             raise problem.no_lens()
 
     def __call__(self, ln_pi_rel: float) -> Slice:
-        moments = self.pairs.at(math.exp(ln_pi_rel), self.effort.stretches)
+        moments = self.pairs.at(math.exp(ln_pi_rel), self.effort.intervals)
         rates, worth = self._worth(ln_pi_rel, moments)
         # What is rare, be it a slice or a group, counts for more than its share: it may be alone at its values.
         by_group = (worth * moments.number).sum(axis=1, keepdims=True) + 1e-300
@@ -83,7 +83,7 @@ class _Slicer:
         return Slice(ln_pi_rel, math.log(mu[0]), amount, shape.reshape(grid), by_mass, by_motion.reshape(*grid, -1))
 
     def _nodes(self, terms: MotionTerms, events: Array) -> tuple[Array, Array]:
-        """Speeds, and unit vectors (2, n) along (l, b): enough to resolve the streams that are fast and cold."""
+        """Speeds, and unit vectors (2, n) along (l, b): enough to resolve the ellipsoids that are fast and cold."""
         unresolved = min(_UNRESOLVED / math.sqrt(events.sum()), 0.5)
         sharp = np.quantile(terms.sharpness(), 1 - unresolved, weights=events, method="inverted_cdf")
         turn = int(np.clip(10 * sharp, _STEPS[0], np.clip(math.sqrt(_WORK / len(events)), *_STEPS[1:])))
@@ -95,7 +95,7 @@ class _Slicer:
         return mu, self.to_galactic @ [np.cos(angle), np.sin(angle)]
 
     def _worth(self, ln_pi_rel: float, moments: Moments) -> tuple[Array, Array]:
-        """``Masses.rates``, and roughly the rate for each unit of a group's number in each stretch."""
+        """``Masses.rates``, and roughly the rate for each unit of a group's number in each interval."""
         rates = self.masses.rates(math.exp(ln_pi_rel), moments.DS, moments.number > 1e-7 * moments.number.sum())
         speed = math.sqrt(moments.sums[[3, 5]].sum() / moments.sums[0].sum())
         by_mass = (rates @ np.float32(widths(self.masses.grid))).astype(float) + 1e-60
@@ -122,7 +122,7 @@ def _wanted(slices: Slices) -> Array:
 
 
 def _rows(rates: Array, number: Array) -> tuple[Array, Array]:
-    """A group's ``rates`` as (stretches, rows) @ (rows, masses): one row if all stretches have the same masses."""
+    """A group's ``rates`` as (intervals, rows) @ (rows, masses): one row if all intervals have the same masses."""
     scale = rates.sum(axis=1).astype(float)
     if len(rates) > 1 and scale.any():
         profiles = rates[scale > 0] / scale[scale > 0, None]

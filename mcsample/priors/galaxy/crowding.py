@@ -17,8 +17,8 @@ from mcsample.priors.galaxy.census import STAND_IN, count_population
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.priors.galaxy.sightline import SKY_DENSITY
 from mcsample.priors.stars.companions import CLOSE, WIDE
+from mcsample.priors.stars.mass_luminosity import BAND_ERROR, COLOUR_ERROR, PER_MAGNITUDE, mass_luminosity
 from mcsample.priors.stars.photometry import COOLER, FIT_ERROR
-from mcsample.priors.stars.shine import BAND_ERROR, COLOUR_ERROR, PER_MAGNITUDE, shine
 
 STEP = 0.1  # mag
 EDGES = STEP * np.arange(-100, 501)
@@ -88,7 +88,7 @@ def source_companions(
     # Each source has other ratios, so that together they leave no gaps.
     probability = (np.arange(_COMPANIONS)[:, None] + (0.5 + 0.618034 * np.arange(n)) % 1) / _COMPANIONS
     q = np.array([law.ratio(half, sources.mass, probability) for half in (CLOSE, WIDE)])
-    light = shine(tuple(each.stars or STAND_IN for each in galaxy.populations), bands)
+    light = mass_luminosity(tuple(each.stars or STAND_IN for each in galaxy.populations), bands)
     owner = np.tile(np.arange(n), 2 * _COMPANIONS)
     place = light.locate(sources.entry[owner], np.log(q * sources.mass).ravel())
     absolute, covariance = light.single(place)

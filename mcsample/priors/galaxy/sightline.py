@@ -7,8 +7,8 @@ For lens row i and source row j, events with u < 1 occur at the rate
 This is equation (3) of Dominik (2006), with w₀ = 2, r_E = DL θE and v = DL μ, for sources that are spread as S.
 For a binary, θE is that of the total mass, and ξ is read at the mass of ``Galaxy.ln_mass``.
 
-A *stream* is one Gaussian velocity term of one population. A source row is a stream, and a lens row is a stream and a
-family.
+An *ellipsoid* is one Gaussian velocity term of one population. A source row is an ellipsoid, and a lens row is an
+ellipsoid and a family.
 """
 
 import copy
@@ -21,11 +21,11 @@ import numpy as np
 from mcsample.base.constants import AU_PER_YEAR, KAPPA, MAS, Array
 from mcsample.base.geometry import Sky
 from mcsample.base.lenses import Lenses
+from mcsample.priors.galaxy.distances import CELLS, densities_along
+from mcsample.priors.galaxy.ellipsoids import Ellipsoids, determinant, ellipsoids, log_velocity_density, quadratic
 from mcsample.priors.galaxy.lookup import Lookup
 from mcsample.priors.galaxy.model import Galaxy, Members
-from mcsample.priors.galaxy.ruler import CELLS, densities_along
 from mcsample.priors.galaxy.sources import Sources
-from mcsample.priors.galaxy.streams import Streams, determinant, log_velocity_density, quadratic, streams
 from mcsample.priors.stars.masses import MASS_NODES, Family
 
 SKY_DENSITY = 1e9 * MAS**2  # takes pc⁻³ kpc³ mas² to a number
@@ -45,16 +45,16 @@ def solar_einstein_radius(DL: Array, DS: Array) -> Array:
 
 
 class Sightline:
-    """Tables with a row for each lens or source row, and a column for each ``distance`` of the ``ruler``.
+    """Tables with a row for each lens or source row, and a column for each ``distance`` of the ``grid``.
 
     ``kinds`` says which of ``galaxy.kinds`` can be the lens. Each population's lens rows lie together, and so do the
     source rows of each group.
 
     Attributes:
         ln_mass: the model's own ``Galaxy.ln_mass``.
-        stream_number: (streams, nodes): objects per pc³.
-        stream_motion, source_motion: (5, rows, nodes): as in ``Streams``.
-        lens_stream, lens_kind, families, mass_moments: for each lens row. The last is its family's ``moments``.
+        ellipsoid_number: (ellipsoids, nodes): objects per pc³.
+        ellipsoid_motion, source_motion: (5, rows, nodes): as in ``Ellipsoids``.
+        lens_ellipsoid, lens_kind, families, mass_moments: for each lens row. The last is its family's ``moments``.
         kick_variance: (lens rows,): what a natal kick adds to each component of the velocity.
         source_weight: (source rows, nodes): S.
         source_group: for each source row. The commonest population is one group, any compact one such as the nuclear
@@ -64,8 +64,8 @@ class Sightline:
     def __init__(self, galaxy: Galaxy, sky: Sky, sources: Sources, kinds: Sequence[int]) -> None:
         self.sky, self.sources, self.reach = sky, sources, sources.reach(galaxy)
         self.ln_mass = galaxy.ln_mass
-        self.ruler, number = densities_along(galaxy, sky, self.reach)
-        self.distance = self.ruler.distance
+        self.grid, number = densities_along(galaxy, sky, self.reach)
+        self.distance = self.grid.distance
         weight = sources.weights(galaxy, sky, self.distance, number)
         allowed = np.zeros(len(number), bool)
         allowed[[galaxy.kinds[index].entry for index in kinds]] = True
@@ -73,16 +73,16 @@ class Sightline:
         lensing = lensing if lensing.any() else allowed
 
         self._entries = np.flatnonzero(lensing | shining).tolist()
-        found = streams(galaxy, sky, galaxy.sun.position(sky, self.distance), self._entries)
-        self._set_streams(galaxy, number, found)
-        self.stream_population = galaxy.population_of[found.entry]
+        found = ellipsoids(galaxy, sky, galaxy.sun.position(sky, self.distance), self._entries)
+        self._set_ellipsoids(galaxy, number, found)
+        self.ellipsoid_population = galaxy.population_of[found.entry]
         self._tabulate_lenses(galaxy, [index for index in kinds if lensing[galaxy.kinds[index].entry]], found)
         chosen = np.flatnonzero(shining[found.entry])
         weight, motion = self._source_tables(chosen, weight, found)
-        group = self._source_groups(self.stream_population[chosen], weight)
+        group = self._source_groups(self.ellipsoid_population[chosen], weight)
         order = np.argsort(group, kind="stable")
-        self._source_stream, self.source_group = chosen[order], group[order]
-        self._source_entry = found.entry[self._source_stream].astype(np.int16)
+        self._source_ellipsoid, self.source_group = chosen[order], group[order]
+        self._source_entry = found.entry[self._source_ellipsoid].astype(np.int16)
         self.source_weight, self.source_motion = weight[order], motion.take(order, axis=1)
 
     def varied(self, galaxy: Galaxy) -> "Sightline":
@@ -98,38 +98,38 @@ class Sightline:
         for row, (new, old) in zip(number, pairs, strict=True):
             if (new.mass_density, new.number_density) != (old.mass_density, old.number_density):
                 row[:] = new.number(*position)
-        found, sun_moves = Streams(*(table.copy() for table in self._streams)), galaxy.sun != self._galaxy.sun
+        found, sun_moves = Ellipsoids(*(table.copy() for table in self._ellipsoids)), galaxy.sun != self._galaxy.sun
         if moved := [at for at in self._entries if sun_moves or pairs[at][0].kinematics != pairs[at][1].kinematics]:
             rows = np.isin(found.entry, moved)
-            _, found.share[rows], found.motion[:, rows] = streams(galaxy, self.sky, position, moved)
-        self._set_streams(galaxy, number, found)
+            _, found.share[rows], found.motion[:, rows] = ellipsoids(galaxy, self.sky, position, moved)
+        self._set_ellipsoids(galaxy, number, found)
         weight = self.sources.weights(galaxy, self.sky, self.distance, number)
-        self.source_weight, self.source_motion = self._source_tables(self._source_stream, weight, found)
+        self.source_weight, self.source_motion = self._source_tables(self._source_ellipsoid, weight, found)
         vars(self).pop("_lookups", None)
 
-    def _set_streams(self, galaxy: Galaxy, number: Array, found: Streams) -> None:
-        self._galaxy, self._number, self._streams = galaxy, number, found
-        self.stream_number, self.stream_motion = number[found.entry] * found.share, found.motion
+    def _set_ellipsoids(self, galaxy: Galaxy, number: Array, found: Ellipsoids) -> None:
+        self._galaxy, self._number, self._ellipsoids = galaxy, number, found
+        self.ellipsoid_number, self.ellipsoid_motion = number[found.entry] * found.share, found.motion
 
     @cached_property
     def _lookups(self) -> tuple[Lookup, Lookup]:
-        """Of the streams, and of the source rows."""
-        return _lookup(self.stream_number, self.stream_motion), _lookup(self.source_weight, self.source_motion)
+        """Of the ellipsoids, and of the source rows."""
+        return _lookup(self.ellipsoid_number, self.ellipsoid_motion), _lookup(self.source_weight, self.source_motion)
 
-    def _tabulate_lenses(self, galaxy: Galaxy, kinds: list[int], found: Streams) -> None:
+    def _tabulate_lenses(self, galaxy: Galaxy, kinds: list[int], found: Ellipsoids) -> None:
         of_entry: dict[int, list[int]] = {}
         for index in kinds:
             of_entry.setdefault(galaxy.kinds[index].entry, []).append(index)
-        order, entries = np.argsort(self.stream_population, kind="stable").tolist(), found.entry.tolist()
-        rows = [(stream, index) for stream in order for index in of_entry.get(entries[stream], ())]
-        self.lens_stream = np.array([stream for stream, _ in rows])
-        self._lens_first = (CELLS * self.lens_stream).astype(np.int32)
+        order, entries = np.argsort(self.ellipsoid_population, kind="stable").tolist(), found.entry.tolist()
+        rows = [(ellipsoid, index) for ellipsoid in order for index in of_entry.get(entries[ellipsoid], ())]
+        self.lens_ellipsoid = np.array([ellipsoid for ellipsoid, _ in rows])
+        self._lens_first = (CELLS * self.lens_ellipsoid).astype(np.int32)
         self.lens_kind = np.array([index for _, index in rows], np.int16)
         self.families = [galaxy.kinds[index].family for _, index in rows]
         self._masses = _mass_tables(tuple(self.families))
         self.mass_moments, self.kick_variance = self._masses.moments, self._masses.kick_variance
 
-    def _source_tables(self, chosen: Array, weight: Array, found: Streams) -> tuple[Array, Array]:
+    def _source_tables(self, chosen: Array, weight: Array, found: Ellipsoids) -> tuple[Array, Array]:
         sources, entry = self.sources, found.entry[chosen]
         weight, motion = weight[entry] * found.share[chosen], found.motion.take(chosen, axis=1)
         if sources.gamma is not None:
@@ -148,7 +148,7 @@ class Sightline:
     def _source_groups(self, population: Array, weight: Array) -> Array:
         distance, step = self.source_steps(CELLS // 8)
         names = np.flatnonzero(np.bincount(population))
-        counts = (names[:, None] == population) @ weight[:, self.ruler.node(distance).astype(np.intp).clip(0, CELLS)]
+        counts = (names[:, None] == population) @ weight[:, self.grid.node(distance).astype(np.intp).clip(0, CELLS)]
         total, first, second = np.array([step, step * distance, step * distance**2]) @ counts.T + 1e-300
         variance = second / total - (first / total) ** 2
         commonest = total.argmax()
@@ -169,18 +169,18 @@ class Sightline:
         return distance, step * np.interp(distance, self.distance, self.source_weight.sum(axis=0))
 
     def source_steps(self, n: int) -> tuple[Array, Array]:
-        """As ``Sources.nodes``, but the ``n`` steps crowd as the ruler's nodes do."""
+        """As ``Sources.nodes``, but the ``n`` steps crowd as the grid's nodes do."""
         sources = self.sources
         if sources.nearest == self.reach:
             return np.array([self.reach]), np.ones(1)
-        first = float(self.ruler.node(np.array(sources.nearest)))
+        first = float(self.grid.node(np.array(sources.nearest)))
         edges = np.interp(first + (CELLS - first) / n * np.arange(n + 1), np.arange(CELLS + 1), self.distance)
         distance, step = (edges[1:] + edges[:-1]) / 2, edges[1:] - edges[:-1]
         return distance, step * sources.density(distance) if sources.density else step
 
     def lenses_at(self, distance: Array) -> tuple[Array, Array]:
-        """``stream_number`` (n, streams) and ``stream_motion`` (5, n, streams), as ``log_rate`` reads them."""
-        return self._read(self._lookups[0], len(self.stream_number), distance)
+        """``ellipsoid_number`` (n, k) and ``ellipsoid_motion`` (5, n, k), as ``log_rate`` reads them."""
+        return self._read(self._lookups[0], len(self.ellipsoid_number), distance)
 
     def sources_at(self, distance: Array) -> tuple[Array, Array]:
         """Likewise ``source_weight`` and ``source_motion``."""
@@ -188,7 +188,7 @@ class Sightline:
 
     def _read(self, lookup: Lookup, rows: int, distance: Array) -> tuple[Array, Array]:
         with np.errstate(invalid="ignore"):  # as in ``Lookup``, NaN means zero
-            ln_number, *motion = lookup(CELLS * np.arange(rows)[:, None], self.ruler.node(distance)[None])
+            ln_number, *motion = lookup(CELLS * np.arange(rows)[:, None], self.grid.node(distance)[None])
         return np.fmax(np.exp(ln_number), 0), np.array(motion)
 
     def log_rate(self, lenses: Lenses, lens: Array, source: Array) -> Array:
@@ -203,8 +203,8 @@ class Sightline:
         ln_DL, x, v, kick = np.log(DL), DL / DS, mu * DL, self.kick_variance.take(lens)
 
         ln_mass_function = self._masses(_single(self.ln_mass(lenses)), lens)
-        ln_lenses, *lens_motion = self._lookups[0](self._lens_first.take(lens), self.ruler.node(np.atleast_1d(DL)))
-        ln_sources, *source_motion = self._lookups[1](source * CELLS, self.ruler.node(np.atleast_1d(DS)))
+        ln_lenses, *lens_motion = self._lookups[0](self._lens_first.take(lens), self.grid.node(np.atleast_1d(DL)))
+        ln_sources, *source_motion = self._lookups[1](source * CELLS, self.grid.node(np.atleast_1d(DS)))
         ln_sources[lenses["DS"] > self.reach * (1 + 1e-12)] = -np.inf
         ln_p_mu = 2 * ln_DL + log_velocity_density([v * along_l, v * along_b], x, lens_motion, source_motion, kick)
 
@@ -223,8 +223,8 @@ class Sightline:
     def _column(self, DS: Array, power: int, step: int) -> Array:
         """(lens rows, n): ∫ n r_E^power dDL for one M☉, by the trapezoid rule over every ``step``-th node."""
         DL = self.distance[::step]
-        number = self.stream_number[:, ::step] * np.convolve(DL[1:] - DL[:-1], [0.5, 0.5])
-        return SKY_DENSITY * (number @ solar_einstein_radius(DL[:, None], DS) ** power)[self.lens_stream]
+        number = self.ellipsoid_number[:, ::step] * np.convolve(DL[1:] - DL[:-1], [0.5, 0.5])
+        return SKY_DENSITY * (number @ solar_einstein_radius(DL[:, None], DS) ** power)[self.lens_ellipsoid]
 
 
 def sightline(galaxy: Galaxy, sky: Sky, sources: Sources, kinds: Sequence[int]) -> Sightline:

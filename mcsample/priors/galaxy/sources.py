@@ -11,8 +11,8 @@ from mcsample.base.errors import InputError, unknown
 from mcsample.base.geometry import Sky
 from mcsample.base.nodes import bracket
 from mcsample.priors.dust.extinction import meets_the_clump
+from mcsample.priors.galaxy.distances import densities_along
 from mcsample.priors.galaxy.model import Galaxy
-from mcsample.priors.galaxy.ruler import densities_along
 
 _NODES = 400
 
@@ -54,9 +54,9 @@ class Sources:
 
     def counts(self, galaxy: Galaxy, sky: Sky, n: int) -> tuple[Array, Array]:
         """The distances of ``nodes``, and S_j dDS (populations, n) there, read from the line of sight's tables."""
-        ruler, numbers = densities_along(galaxy, sky, reach := self.reach(galaxy))
+        grid, numbers = densities_along(galaxy, sky, reach := self.reach(galaxy))
         distance, step = self.nodes(reach, n)
-        below, upper = bracket(ruler.node(distance), len(ruler.distance))
+        below, upper = bracket(grid.node(distance), len(grid.distance))
         numbers = numbers[:, below] * (1 - upper) + numbers[:, below + 1] * upper
         return distance, self.weights(galaxy, sky, distance, numbers) * step
 

@@ -18,9 +18,9 @@ import numpy as np
 from mcsample.base.constants import Array
 from mcsample.base.errors import located
 from mcsample.base.lenses import Lenses
+from mcsample.priors.galaxy.ellipsoids import log_velocity_density
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.priors.galaxy.sightline import Sightline
-from mcsample.priors.galaxy.streams import log_velocity_density
 from mcsample.priors.parameters.births import moves_the_shape
 from mcsample.priors.parameters.declared import declared, value_in, with_values
 
@@ -109,8 +109,11 @@ class _Tables:
     def __init__(self, line: Sightline, galaxy: Galaxy, shape: Shape) -> None:
         lines = [line, *(line.varied(each) for each in neighbours(galaxy, shape))]
         self._line, self._nodes, self._neighbours = line, len(line.distance), len(lines) - 1
-        numbers = map(_log_ratios, ([each.stream_number for each in lines], [each.source_weight for each in lines]))
-        motions = [np.array([each.stream_motion for each in lines]), np.array([each.source_motion for each in lines])]
+        numbers = map(_log_ratios, ([each.ellipsoid_number for each in lines], [each.source_weight for each in lines]))
+        motions = [
+            np.array([each.ellipsoid_motion for each in lines]),
+            np.array([each.source_motion for each in lines]),
+        ]
         changed = np.any([np.abs(each - each[0]).max(axis=(1, 2, 3)) > 1e-3 for each in motions], axis=0)
         self._moving = np.flatnonzero(changed)  # a change of density alone needs no velocities
         kept = [0, *self._moving]
@@ -128,8 +131,8 @@ class _Tables:
         )
         near, far = (
             row * self._nodes
-            + np.fmin(np.fmax(self._line.ruler.node(distance) + 0.5, 0), self._nodes - 1).astype(np.intp)
-            for row, distance in [(self._line.lens_stream.take(lens), DL), (source.astype(np.intp), DS)]
+            + np.fmin(np.fmax(self._line.grid.node(distance) + 0.5, 0), self._nodes - 1).astype(np.intp)
+            for row, distance in [(self._line.lens_ellipsoid.take(lens), DL), (source.astype(np.intp), DS)]
         )
         own, behind = self._lenses.take(near, axis=0).T.copy(), self._sources.take(far, axis=0).T.copy()
         found = own[: self._neighbours] + behind[: self._neighbours]

@@ -8,14 +8,14 @@ import numpy as np
 from mcsample.base.constants import Array
 from mcsample.priors.stars.ages import Stars
 from mcsample.priors.stars.companions import CLOSE, WIDE, Companions
-from mcsample.priors.stars.shine import BAND_ERROR, LN_MASS, PER_MAGNITUDE, shine
+from mcsample.priors.stars.mass_luminosity import BAND_ERROR, LN_MASS, PER_MAGNITUDE, mass_luminosity
 
 ALONE, INNER, OUTER = range(3)
 
 
 @dataclass(frozen=True, eq=False)
 class Binaries:
-    """Tables by the cell, in a ``Shine``, of a dwarf that has the lens's whole mass.
+    """Tables by the cell, in a ``MassLuminosity``, of a dwarf that has the lens's whole mass.
 
     An *inner* pair lenses as one body, so the two stars share that mass. An *outer* companion adds light and no mass.
 
@@ -37,7 +37,7 @@ def binaries(
     stars: tuple[Stars | None, ...], law: Companions, bands: tuple[str, ...], blended: tuple[bool, ...]
 ) -> Binaries:
     """For a row in each of ``bands``, which may repeat. An outer companion adds to the ``blended`` ones alone."""
-    light = shine(stars, bands)
+    light = mass_luminosity(stars, bands)
     entry, ln_mass = np.repeat(np.arange(len(stars)), len(LN_MASS)), np.tile(LN_MASS, len(stars))
 
     def flux(ln_mass: Array) -> Array:

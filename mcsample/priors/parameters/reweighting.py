@@ -1,7 +1,7 @@
-"""What other values of a model's parameters do to the rate: they multiply it by t(class, M) · R^r, its *tilt*.
+"""What other values of a model's parameters do to the rate: they multiply it by t(class, M) · R^r, its *reweighting*.
 
-The tilt is linear between nodes in ln M and in ln R, and a *cell* is a pair of such nodes. So a sum over weighted
-draws, at any values, is the product of the tilt with the draws' histogram on the cells.
+The reweighting is linear between nodes in ln M and in ln R, and a *cell* is a pair of such nodes. So a sum over
+weighted draws, at any values, is the product of the reweighting with the draws' histogram on the cells.
 """
 
 import math
@@ -27,7 +27,7 @@ _RADIUS_STEPS = 2.0  # of the step in ln M, which keeps the error about the same
 
 @dataclass(frozen=True, eq=False)
 class _Group:
-    """Kinds of lens that have one tilt.
+    """Kinds of lens that have one reweighting.
 
     Attributes:
         descent: (nodes, the birth's nodes): how much of each mass at birth the objects at each node stand for.
@@ -42,8 +42,8 @@ class _Group:
     weighed: int | None
 
 
-class Tilts:
-    """The tilt as a function of the parameters ``names``, on nodes about ``step`` apart in ln M.
+class Reweightings:
+    """The reweighting as a function of the parameters ``names``, on nodes about ``step`` apart in ln M.
 
     Only one event's posterior needs nodes for the ``extrapolated`` planets.
 
@@ -78,7 +78,7 @@ class Tilts:
         self.planets = self.numbers[[kind.family.lens_class == PLANET for kind in galaxy.kinds]].any(axis=0)
 
     def __call__(self, values: Mapping[str, Array], n: int) -> tuple[Array, Array]:
-        """(n, masses) and (n, radii), whose outer products are the tilts at n sets of values; NaN for no model."""
+        """(n, masses) and (n, radii), whose outer products are the reweightings at n values; NaN for no model."""
         ratios = {
             birth: birth.numbers(values, n) / np.where(birth.as_it_stands > 0, birth.as_it_stands, np.inf)
             for birth in self.births
@@ -125,7 +125,7 @@ class Tilts:
         return np.vstack([cells, cells + 1]), np.vstack([shares * (1 - outer), shares * outer])
 
 
-tilts = lru_cache(maxsize=8)(Tilts)
+reweightings = lru_cache(maxsize=8)(Reweightings)
 
 
 def _groups(galaxy: Galaxy, names: tuple[str, ...], step: float, extrapolated: bool) -> list[_Group]:
@@ -149,7 +149,7 @@ def _groups(galaxy: Galaxy, names: tuple[str, ...], step: float, extrapolated: b
 
 
 def _descent(galaxy: Galaxy, kinds: list[Kind], nodes: Array, births: Array) -> Array:
-    """For remnants, whose tilt at a mass is the mean of that of the stars which they were."""
+    """For remnants, whose reweighting at a mass is the mean of that of the stars which they were."""
     total = np.zeros((len(nodes), len(births)))
     for kind in kinds:
         law = galaxy.populations[kind.entry].mass_function

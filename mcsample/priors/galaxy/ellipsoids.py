@@ -1,4 +1,4 @@
-"""A model's velocities across one line of sight, as *streams*: one for each Gaussian term of each population."""
+"""A model's velocities across one line of sight, as *velocity ellipsoids*: one for each Gaussian term of each population."""
 
 import math
 from typing import NamedTuple
@@ -12,13 +12,13 @@ from mcsample.priors.galaxy.kinematics import Axisymmetric, Meridian, azimuth
 from mcsample.priors.galaxy.model import Galaxy
 
 
-class Streams(NamedTuple):
+class Ellipsoids(NamedTuple):
     """At n positions. Velocities are in the event's frame, in AU/yr (kpc × mas/yr), and in single precision.
 
     Attributes:
-        entry: (streams,): the index of each one's population in the model.
-        share: (streams, n): of that population's objects.
-        motion: (5, streams, n): the mean along l and b, then the covariance as (ll, lb, bb).
+        entry: (ellipsoids,): the index of each one's population in the model.
+        share: (ellipsoids, n): of that population's objects.
+        motion: (5, ellipsoids, n): the mean along l and b, then the covariance as (ll, lb, bb).
     """
 
     entry: Array
@@ -26,7 +26,7 @@ class Streams(NamedTuple):
     motion: Array
 
 
-def streams(galaxy: Galaxy, sky: Sky, position: tuple[Array, Array, Array], entries: list[int]) -> Streams:
+def ellipsoids(galaxy: Galaxy, sky: Sky, position: tuple[Array, Array, Array], entries: list[int]) -> Ellipsoids:
     """Those of the populations with these indices."""
     x, y, z = position
     meridian = Meridian(np.sqrt(x * x + y * y), z)
@@ -54,11 +54,11 @@ def streams(galaxy: Galaxy, sky: Sky, position: tuple[Array, Array, Array], entr
     if not sound.all():
         name = galaxy.populations[owners[sound.all(axis=1).argmin()]].name
         raise InputError(f"the velocities of {name!r} need a positive definite covariance")
-    return Streams(np.array(owners), table[0], motion)
+    return Ellipsoids(np.array(owners), table[0], motion)
 
 
 def _project(galaxy: Galaxy, sky: Sky, turn: tuple[Array, Array], terms: Array, out: Array) -> None:
-    """``Sun.across`` for terms (streams, 5, n) in cylindrical form, as ``Streams.motion`` but relative to the Sun."""
+    """``Sun.across`` for terms (k, 5, n) in cylindrical form, as ``Ellipsoids.motion`` but relative to the Sun."""
     cos, sin = turn
     axes = sky.axes * [-1, 1, 1] / AU_PER_YEAR  # the model's x points away from the centre
     # The parts along l and b of the unit vectors along R, φ and z.
@@ -71,7 +71,7 @@ def _project(galaxy: Galaxy, sky: Sky, turn: tuple[Array, Array], terms: Array, 
 
 
 def log_velocity_density(v: list[Array], x: Array, lens: list[Array], source: list[Array], kick: Array) -> Array:
-    """ln p(v⃗) per (AU/yr)², for v⃗ = v⃗_lens − x v⃗_source, each as in ``Streams.motion``. ``kick`` is a variance."""
+    """ln p(v⃗) per (AU/yr)², for v⃗ = v⃗_lens − x v⃗_source, each as in ``Ellipsoids.motion``. ``kick`` is a variance."""
     l, b, x_squared = v[0] + x * source[0] - lens[0], v[1] + x * source[1] - lens[1], x * x
     ll, lb, bb = x_squared * source[2] + lens[2], x_squared * source[3] + lens[3], x_squared * source[4] + lens[4]
     ll += kick

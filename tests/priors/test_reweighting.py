@@ -1,4 +1,4 @@
-"""A tilt must do what building the model afresh at the same values does."""
+"""A reweighting must do what building the model afresh at the same values does."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ import pytest
 import mcsample
 from mcsample.priors.parameters.declared import value_in, with_values
 from mcsample.priors.parameters.exposure import rate_on_cells
-from mcsample.priors.parameters.tilts import Tilts
+from mcsample.priors.parameters.reweighting import Reweightings
 
 HOLES = {
     "name": "holes",
@@ -59,11 +59,11 @@ def rate_of_each_kind(galaxy):
         ),
     ],
 )
-def test_a_tilt_gives_the_rates_of_the_rebuilt_model(galaxy, values):
+def test_a_reweighting_gives_the_rates_of_the_rebuilt_model(galaxy, values):
     galaxy = galaxy()
-    tilts = Tilts(galaxy, tuple(values), 0.04, extrapolated=True)
-    (by_mass,), _ = tilts({name: np.array([value]) for name, value in values.items()}, 1)
-    weights = tilts.numbers * np.exp(tilts.ln_mass / 2)
+    reweightings = Reweightings(galaxy, tuple(values), 0.04, extrapolated=True)
+    (by_mass,), _ = reweightings({name: np.array([value]) for name, value in values.items()}, 1)
+    weights = reweightings.numbers * np.exp(reweightings.ln_mass / 2)
     expected = rate_of_each_kind(mcsample.Galaxy(with_values(galaxy.spec, values))) / rate_of_each_kind(galaxy)
     assert np.ptp(np.log(expected)) > 0.5
     np.testing.assert_allclose(weights @ by_mass / weights.sum(axis=1), expected, rtol=0.005)
@@ -89,23 +89,23 @@ def test_the_slopes_are_those_of_dN_by_dM():
 def test_what_cannot_be_reweighted_is_refused(key, message):
     shared = mcsample.Galaxy.load("koshimoto2021").spec["shared"] | {"spare": {"value": 1}}
     with pytest.raises(mcsample.InputError, match=rf"parameters\.mine: .*{message}"):
-        Tilts(variant("koshimoto2021", shared=shared, sets={"mine": key}), ("mine",), 0.1)
+        Reweightings(variant("koshimoto2021", shared=shared, sets={"mine": key}), ("mine",), 0.1)
 
 
-def test_the_mean_of_a_tilt_over_all_events_is_that_of_lenses_drawn_one_by_one():
+def test_the_mean_of_a_reweighting_over_all_events_is_that_of_lenses_drawn_one_by_one():
     galaxy = mcsample.Galaxy.load("koshimoto2021")
     solution = mcsample.Event(l=1.0, b=-3.9).solutions[0]
-    tilts = Tilts(galaxy, ("host_exponent", "host_radius_exponent"), 0.04)
-    rate = rate_on_cells(tilts, solution.sky, solution.sources, dict.fromkeys(range(len(galaxy.kinds)), 1.0))
+    reweightings = Reweightings(galaxy, ("host_exponent", "host_radius_exponent"), 0.04)
+    rate = rate_on_cells(reweightings, solution.sky, solution.sources, dict.fromkeys(range(len(galaxy.kinds)), 1.0))
     lenses = mcsample.draw_lenses(100_000, galaxy=galaxy, l=1.0, b=-3.9, seed=1)
     x, y, _ = galaxy.sun.position(solution.sky, lenses["DL"])
     for m, r in [(0.5, 0.0), (0.0, 1.0), (0.0, -1.0)]:
-        tilt = tilts.on_cells({"host_exponent": np.array([m]), "host_radius_exponent": np.array([r])}, 1)
+        reweighting = reweightings.on_cells({"host_exponent": np.array([m]), "host_radius_exponent": np.array([r])}, 1)
         plain = np.average(lenses["M"] ** m * np.hypot(x, y) ** r, weights=lenses["weight"])
-        assert (rate.ravel() @ tilt)[0] / rate.sum() == pytest.approx(plain, rel=0.02)
+        assert (rate.ravel() @ reweighting)[0] / rate.sum() == pytest.approx(plain, rel=0.02)
 
 
-def test_a_value_that_no_file_could_hold_makes_no_tilt():
+def test_a_value_that_no_file_could_hold_makes_no_reweighting():
     galaxy = variant("dominik2006", sets={"width": "populations.bulge.mass_function.pieces[1].lg_width"})
-    by_mass, _ = Tilts(galaxy, ("width",), 0.1)({"width": np.array([0.3, -0.3])}, 2)
+    by_mass, _ = Reweightings(galaxy, ("width",), 0.1)({"width": np.array([0.3, -0.3])}, 2)
     assert np.isfinite(by_mass).all(axis=1).tolist() == [True, False]

@@ -15,7 +15,7 @@ _LEAST_DEPTH = 0.3  # kpc, over which they crowd on a line through the very cent
 _REFINEMENTS = 4  # each places the nodes some thirty times better than the last
 
 
-class Ruler:
+class DistanceGrid:
     """``CELLS`` + 1 nodes from the Sun to ``reach`` kpc.
 
     They are even in √D, which resolves the nearest lenses, and crowd where the line passes the Galactic centre. The
@@ -51,9 +51,9 @@ class Ruler:
 
 
 @lru_cache(maxsize=4)  # an event asks for them to weigh its source's light, and again for each ``Sightline``
-def densities_along(galaxy: Galaxy, sky: Sky, reach: float) -> tuple[Ruler, Array]:
+def densities_along(galaxy: Galaxy, sky: Sky, reach: float) -> tuple[DistanceGrid, Array]:
     """The nodes out to ``reach`` kpc, and the objects per pc³ at each, (populations, nodes)."""
     start, step = galaxy.sun.ray(sky.l, sky.b)
     closest = -float(start @ step)
-    ruler = Ruler(reach, closest, math.hypot(*(start + closest * step)))
-    return ruler, galaxy.numbers(galaxy.sun.position(sky, ruler.distance))
+    grid = DistanceGrid(reach, closest, math.hypot(*(start + closest * step)))
+    return grid, galaxy.numbers(galaxy.sun.position(sky, grid.distance))

@@ -61,7 +61,7 @@ class _Sequence:
 
 
 class Place(NamedTuple):
-    """Stars in a ``Shine``: each one's cell, and how far above its middle the mass lies, in cells."""
+    """Stars in a ``MassLuminosity``: each one's cell, and how far above its middle the mass lies, in cells."""
 
     cell: Array
     offset: Array
@@ -70,7 +70,7 @@ class Place(NamedTuple):
         return Place(self.cell[index] + shift, self.offset[index])
 
 
-class Shine:
+class MassLuminosity:
     """The lenses of several populations in some bands. Within a phase of life, their magnitudes are jointly Gaussian.
 
     A *cell* is a population, a narrow range of mass and a phase. Absolute magnitudes are the cell's mean plus, for each
@@ -125,7 +125,7 @@ class Shine:
         return np.einsum("cin,cjn->ijn", spread, spread) + self._noise
 
 
-shine = lru_cache(maxsize=32)(Shine)
+mass_luminosity = lru_cache(maxsize=32)(MassLuminosity)
 
 
 @cache
