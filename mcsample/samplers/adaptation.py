@@ -172,9 +172,9 @@ class Adaptation:
 
     def _keep_heaviest(self, sample: WeighedPoints, main: StudentMixture) -> None:
         """One draw is too little to fit to, but may be all that was seen of a mode. So it gets a component."""
-        at = sample.log_weights.argmax(keepdims=True)
+        at = sample.log_weights.argmax(axis=0, keepdims=True)
         share = _HEAVIEST / np.exp(sample.log_weights - sample.log_weights[at]).sum(keepdims=True, dtype=float)
-        scale = main.scales[main.shares.argmax(keepdims=True)]
+        scale = main.scales[main.shares.argmax(axis=0, keepdims=True)]
         rounder = scale * (1 + np.eye(scale.shape[1])) / 2  # since another mode's ridge may run another way
         own = int(pair_of(sample.picks[:, at], self.target.groups)[0])
         self._fit[own] = blend([self._fit[own], StudentMixture(share, sample.points[:, at].T, rounder)], [1, 1])

@@ -50,13 +50,13 @@ def learn_crowding(
     sample: EventSample, parameters: FreeParameters, points: Array | None, seed: int, prober: Prober
 ) -> Crowded:
     """About these ``points`` of the posterior; or with none, for the model as it stands."""
-    events, task = list(sample.characterised), Probing(sample.hosts or parameters.reweighting.hosts)
+    events, task = list(sample.characterised), Probing(sample.hosts or parameters.reweightings.hosts)
     if not (groups := groups_of(enumerate(each.event.whole.blend for each in events))):
         return Crowded(sample)
-    if points is not None and parameters.reweighting.names:
+    if points is not None and parameters.reweightings.names:
         points = np.hstack([np.median(points, axis=1, keepdims=True), points[:, :_REWEIGHTINGS]])
         points = points[:, np.isfinite(parameters.on_cells(points)).all(axis=0)]
-        task = replace(task, names=parameters.reweighting.names, step=STEP, on_cells=parameters.on_cells(points))
+        task = replace(task, names=parameters.reweightings.names, step=STEP, on_cells=parameters.on_cells(points))
     members = {group: [events[at].event.whole for at in group.members] for group in groups}
     for each in (learnt := learn_groups(members, task, (seed,), prober)):
         crowding = parse_crowding(each.record["crowding"])

@@ -232,7 +232,7 @@ class _Attempt:
         if sample.subfields:
             term, weights = self.simulated[simulation.timescales].term, parameters.weights(self._fiducial, self.points)
             unfitted = (
-                None if expansion else parameters.reweighting.on_cells(parameters.unfitted, 1)
+                None if expansion else parameters.reweightings.on_cells(parameters.unfitted, 1)
             )  # it does not reach so far
             tests, histograms = goodness.judge_timescales(sample.subfields, term, weights, unfitted, self._rng)
         if sample.characterised:

@@ -65,12 +65,12 @@ def curves(parameters: FreeParameters, points: Array) -> tuple[Curve, ...]:
     """Each mass function at birth, at these points of the posterior; and the chance of hosting, if that is free."""
     galaxy, values, n, found = parameters.galaxy, parameters.values(points), points.shape[1], []
     owners = [
-        (birth_of(galaxy, kind, parameters.reweighting.names), galaxy.populations[kind.entry].name)
+        (birth_of(galaxy, kind, parameters.reweightings.names), galaxy.populations[kind.entry].name)
         for kind in galaxy.kinds
     ]
-    for birth in parameters.reweighting.births:
+    for birth in parameters.reweightings.births:
         planets = isinstance(birth.law, Planets)
-        if planets and parameters.reweighting.hosts:
+        if planets and parameters.reweightings.hosts:
             continue
         names = list(dict.fromkeys(name for other, name in owners if other == birth))
         label = "free-floating planets" if planets else "at birth"

@@ -1,4 +1,4 @@
-"""A model's velocities across one line of sight, as *velocity ellipsoids*: one for each Gaussian term of each population."""
+"""A model's velocities across one line of sight: a velocity ellipsoid for each Gaussian term of each population."""
 
 import math
 from typing import NamedTuple
