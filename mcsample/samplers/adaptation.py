@@ -25,9 +25,9 @@ from mcsample.samplers.proposal import Proposal, WeighedPoints, pair_of
 from mcsample.samplers.target import Target
 
 # The search.
-_FINDS = 3.0  # times over that it must find the posterior
+_FINDS, _MOST_FINDS = 3.0, 125.0  # times over that it must find the posterior
 _SHORT, _THOROUGH = 4000, 60_000  # beyond this ESS, slighter modes matter: the finds grow as its cube, to so many draws
-_USUAL_FIND = 200.0  # draws for each of those, until a round has measured it
+_USUAL_FIND = 100.0  # draws for each of those, until a round has measured it
 _RARE_FIND = 20.0  # the same at least, over how likely the event is beside a typical one
 _LONGEST_SEARCH, _NOWHERE = 300_000, 400_000  # draws; and those after which a target that is all zero is given up
 _SEARCHING = (0.05, 0.3, 0.8)  # of the draws: the least, the most in a proposal that a run may keep, and the most
@@ -51,7 +51,7 @@ _COMPONENTS = (4, 16)  # at most, in a pair that holds nothing of the posterior,
 # When to fit again.
 _ROUND, _GROWTH = 45, 1.3  # a round has so many draws for each √ESS, and grows so with each fit
 _ROUNDS = 40  # a backstop: only a target far out in the model's tails comes near it
-_PRICE = 8000  # of a fit, in draws
+_PRICE = 5000  # of a fit, in draws, and as many more as it is made to
 _HOPE = 0.45  # a fit turns the draws per effective one, c, into about c^(1 − this). Each that fails halves the hope
 
 
@@ -70,20 +70,23 @@ class Adaptation:
         self._searched, self._per_find, self._in_vain, self._thin_rounds = 0.0, _USUAL_FIND, 0, 0
         self._caution = self._least_caution = min(_LONG / ess, 1.0) ** 0.25
         self._hope, self._least_cost, self._log_totals = _HOPE, math.inf, list[float]()
-        self._assemble()
+        self._provisional, self._last_round = False, 0
+        self._assemble(most_searching=0.8 * _SEARCHING[1])
 
     @property
     def unsearched(self) -> float:
         """The draws that the search has yet to make."""
-        thorough = min((self._ess / _SHORT) ** 3 * self._per_find, _THOROUGH)
+        thorough = min(min((self._ess / _SHORT) ** 3, _MOST_FINDS) * self._per_find, _THOROUGH)
         return max(min(max(_FINDS * self._per_find, thorough), _LONGEST_SEARCH) - self._searched, 0.0)
 
     @property
     def round_size(self) -> float:
-        usual = _ROUND * math.sqrt(self._ess) * _GROWTH ** len(self._log_totals)
-        return max(usual, self.unsearched / self.searching * (self.searching > _SEARCHING[1]))
+        usual = min(_ROUND * math.sqrt(self._ess), 2.5 * self._ess) * _GROWTH ** len(self._log_totals)
+        search = min(self.unsearched / self.searching, 5 * self._last_round)
+        return max(usual, search) if self.searching > _SEARCHING[1] else usual
 
     def draw(self, n: int) -> WeighedPoints:
+        self._last_round = n
         self._searched += n * self.searching
         return self.proposal.weigh(self.target, self._rng, n, self.target.precision)
 
@@ -104,13 +107,14 @@ class Adaptation:
         self._per_find = self._find(sample, weights) if RESOLVED * cost < len(weights) else math.inf
         if len(self._log_totals) > _ROUNDS:
             return math.inf
-        if self.searching > _SEARCHING[1] or 0 < self._thin_rounds <= _PATIENCE:
+        if self.searching > _SEARCHING[1] or self._provisional:
             return -math.inf
         if self._may_climb and self._climbing(self._basins(sample)).any():
             return -math.inf
         self._hope /= 1 if cost < 0.9 * self._least_cost else 2
         self._least_cost = min(self._least_cost, cost)
-        return _PRICE + self._ess * min(cost ** (1 - self._hope), 1.5 * self._least_cost) + self.unsearched
+        hoped = min(cost ** (1 - self._hope), 1.5 * self._least_cost)
+        return _PRICE + len(weights) + self._ess * hoped + self.unsearched
 
     def refit(self, sample: WeighedPoints, heavy_tail: bool) -> None:
         """To some of the latest proposal's draws."""
@@ -161,13 +165,15 @@ class Adaptation:
         effort = (basins.shares + self._caution * doubt) * (basins.shares > self._least_share)
         remembered = _MEMORY * self._last_effort * (basins.sizes > 0)
         effort = np.maximum(effort, remembered * (remembered > self._least_share))
-        # One that is real, but so thin that the next run would seldom hit it, needs a round of its own.
-        bearable = max(_THIN[0] / math.sqrt(self._ess), _THIN[1])
+        # One that is real, but so thin that a run would seldom hit it, needs a round of its own.
         real = (basins.shares > 10 * self._least_share) & (basins.sizes > _REAL / self._ess * basins.costs)
-        thin = real & (basins.shares * basins.costs > bearable * effort)
-        self._thin_rounds = (self._thin_rounds + 1) * bool(thin.any())
-        climbing = thin | (self._climbing(basins) if self._may_climb else False)
-        effort += _CLIMBING * climbing / max(climbing.sum() / 10, 1)
+        wanted = real * basins.shares * basins.costs / max(_THIN[0] / math.sqrt(self._ess), _THIN[1])
+        more = np.minimum(2 * wanted, _CLIMBING) * (wanted > effort) * (self._thin_rounds < _PATIENCE)
+        self._provisional = more.max() > _CLIMBING / 4
+        self._thin_rounds += self._provisional
+        if self._may_climb:
+            more = np.maximum(more, _CLIMBING * self._climbing(basins))
+        effort += more / max(more.sum() / (10 * _CLIMBING), 1)
         return effort / effort.sum()
 
     def _keep_heaviest(self, sample: WeighedPoints, main: StudentMixture) -> None:
@@ -179,10 +185,10 @@ class Adaptation:
         own = int(pair_of(sample.picks[:, at], self.target.groups)[0])
         self._fit[own] = blend([self._fit[own], StudentMixture(share, sample.points[:, at].T, rounder)], [1, 1])
 
-    def _assemble(self, least_searching: float = 0.0) -> None:
+    def _assemble(self, least_searching: float = 0.0, most_searching: float = _SEARCHING[2]) -> None:
         count, direction = math.prod(self.target.groups), self.target.chart.coordinate(Direction)
         least = max(self._caution * _SEARCHING[0], least_searching)
-        self.searching = min(max(self.unsearched / (2 * self._ess), least), _SEARCHING[2])
+        self.searching = min(max(self.unsearched / (2 * self._ess), least), most_searching)
         every = blend(list(self._fit.values()), [1] * len(self._fit))
         total, some = every.shares.sum(), resample(every.shares, _MODES, self._rng)
         modes = StudentMixture(np.full(_MODES, 1 / _MODES), every.means[some], _WIDENING**2 * every.scales[some])

@@ -108,5 +108,5 @@ def test_a_proposal_with_a_hole_is_fitted_afresh(monkeypatch):
     monkeypatch.setattr(adaptation, "first_guesses", with_no_disk)
     problem = pose(event(tE=20).solutions[0], mcsample.Galaxy.load("dominik2006"))
     draws = weighted_lenses(problem, np.random.default_rng(1), 50_000)
-    assert draws.diagnostics.draws < 100_000
+    assert not draws.problems
     assert draws.weights @ (draws.members.lens == 0) == pytest.approx(0.3468, abs=0.01)
