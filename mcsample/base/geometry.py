@@ -67,8 +67,8 @@ class Sky:
 
 def _tangent_axes(longitude: float, latitude: float) -> Array:
     sin, cos = math.sin(longitude), math.cos(longitude)
-    reweighting = math.sin(latitude)
-    return np.array([[-sin, cos, 0.0], [-cos * reweighting, -sin * reweighting, math.cos(latitude)]])
+    rise = math.sin(latitude)
+    return np.array([[-sin, cos, 0.0], [-cos * rise, -sin * rise, math.cos(latitude)]])
 
 
 @cache

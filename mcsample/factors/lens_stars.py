@@ -76,7 +76,7 @@ class LensStars:
     @cached_property
     def light(self) -> MassLuminosity:
         """For what does not depend on the bands."""
-        return _shine(self.galaxy, self._seen or self.named)
+        return _mass_luminosity(self.galaxy, self._seen or self.named)
 
     def systems(self, lenses: Lenses, members: Members) -> Systems:
         ratio = lenses["ratio"] if self.ratio else 0.0
@@ -97,7 +97,7 @@ class LensStars:
         self, bands: tuple[str, ...], systems: Systems, bodies: Bodies, lens: Array | slice, phase: Array | int
     ) -> Prediction:
         """The apparent magnitudes of those of the systems ``lens`` that shine, with the heavier star in a ``phase``."""
-        light, (first, second) = _shine(self.galaxy, bands), bodies.places
+        light, (first, second) = _mass_luminosity(self.galaxy, bands), bodies.places
         first = first.take(lens, light.stride * phase)
         if bodies.lit[1].any():
             mean, covariance = light.pair((first, second.take(lens)), (bodies.lit[0][lens], bodies.lit[1][lens]))
@@ -151,7 +151,7 @@ def _entry_and_life(galaxy: Galaxy) -> tuple[Array, Array]:
 
 
 @lru_cache(maxsize=32)
-def _shine(galaxy: Galaxy, bands: tuple[str, ...]) -> MassLuminosity:
+def _mass_luminosity(galaxy: Galaxy, bands: tuple[str, ...]) -> MassLuminosity:
     """By model, since hashing its populations is slow."""
     return mass_luminosity(tuple(population.stars for population in galaxy.populations), bands)
 

@@ -191,7 +191,10 @@ class Adaptation:
         self.searching = min(max(self.unsearched / (2 * self._ess), least), most_searching)
         every = blend(list(self._fit.values()), [1] * len(self._fit))
         total, some = every.shares.sum(), resample(every.shares, _MODES, self._rng)
-        modes = StudentMixture(np.full(_MODES, 1 / _MODES), every.means[some], _WIDENING**2 * every.scales[some])
+        widths = np.where(self.target.chart.measured, 1.0, _WIDENING)  # what was measured is alike in every pair
+        modes = StudentMixture(
+            np.full(_MODES, 1 / _MODES), every.means[some], np.outer(widths, widths) * every.scales[some]
+        )
         shares = [self._fit[at].shares.sum() / total if at in self._fit else 0.0 for at in range(count)]
         self._spread = (np.array(shares) + 1 / count) / 2
         wide, lent, broad = self._caution * _WIDE, self._caution * _LENT, self.searching
@@ -206,8 +209,8 @@ class Adaptation:
             if fit := self._fit.get(at):
                 wider = fit.widened(_WIDENING)
                 if direction is not None:  # most of a disk's lenses move one way, but a few move any way at all
-                    widths = wider.scales[0]
-                    widths[direction, direction] = max(widths[direction, direction], _EVERY_DIRECTION**2)
+                    scale = wider.scales[0]
+                    scale[direction, direction] = max(scale[direction, direction], _EVERY_DIRECTION**2)
                 own += [(wider, wide * share), (fit, fitted / total)]
                 efforts.append(fit.shares / total)
             parts.append(blend(*zip(*own, strict=True)))

@@ -96,6 +96,7 @@ class Chart:
             self.axes.append(axes.Companion(mass_ratio, sky, likelihood.chain))
         self._moving = [axis for axis in self.axes if axis.takes_coordinate]
         self.dimensions = len(self._moving)
+        self.measured = np.array([isinstance(axis, axes.Observed) for axis in self._moving], bool)
         self.near_zero = {
             name: gaussian
             for name, gaussian in likelihood.having(Gaussian).items()

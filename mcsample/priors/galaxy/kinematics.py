@@ -179,8 +179,8 @@ class BarKinematics(Kinematics):
     def __call__(self, x: Array, y: Array, z: Array) -> tuple[Array, Array]:
         along, across = bar_frame(x, y, self.angle)
         cos, sin = math.cos(math.radians(self.angle)), math.sin(math.radians(self.angle))
-        ellipsoid = np.sign(across) * self.streaming * np.expm1(-((across / self.streaming_scale) ** 2))
-        mean = np.array([ellipsoid * cos - self.pattern_speed * y, ellipsoid * sin + self.pattern_speed * x, 0 * z])
+        flow = np.sign(across) * self.streaming * np.expm1(-((across / self.streaming_scale) ** 2))
+        mean = np.array([flow * cos - self.pattern_speed * y, flow * sin + self.pattern_speed * x, 0 * z])
         planar, vertical = (
             np.exp(-boxy_radius(along, across, z, bump.axes, bump.exponents))
             for bump in (self.planar_bump, self.vertical_bump)
