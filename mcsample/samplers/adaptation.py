@@ -36,8 +36,9 @@ _CLIMBING = 0.2  # a climbing basin's effort, beside 1 for the whole posterior; 
 _REAL = 15_000  # over the ESS: the effective draws from which on a basin is more than one heavy draw
 _THIN = (850.0, 4.0)  # over √ESS, and at least: a basin climbs if its draws would weigh so many times the mean
 # Parts of the proposal that bound the weights where the fit falls short. Each costs its share of the efficiency.
-_WIDE, _LENT = 0.04, 0.08  # of the draws: from one wide copy of a pair's fit, and from the other pairs' modes
-_WIDENING, _MODES = 2.0, 5  # of both; and how many components stand for those modes
+_WIDE, _LENT = 0.07, 0.08  # of the draws: from one wide copy of a pair's fit, and from the other pairs' modes
+_WIDENING = (1.15, 1.8)  # of both: along what was measured, which is much alike in every mode, and along the rest
+_MODES = 5  # components that stand for those modes
 _EVERY_DIRECTION = 1.4  # the width of the direction's coordinate that reaches those against the rotation
 _EXPLORED = 0.1  # of the choices of rows are made evenly
 _LONG, _MOST_CAUTION = 200_000, 3.0  # beyond this ESS a run bears larger weights; a heavy tail raises the shares so far
@@ -95,7 +96,7 @@ class Adaptation:
         self._in_vain += drawn
         if self._in_vain > _NOWHERE:
             raise self.target.problem.no_lens()
-        self._broad = blend([self._broad, self._broad.widened(_WIDENING)], [0.5, 0.5])
+        self._broad = blend([self._broad, self._broad.widened(_WIDENING[1])], [0.5, 0.5])
         self._per_find, self._searched = math.inf, 0.0
         self._assemble(least_searching=_SEARCHING[2])
 
@@ -191,9 +192,10 @@ class Adaptation:
         self.searching = min(max(self.unsearched / (2 * self._ess), least), most_searching)
         every = blend(list(self._fit.values()), [1] * len(self._fit))
         total, some = every.shares.sum(), resample(every.shares, _MODES, self._rng)
-        widths = np.where(self.target.chart.measured, 1.0, _WIDENING)  # what was measured is alike in every pair
+        widths = np.where(self.target.chart.measured, *_WIDENING)
+        wider_by = np.outer(widths, widths)
         modes = StudentMixture(
-            np.full(_MODES, 1 / _MODES), every.means[some], np.outer(widths, widths) * every.scales[some]
+            np.full(_MODES, 1 / _MODES), every.means[some], wider_by * every.scales[some]
         )
         shares = [self._fit[at].shares.sum() / total if at in self._fit else 0.0 for at in range(count)]
         self._spread = (np.array(shares) + 1 / count) / 2
@@ -207,7 +209,8 @@ class Adaptation:
             own += [(self._kinds(at), unlikely / count)] if unlikely else []
             efforts.append(np.zeros(sum(len(each.shares) for each, _ in own) + (at in self._fit)))
             if fit := self._fit.get(at):
-                wider = fit.widened(_WIDENING)
+                wider = fit.widened(1.0)
+                wider.scales[0] *= wider_by
                 if direction is not None:  # most of a disk's lenses move one way, but a few move any way at all
                     scale = wider.scales[0]
                     scale[direction, direction] = max(scale[direction, direction], _EVERY_DIRECTION**2)
