@@ -64,14 +64,14 @@ class Adaptation:
         searching: the share of its draws that come from the broad guess.
     """
 
-    def __init__(self, target: Target, rng: np.random.Generator, ess: int) -> None:
+    def __init__(self, target: Target, rng: np.random.Generator, ess: int, must_fit: bool) -> None:
         self.target, self._rng, self._ess = target, rng, ess
         self._broad, self._fit, self._kinds = first_guesses(target)
         self._least_share = _UNSEEN / math.sqrt(ess)
         self._searched, self._per_find, self._in_vain, self._thin_rounds = 0.0, _USUAL_FIND, 0, 0
         self._caution = self._least_caution = min(_LONG / ess, 1.0) ** 0.25
         self._hope, self._least_cost, self._log_totals = _HOPE, math.inf, list[float]()
-        self._provisional, self._last_round = False, 0
+        self._provisional, self._last_round = must_fit, 0
         self._assemble(most_searching=0.8 * _SEARCHING[1])
 
     @property
@@ -194,9 +194,7 @@ class Adaptation:
         total, some = every.shares.sum(), resample(every.shares, _MODES, self._rng)
         widths = np.where(self.target.chart.measured, *_WIDENING)
         wider_by = np.outer(widths, widths)
-        modes = StudentMixture(
-            np.full(_MODES, 1 / _MODES), every.means[some], wider_by * every.scales[some]
-        )
+        modes = StudentMixture(np.full(_MODES, 1 / _MODES), every.means[some], wider_by * every.scales[some])
         shares = [self._fit[at].shares.sum() / total if at in self._fit else 0.0 for at in range(count)]
         self._spread = (np.array(shares) + 1 / count) / 2
         wide, lent, broad = self._caution * _WIDE, self._caution * _LENT, self.searching

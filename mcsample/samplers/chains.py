@@ -60,7 +60,7 @@ class _Ensemble:
 
 def sample(target: Target, rng: np.random.Generator, ess: int, progress: bool) -> Draws:
     # Chains cannot measure the event rate, which weighs solutions. This run does, and also fits the proposal.
-    pilot, proposal = adapt_and_draw(target, rng, int(np.clip(4 * ess, 10_000, 400_000)))
+    pilot, proposal = adapt_and_draw(target, rng, int(np.clip(4 * ess, 10_000, 400_000)), reused=True)
     walkers = 2 * int(np.clip(ess / 200, 16, 256))
     ensembles = [_Ensemble(target, proposal, stream, walkers) for stream in rng.spawn(ENSEMBLES)]
     most_steps = 2 * (min(300 * ess + 500_000, _MOST_DRAWS) // (2 * ENSEMBLES * walkers))

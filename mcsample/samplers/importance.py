@@ -31,11 +31,11 @@ _OVERSHOOT = 1.05  # on the draws that seem to be needed, so that a run seldom n
 
 
 def adapt_and_draw(
-    target: Target, rng: np.random.Generator, ess: int, progress: bool = False
+    target: Target, rng: np.random.Generator, ess: int, progress: bool = False, *, reused: bool = False
 ) -> tuple[Draws, Proposal]:
-    """Draws with this effective sample size, and the proposal that made them all."""
+    """Draws with this effective sample size, and the proposal that made them. One to be ``reused`` is always fitted."""
     keep_freed_memory()
-    adaptation = Adaptation(target, rng, ess)
+    adaptation = Adaptation(target, rng, ess, reused)
     with progress_bar(ess, "effective draws", shown=progress) as bar:
         while True:
             run = _Run(adaptation, ess)

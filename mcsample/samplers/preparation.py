@@ -52,7 +52,7 @@ def mixture_size(ess: int) -> int:
 def _masses(target: Target, rng: np.random.Generator, ess: int, n: int) -> Array:
     """The share of the target that each of the chain's draws has, from ``n`` importance draws."""
     assert target.chart.chain
-    proposal = adapt_and_draw(target, rng, min(ess, n // 4))[1]
+    proposal = adapt_and_draw(target, rng, min(ess, n // 4), reused=True)[1]
     log_weights, indices = [], []
     for _ in range(-(-n // BLOCK)):
         block = proposal.weigh(target, rng, BLOCK)
