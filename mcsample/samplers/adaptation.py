@@ -36,11 +36,12 @@ _CLIMBING = 0.2  # a climbing basin's effort, beside 1 for the whole posterior; 
 _REAL = 15_000  # over the ESS: the effective draws from which on a basin is more than one heavy draw
 _THIN = (850.0, 4.0)  # over √ESS, and at least: a basin climbs if its draws would weigh so many times the mean
 # Parts of the proposal that bound the weights where the fit falls short. Each costs its share of the efficiency.
-_WIDE, _LENT = 0.07, 0.08  # of the draws: from one wide copy of a pair's fit, and from the other pairs' modes
+_WIDE, _LENT = 0.06, 0.06  # of the draws: from one wide copy of a pair's fit, and from the other pairs' modes
+_KINDS = 0.15  # and from the close guess, in which every pair and kind of lens then counts nearly alike
 _WIDENING = (1.15, 1.8)  # of both: along what was measured, which is much alike in every mode, and along the rest
 _MODES = 5  # components that stand for those modes
 _EVERY_DIRECTION = 1.4  # the width of the direction's coordinate that reaches those against the rotation
-_EXPLORED = 0.1  # of the choices of rows are made evenly
+_EXPLORED = 0.2  # of the choices of rows are made evenly
 _LONG, _MOST_CAUTION = 200_000, 3.0  # beyond this ESS a run bears larger weights; a heavy tail raises the shares so far
 # A basin's effort, which is its part of the next fit.
 _UNSEEN = 0.01  # Monte-Carlo errors: one that holds less of the posterior is left to the search
@@ -197,14 +198,14 @@ class Adaptation:
         modes = StudentMixture(np.full(_MODES, 1 / _MODES), every.means[some], wider_by * every.scales[some])
         shares = [self._fit[at].shares.sum() / total if at in self._fit else 0.0 for at in range(count)]
         self._spread = (np.array(shares) + 1 / count) / 2
-        wide, lent, broad = self._caution * _WIDE, self._caution * _LENT, self.searching
-        fitted = max(1 - broad - wide - lent, 0.1)
-        total_share = broad + wide + lent + fitted
-        unlikely = broad / 4 if broad > _SEARCHING[1] else 0.0  # a round that is spent on searching goes further
+        wide, lent, kinds = (self._caution * each for each in (_WIDE, _LENT, _KINDS))
+        fitted = max(1 - self.searching - wide - lent - kinds, 0.1)
+        total_share = self.searching + wide + lent + kinds + fitted
+        more = self.searching / 4 * (self.searching > _SEARCHING[1])  # a round that mostly searches does so in all ways
         parts, efforts = [], []
         for at, (share, spread) in enumerate(zip(shares, self._spread.tolist(), strict=True)):
-            own = [(self._broad, (broad - 2 * unlikely) * spread), (modes, (lent + unlikely) / count)]
-            own += [(self._kinds(at), unlikely / count)] if unlikely else []
+            own = [(self._broad, (self.searching - 2 * more) * spread)]
+            own += [(modes, (lent + more) / count), (self._kinds[at], kinds + more)]
             efforts.append(np.zeros(sum(len(each.shares) for each, _ in own) + (at in self._fit)))
             if fit := self._fit.get(at):
                 wider = fit.widened(1.0)

@@ -35,6 +35,7 @@ _TIGHTER = 0.8  # on the axes' own widths, which are meant for the broad guess
 _FAINT_LEVEL = 1e-4  # where Ψ near zero is below this, only the broad guess looks there
 _YOUNG_LIGHTER, _YOUNG_WIDER = 1.5, 3.0  # times the mass guide's width
 _POWER = 0.75  # its draws follow this power of the components' shares, so that the lesser ones get enough
+_KINDS, _LEVEL, _FLOOR = 5, 0.15, 0.03  # components for each pair; the power of their shares, and what is added
 _LEAST_PART = 3e-4  # of its draws: a component that would get fewer is left out
 
 
@@ -43,12 +44,12 @@ class Guesses(NamedTuple):
     Attributes:
         broad: the same for every pair.
         close: for each pair in which it expects anything, with shares of the whole.
-        kinds: for every pair, all the kinds of lens that the close guess knows, however unlikely they seem.
+        kinds: for every pair, the close guess's likeliest lenses of each kind, with nearly level shares of the whole.
     """
 
     broad: StudentMixture
     close: dict[int, StudentMixture]
-    kinds: Callable[[int], StudentMixture]
+    kinds: list[StudentMixture]
 
 
 def first_guesses(target: Target) -> Guesses:
@@ -82,7 +83,7 @@ def _broad(target: Target, ln_DS: float, DS_width: float) -> StudentMixture:
     return StudentMixture(np.full(len(means), 1 / len(means)), means, scales)
 
 
-def _close(target: Target, events: Events) -> tuple[dict[int, StudentMixture], Callable[[int], StudentMixture]]:
+def _close(target: Target, events: Events) -> tuple[dict[int, StudentMixture], list[StudentMixture]]:
     """Apply the measurements to the events, and merge the ranges of mass that move alike."""
     chart, pairs = target.chart, math.prod(target.groups)
     parts, ranges = events.shares.shape[2:]
@@ -107,11 +108,14 @@ def _close(target: Target, events: Events) -> tuple[dict[int, StudentMixture], C
     shares = np.exp(_POWER * (log_shares - log_shares.max()))
     likely = np.where(shares > _LEAST_PART * shares.sum(), owner, -1)
     own = {at: likely == at for at in range(pairs) if at in likely}
-    even = np.full(len(owner) // pairs, pairs / len(owner))
-    return (
-        {at: StudentMixture(shares[kept], means[kept], scales[kept]) for at, kept in own.items()},
-        lambda at: StudentMixture(even, means[owner == at], scales[owner == at]),
-    )
+    close = {at: StudentMixture(shares[kept], means[kept], scales[kept]) for at, kept in own.items()}
+    # Each kind's likeliest part of the line comes first, and then the likeliest of the rest.
+    by_kind = log_shares.reshape(len(found), pairs, parts)
+    ranks = by_kind + 1e3 * (by_kind == by_kind.max(axis=2, keepdims=True))
+    places = np.arange(len(owner)).reshape(ranks.shape).swapaxes(0, 1).reshape(pairs, -1)
+    best = np.take_along_axis(places, np.argsort(-ranks.ravel()[places])[:, :_KINDS], axis=1)
+    level = np.exp(_LEVEL * (log_shares - log_shares.max())) + _FLOOR
+    return close, [StudentMixture(level[at] / level[best].sum(), means[at], scales[at]) for at in best]
 
 
 def _mass_guide(target: Target, gaussians: int) -> Callable[[Array], Array] | None:
