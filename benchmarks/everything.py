@@ -344,7 +344,7 @@ FEATURES = {
         f"m.fit_population(m.Survey.from_file('survey.toml'), {SEED}).summary()",
     ),
     "power-law": occurrence("planets' occurrence, from {n} events with a map each", 10, write_planet_survey),
-    "bins": occurrence("the same, in 64 bins", 10, partial(write_planet_survey, bins=8)),
+    "bins": occurrence("64 bins, from {n} such events", 40, partial(write_planet_survey, bins=8)),
     "broken-law": occurrence("{n:,} planets and a summed map", 166, write_summed_survey),
 }
 
