@@ -5,14 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from mcsample.base.constants import Array
-from mcsample.base.lenses import Lenses
-from mcsample.event.solution import Solution
+from mcsample.base.constants import Array, Numeric
+from mcsample.base.lenses import ENDINGS, SEPARATIONS, Lenses
+from mcsample.event.mass_ratio import draw_value
 from mcsample.factors.orbital_motion import OrbitalMotion
 from mcsample.factors.problem import Problem
 from mcsample.likelihoods.chain import Chain
-from mcsample.likelihoods.joint import COMPANION, OF_COMPANION
-from mcsample.likelihoods.measurements import Gaussian, Limits, quantile_of
+from mcsample.priors.stars.stability import Moving, draw_stable
 from mcsample.results.distribution import Distribution
 from mcsample.results.draws import Draws
 
@@ -36,16 +35,7 @@ def distribution(draws: Draws, problem: Problem, chain: Chain | None, rng: np.ra
     if solution.has_source_size or problem.source_size:
         names += ["theta_star", "rho", "tstar"]
     if solution.orbits:
-        orbits, motion = solution.orbits, next((f for f in problem.factors if isinstance(f, OrbitalMotion)), None)
-        if not solution.mass_ratio.varies:  # the rate was taken at its median
-            given["q"] = solution.mass_ratio.draw(lenses(), next(uniforms))
-        if motion:  # it has a say on s and on the orbit
-            given |= motion.draw(lenses(), uniforms)
-        else:
-            given["s"] = _separation(solution, chain, lenses(), next(uniforms))
-            given["chi"] = orbits.draw(rng, n) if draws.spare is None else orbits.quantile(next(uniforms))
-        names += [*COMPANION, "M1", "M2", "r_perp", "a", "P", "r_perp_over_snow", "a_over_snow"]
-        names += ["beta"] if motion else []
+        names += _add_companions(given, draws, problem, chain, uniforms, rng)
     deferred: dict[str, Callable[[], Array]] = {}
     weighed = Lenses(solution.sky, draws.logs, given, draws.precision)
     # Each factor has its own stream, so that the order in which quantities are asked for does not matter.
@@ -85,13 +75,31 @@ def _random(rng: np.random.Generator, size: int) -> Iterator[Array]:
         yield np.maximum(rng.random(size), 1e-17)
 
 
-def _separation(solution: Solution, chain: Chain | None, lenses: Lenses, uniform: Array) -> Array | float:
-    """The Galaxy has no say on s, so it follows from Ψ given the values that it is correlated with."""
-    psi = solution.likelihood
-    if chain and "s" in chain.draws:
-        return chain.draws["s"][lenses["chain_draw"]]
-    known = psi.measurements["s"]
-    if isinstance(known, Gaussian):
-        settled = [other for other in psi.correlation.names if other not in OF_COMPANION or other in lenses.values]
-        return psi.conditional("s", {other: lenses[other] for other in settled}).quantile(uniform)
-    return quantile_of(known, uniform) if isinstance(known, Limits) else known.value
+def _add_companions(
+    given: dict[str, Numeric],
+    draws: Draws,
+    problem: Problem,
+    chain: Chain | None,
+    uniforms: Iterator[Array],
+    rng: np.random.Generator,
+) -> list[str]:
+    """Add each companion's q, s and χ to ``given``, and return the names of their quantities."""
+    solution, n = problem.solution, len(draws.weights)
+    laws, motion = [each.orbits for each in solution.companions], None
+    endings, separations = ENDINGS[: len(laws)], SEPARATIONS[: len(laws)]
+    lenses = Lenses(solution.sky, draws.logs, given)
+    drawn = solution.mass_ratio.completed(lenses, uniforms)
+    for factor in problem.factors:
+        if isinstance(factor, OrbitalMotion):  # it has a say on the first companion's s and orbit
+            drawn |= (motion := factor.draw(Lenses(solution.sky, draws.logs, given | drawn), uniforms))
+    for name in separations[bool(motion) :]:  # the Galaxy has none
+        drawn[name] = draw_value(solution.likelihood, name, lenses, drawn, next(uniforms), chain)
+    if len(laws) > 1:
+        first = Moving(*(motion[name] for name in Moving._fields)) if motion else None
+        s, q = ([drawn[name + ending] for ending in endings] for name in "sq")
+        drawn |= zip([f"chi{ending}" for ending in endings], draw_stable(s, q, laws, n, rng, first), strict=True)
+    elif not motion:
+        drawn["chi"] = laws[0].draw(rng, n) if draws.spare is None else laws[0].quantile(next(uniforms))
+    given |= drawn
+    names = ["s", "q", "M1", "M2", "r_perp", "a", "P", "r_perp_over_snow", "a_over_snow", *(["beta"] if motion else [])]
+    return names + [name + ending for ending in endings[1:] for name in ("s", "q", "M", "r_perp", "a", "P")]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cache
+from functools import cache, partial, reduce
 from typing import cast
 
 import numpy as np
@@ -12,7 +12,11 @@ from mcsample.base.constants import AU_PER_YEAR, KAPPA, SUN_AT_1_KPC, YEAR, Arra
 from mcsample.base.geometry import Sky
 
 BASE = ("M", "pi_rel", "mu_rel", "theta_star", "DS")
-SNOW_LINE = 2.7  # AU for each M☉ of the heaviest body: the convention of microlensing papers
+SNOW_LINE = 2.7  # AU for each M☉ of the heavier body: the convention of microlensing papers
+PLANETARY = 0.03  # the usual bound in q between planets and brown dwarfs
+ENDINGS = ("", "3", "4")  # of each companion's names, as in s, s3 and s4
+SEPARATIONS, RATIOS = (tuple(name + ending for ending in ENDINGS) for name in "sq")
+MASSES = ("M1", "M2", "M3", "M4")
 
 # name: (factor, powers of BASE). Every scalar observable is such a product, so it is linear in the logarithms.
 POWERS: dict[str, tuple[float, tuple[float, ...]]] = {
@@ -40,6 +44,8 @@ UNITS = {
     **{"theta_star": "uas", "rho": "", "tstar": "d"},
     **dict.fromkeys(_MAGNITUDES, "mag"),
     **{"s": "", "q": "", "M1": "Msun", "M2": "Msun", "r_perp": "AU", "a": "AU", "P": "yr"},
+    **{"s3": "", "q3": "", "M3": "Msun", "r_perp3": "AU", "a3": "AU", "P3": "yr"},
+    **{"s4": "", "q4": "", "M4": "Msun", "r_perp4": "AU", "a4": "AU", "P4": "yr"},
     **{"ds_dt": "1/yr", "gamma_parallel": "1/yr", "dalpha_dt": "rad/yr", "beta": ""},
 }
 ORBITAL_RATES = ("ds_dt", "gamma_parallel", "dalpha_dt")  # of a companion: ṡ, or else ṡ/s, and α̇
@@ -77,7 +83,7 @@ class Lenses:
     Args:
         logs: natural logarithms, of all of ``BASE`` at least. A number stands for a value that all lenses share.
         given: what does not follow from those. ``along_l`` and ``along_b`` are the unit vector of the relative motion,
-            ``chi`` is r_perp / a, and ``years`` is the time over which ``separation`` grows.
+            ``chi`` is r_perp / a, and ``years`` is the time over which ``separation`` grows. ``q`` may be ``packed``.
         precision: of the work on the logarithms, which may be stored in less.
     """
 
@@ -108,6 +114,20 @@ class Lenses:
         logs, given = ({n: v[part] if np.ndim(v) else v for n, v in each.items()} for each in (self.logs, self.values))
         return Lenses(self.sky, logs, given, self._precision)
 
+    @property
+    def ratios(self) -> dict[str, Array]:
+        """Each companion's mass over body 1's, by name."""
+        q = self.values.get("q")
+        if isinstance(q, np.ndarray) and q.dtype.names:
+            return {name: q[name] for name in q.dtype.names}
+        return {name: self.values[name] for name in RATIOS if name in self.values}
+
+    def period(self, ending: str) -> Array:
+        """Years, of a companion about body 1 and all that lies within its orbit."""
+        a, others = self[f"a{ending}"], [other for other in ENDINGS[: len(self.ratios)] if other != ending]
+        beyond = sum(self[f"q{other}"] * (self[f"a{other}"] > a) for other in others)
+        return np.sqrt(a**3 / (self["M"] - self["M1"] * beyond if others else self["M"]))
+
     def heading(self, axis: int) -> Array:
         """The north (0) or east (1) component of the unit vector of motion."""
         from_l, from_b = self.sky.to_north_east[axis]
@@ -133,8 +153,33 @@ class Lenses:
         return AU_PER_YEAR * self[motion] / self["pi_rel"]
 
 
-def lighter_over_heavier(q: Array) -> Array:
-    return q / np.maximum(q, 1) ** 2
+def packed(ratios: Mapping[str, Numeric]) -> Numeric:
+    """The value ``q`` that the methods carry along with a lens: one companion's ratio, or a record of several."""
+    if len(ratios) == 1:
+        return ratios["q"]
+    record = np.empty(np.broadcast(*ratios.values()).shape, [(name, float) for name in ratios])
+    for name, values in ratios.items():
+        record[name] = values
+    return record
+
+
+def lighter_bodies(ratios: Mapping[str, Numeric]) -> list[Array]:
+    """The mass of each body but the heaviest, over the heaviest's. A single lens has one of no mass."""
+    heaviest: Numeric = 1.0
+    lighter = []
+    for q in ratios.values():
+        lighter.append(np.minimum(heaviest, q))
+        heaviest = np.maximum(heaviest, q)
+    return [mass / heaviest for mass in lighter] or [np.zeros(())]
+
+
+def _of_companion(mass: str, ending: str) -> dict[str, Callable[[Lenses], Array]]:
+    return {
+        mass: lambda p: p["M1"] * p.ratios[f"q{ending}"],
+        f"r_perp{ending}": lambda p: p[f"s{ending}"] * p["rE"],
+        f"a{ending}": lambda p: p[f"r_perp{ending}"] / p[f"chi{ending}"],
+        f"P{ending}": partial(Lenses.period, ending=ending),
+    }
 
 
 def combine(constant: float, weights: Iterable[float], terms: Sequence[Numeric]) -> Array:
@@ -171,13 +216,11 @@ _DERIVED: dict[str, Callable[[Lenses], Array]] = {
     "v_proj_hel_N": lambda p: p.projected("mu_hel_N"),
     "v_proj_hel_E": lambda p: p.projected("mu_hel_E"),
     "separation": lambda p: p["mu_hel"] * p["years"],
-    "ratio": lambda p: lighter_over_heavier(p.values.get("q", np.zeros(()))),
-    "snow_line": lambda p: SNOW_LINE * p["M"] / (1 + p["ratio"]),
-    "M1": lambda p: p["M"] / (1 + p["q"]),
-    "M2": lambda p: p["M1"] * p["q"],
-    "r_perp": lambda p: p["s"] * p["rE"],
-    "a": lambda p: p["r_perp"] / p["chi"],
+    "ratio": lambda p: reduce(np.add, lighter_bodies(p.ratios)),
+    "least_ratio": lambda p: reduce(np.minimum, lighter_bodies(p.ratios)),
+    "snow_line": lambda p: SNOW_LINE * np.maximum(p["M1"], p["M2"]),
+    "M1": lambda p: p["M"] / sum(p.ratios.values(), 1.0),
+    **{name: rule for pair in zip(MASSES[1:], ENDINGS, strict=True) for name, rule in _of_companion(*pair).items()},
     "r_perp_over_snow": lambda p: p["r_perp"] / p["snow_line"],
     "a_over_snow": lambda p: p["a"] / p["snow_line"],
-    "P": lambda p: np.sqrt(p["a"] ** 3 / p["M"]),
 }

@@ -59,6 +59,9 @@ class ObservedKeys(Keys):
     mu_hel: Annotated[Any, Measured("the size alone of that motion, with errors or as limits", "mas/yr")] = None
 
 
+_SECOND, _THIRD = (f"the s and q of a {which} companion, both from body 1" for which in ("second", "third"))
+
+
 @with_logarithms
 class CompanionKeys(Keys):
     s: Annotated[Any, Measured("the companion's separation, in Einstein radii", loose=("d", "separation"))] = None
@@ -73,6 +76,20 @@ class CompanionKeys(Keys):
     orbits: Annotated[WordOrTable, Key("the law of eccentricities", "", ("orbits",), column="companion_orbits")] = (
         "circular"
     )
+    s3: Annotated[Any, Measured(_SECOND)] = None
+    q3: Annotated[Any, Measured(_SECOND)] = None
+    s4: Annotated[Any, Measured(_THIRD)] = None
+    q4: Annotated[Any, Measured(_THIRD)] = None
+    orbits3: Annotated[WordOrTable, Key("their laws of eccentricities")] = "circular"
+    orbits4: Annotated[WordOrTable, Key("their laws of eccentricities")] = "circular"
+
+
+class _UpToThree(Inner):
+    """One table, or a list of them."""
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        table = super().__get_pydantic_json_schema__(schema, handler)
+        return {**table, "type": ["object", "array"], "items": table, "maxItems": 3}
 
 
 _ALONG, _ERROR = Key("a component", "mas/yr"), Key("a component's error", "mas/yr")
@@ -242,7 +259,7 @@ class FittedKeys(Keys):
     frame: Annotated[Frame | None, Key("`heliocentric`, for observables with no `t0_par`", flag=True)] = None
     t0: Annotated[Number | None, Date("the peak, by default `t0_par`")] = None
     observed: Annotated[Any, Inner("what the light curve measured", keys=ObservedKeys)] = None
-    companion: Annotated[Any, Inner("a planet, or a second star of the lens", keys=CompanionKeys)] = None
+    companion: Annotated[Any, _UpToThree("up to three planets or further stars of the lens", keys=CompanionKeys)] = None
     source: Annotated[Any, Inner("what is known of the source", keys=SourceKeys)] = None
     lens: Annotated[Any, Inner("what is known or asked of the lens", keys=LensKeys)] = None
     blend: Annotated[Any, Inner("the other light at the source's position", keys=BlendKeys)] = None

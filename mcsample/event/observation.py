@@ -6,6 +6,7 @@ from typing import Any
 from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError, located
 from mcsample.base.schema import checked
+from mcsample.event.companions import as_one_table, with_our_names
 from mcsample.event.keys import TABLES, EventKeys, FittedKeys, SolutionKeys
 from mcsample.event.marks import LOG
 from mcsample.event.parsing import parse_solution
@@ -137,13 +138,13 @@ class Observation:
 
 
 def _single(spec: Any) -> Any:
-    """With a list of one source or companion, as ``[[source]]`` makes, written as that table."""
+    """With a list of one source, as ``[[source]]`` makes, or of companions, written as one table."""
     for name in ("source", "companion") if isinstance(spec, Mapping) else ():
         if isinstance(tables := spec.get(name), list) and tables and all(isinstance(each, Mapping) for each in tables):
-            if len(tables) > 1:
+            if len(tables) > 1 and name == "source":
                 raise InputError(f"{name}: an event can have only one, and {len(tables)} are given")
-            spec = {**spec, name: tables[0]}
-    return spec
+            spec = {**spec, name: as_one_table(tables) if tables[1:] else tables[0]}
+    return {**spec, "chain": with_our_names(spec["chain"])} if isinstance(spec, Mapping) and "chain" in spec else spec
 
 
 def _overlay(shared: Spec, own: Spec) -> Spec:

@@ -26,7 +26,7 @@ def parse_likelihood(spec: Spec, source_priors: Mapping[str, Measurement]) -> Li
     correlation, entries = parse_correlation(spec, stated)
     correlation = Correlation(tuple(key.removeprefix(LOG) for key in correlation.names), correlation.matrix)
     measurements = dict(source_priors)
-    for name in _MEASURED:  # one order, so one set of draws
+    for name in sorted({key.removeprefix(LOG) for key in entries}, key=_MEASURED.index):  # one order, one set of draws
         if known := measurement_of(name, entries):
             measurements[name] = scaled(known, factors[name]) if name in factors else known
     _check_imaged_motion(measurements, spec)

@@ -10,20 +10,20 @@ from mcsample.base.geometry import Sky, galactic_from_equatorial, signed_longitu
 from mcsample.base.lenses import MOTION, PARALLAXES, POWERS, independent
 from mcsample.base.schema import checked
 from mcsample.event.blend import parse_blend
+from mcsample.event.companions import SEVERAL, hierarchy_doubts, parse_companions
 from mcsample.event.keys import TABLES, CompanionKeys, ObservedKeys, PositionKeys
 from mcsample.event.lens import parse_lens
 from mcsample.event.marks import part_of
-from mcsample.event.observed import parse_likelihood, rates_with_units
+from mcsample.event.observed import parse_likelihood
 from mcsample.event.other_galaxies import distant_source
 from mcsample.event.parameters import frees_shape, parse_event_parameters
 from mcsample.event.reddening import parse_light
-from mcsample.event.solution import Solution, StatedCompanion
+from mcsample.event.solution import Solution
 from mcsample.event.source import Source, parse_source
 from mcsample.event.units import EITHER_DATE, degrees, julian_date
 from mcsample.event.zero_points import on_one_scale
-from mcsample.likelihoods.joint import COMPANION, Likelihood
-from mcsample.likelihoods.measurements import Exact, Limits
-from mcsample.priors.stars.orbits import Orbits
+from mcsample.likelihoods.joint import Likelihood
+from mcsample.likelihoods.measurements import Exact
 
 _MAS_NOT_MICROARCSECONDS = 0.03  # a red dwarf in the bulge already spans 0.1 µas
 
@@ -51,6 +51,10 @@ def parse_solution(spec: Spec, name: str = "", delta_chi2: float = 0.0) -> Solut
     _check_combination(stated, source, sky, spec)
     likelihood = stated.require_consistent_exact_values()
     warnings += _measurement_doubts(stated, source)
+    companions = parse_companions(spec, companion, likelihood)
+    if len(companions) > 1:
+        warnings += hierarchy_doubts(companions, likelihood)
+        notes.append(SEVERAL)
     return Solution(
         sky=sky,
         stated_sources=(source,),
@@ -58,7 +62,7 @@ def parse_solution(spec: Spec, name: str = "", delta_chi2: float = 0.0) -> Solut
         blend=blended.blend,
         dust=dust,
         likelihood=likelihood,
-        companions=_parse_companions(spec, companion, likelihood),
+        companions=companions,
         years=_years_to_separation(spec, sky, warnings, notes),
         parameters=parameters,
         frees_shape=frees_shape(spec.get("parameters", {})),
@@ -181,18 +185,3 @@ def _position_doubts(spec: Spec, sky: Sky) -> list[str]:
     return [
         f"ra = {spec['ra']:g} is in degrees, which gives l = {sky.l:.0f}, b = {sky.b:.0f}. For hours, multiply by 15"
     ]
-
-
-def _parse_companions(spec: Spec, given: CompanionKeys, likelihood: Likelihood) -> tuple[StatedCompanion, ...]:
-    known = {*likelihood.measurements, *(likelihood.chain.draws if likelihood.chain else ())} & set(COMPANION)
-    if "companion" not in spec and not known and not likelihood.motion:
-        return ()
-    if {"ds_dt", "gamma_parallel"} <= set(likelihood.motion):
-        raise InputError("companion: gamma_parallel is ds_dt over s, so they are one measurement; keep one")
-    if len(known) < 2:
-        raise InputError("companion needs both s and q")
-    for name in COMPANION:
-        limits = likelihood.measurements.get(name)
-        if isinstance(limits, Limits) and not 0 < limits.min < limits.max < math.inf:
-            raise InputError(f"companion.{name}: no model bounds it, so limits need both min and max, above zero")
-    return (StatedCompanion(Orbits.from_spec(given.orbits), rates_with_units(spec)),)

@@ -8,8 +8,9 @@ from functools import cached_property
 from mcsample.base.bands import BANDS
 from mcsample.base.geometry import Sky
 from mcsample.event.blend import StatedBlend
+from mcsample.event.companions import StatedCompanion
 from mcsample.event.lens import LensOptions
-from mcsample.event.mass_ratio import PLANETARY, MassRatio
+from mcsample.event.mass_ratio import MassRatio
 from mcsample.event.parameters import HOST_EXPONENT, Prior
 from mcsample.event.photometry import Reading, StatedDust
 from mcsample.event.source import Source
@@ -23,20 +24,12 @@ _BRIEF = 5.0  # d: over a hundred times the usual timescale of a third of Earth'
 
 
 @dataclass(frozen=True, eq=False)
-class StatedCompanion:
-    """A companion's law of orbits, and those of its rates that came with a unit. Ψ holds what was measured of it."""
-
-    orbits: Orbits
-    units_stated: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True, eq=False)
 class Solution:
     """Everything that an event states. An analysis that needs less, or something else, asks one of the methods.
 
     Attributes:
         likelihood: Ψ, with the source's distance and size.
-        stated_sources, companions: the parser accepts one source, and at most one companion.
+        stated_sources, companions: the parser accepts one source, and at most three companions.
         years: from the event to ``lens.separation_at``.
         keys: those that were stated, such as ``source.distance``, for messages.
     """
@@ -64,7 +57,7 @@ class Solution:
 
     @property
     def orbits(self) -> Orbits | None:
-        """The companion's law, if there is a companion."""
+        """The first companion's law, if there is a companion."""
         return self.companions[0].orbits if self.companions else None
 
     @property
@@ -107,7 +100,7 @@ class Solution:
 
     @property
     def hosts_planet(self) -> bool:
-        return self.is_host and self.mass_ratio.typical < PLANETARY
+        return self.is_host and self.mass_ratio.has_planet
 
     @property
     def kind_of_lens(self) -> Hashable:
@@ -170,6 +163,8 @@ class Solution:
         shared |= {f"the band {band}" for band in self.bands}
         optional = {
             "a companion": self.orbits,
+            "a second companion": self.companions[1:],
+            "a third companion": self.companions[2:],
             "orbital motion": psi.motion,
             "lens.separation_at": self.years,
             f"a host_exponent of {self.lens.host_exponent:g}": self.lens.host_exponent,
@@ -183,7 +178,7 @@ class Solution:
         """The stated keys that add quantities to a posterior and weigh no lens. What uses the rate alone loses them."""
         idle = {"t0", "lens.separation_at"}
         if not self.likelihood.motion:
-            idle.add("companion.orbits")
+            idle |= {"companion.orbits", "companion.orbits3", "companion.orbits4"}
         if not self.needs_source_size:
             idle |= {"source.radius", "source.angular_radius"}
         if not self.blend:

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcsample.base.constants import Array, Numeric
-from mcsample.base.lenses import Lenses
-from mcsample.event.mass_ratio import PLANETARY
+from mcsample.base.lenses import PLANETARY, Lenses
 from mcsample.likelihoods.measurements import Limits
 from mcsample.priors.galaxy.model import Galaxy, Members
 
@@ -63,13 +62,14 @@ class HostLaw(Factor):
 
 @dataclass(frozen=True, eq=False)
 class HostClasses(Factor):
-    """Each of ``Galaxy.kinds``'s chance of hosting a planet, against a star's. A heavier companion is not weighed."""
+    """Each of ``Galaxy.kinds``'s chance of hosting a planet, against a star's. It counts once for any number."""
 
     chances: Array
     precise = False
 
     def log_weight(self, lenses: Lenses, members: Members) -> Numeric:
-        return np.log(np.where(lenses["ratio"] < PLANETARY, self.chances.take(members.lens), 1.0), dtype=np.float32)
+        has_planet = lenses["least_ratio"] < PLANETARY
+        return np.log(np.where(has_planet, self.chances.take(members.lens), 1.0), dtype=np.float32)
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from mcsample.priors.stars.mass_luminosity import PHASES
 class LensLight(Factor):
     """The joint likelihood of the lens's magnitudes. It adds ``BAND_lens`` for each band that the event names.
 
-    A lens can shine in several *ways*, one for each phase of its heavier star.
+    A lens can shine in several *ways*, one for each phase of its heaviest star.
     """
 
     precise = False
@@ -82,7 +82,7 @@ class LensLight(Factor):
         return dict(zip(bands, magnitudes, strict=True))
 
     def _evolving(self, bodies: Bodies) -> Array:
-        """The systems whose heavier star may have left the main sequence. The others shine in the first way alone."""
+        """The systems whose heaviest star may have left the main sequence. The others shine in the first way alone."""
         return (bodies.lit[0] & self.stars.light.evolving.take(bodies.places[0].cell)).nonzero()[0]
 
     def _ways(self, systems: Systems, bodies: Bodies, lens: Array) -> tuple[Array, Array]:

@@ -3,14 +3,13 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from mcsample.base.constants import Array
-from mcsample.base.lenses import Lenses
-from mcsample.event.mass_ratio import PLANETARY
+from mcsample.base.lenses import PLANETARY, Lenses, lighter_bodies
 from mcsample.event.photometry import Reading, band_weights
 from mcsample.event.solution import Solution
 from mcsample.likelihoods.measurements import Limits
@@ -28,15 +27,15 @@ _CONTRACTING = 0.5  # Gyr: about the time in which a star of 0.1 M☉ settles on
 
 @dataclass(frozen=True, eq=False)
 class Systems:
-    """Lenses, as far as their light goes. ``living`` is False where the heavier body is a remnant or a planet.
+    """Lenses, as far as their light goes. ``living`` is False where the heaviest body is a remnant or a planet.
 
-    ``ln_mass`` is of both bodies, and ``ratio`` is the lighter one's mass over the heavier's.
+    ``ln_mass`` is of all the bodies, and ``lighter`` (n, companions) has each other one's mass over the heaviest's.
     """
 
     population: Array
     living: Array
     ln_mass: Array
-    ratio: Array
+    lighter: Array
     DL: Array
     DS: Array
 
@@ -45,17 +44,24 @@ class Systems:
 
 
 class Bodies(NamedTuple):
-    """The heavier body of each system and the lighter: their places as dwarfs, and whether they shine."""
+    """The heaviest body of each system, and those others that shine in any.
 
-    places: tuple[Place, Place]
+    Attributes:
+        places: of each, as a dwarf.
+        lit: whether the heaviest shines, and whether any other does.
+        others_lit: whether each of the others does.
+    """
+
+    places: tuple[Place, ...]
     lit: tuple[Array, Array]
+    others_lit: tuple[Array, ...] = ()
 
 
 class LensStars:
-    """One star, or two if the light curve shows a companion.
+    """One star, and any companions that the light curve shows.
 
     Attributes:
-        ratio: the typical one of ``Systems``; zero for a lens with no companion.
+        ratio: the typical mass of the lighter bodies over the heaviest's; zero for a lens with no companion.
         may_be_dark: whether what was measured of the lens itself allows one with no light.
     """
 
@@ -66,7 +72,7 @@ class LensStars:
         self.populations = tuple(population.stars for population in galaxy.populations)
         self._entry, self._living = _entry_and_life(galaxy)
         q = solution.mass_ratio
-        self.ratio, self.is_binary = q.typical, q.typical > PLANETARY
+        self.ratio, self._lighter, self.is_binary = q.typical, q.lighter, max(q.lighter) > PLANETARY
         self.galaxy, dust = galaxy, self.dust
         self._dimming = cache(lambda bands: dust.seen_in(np.array([band_weights(band) for band in bands])))
         limits = [reading.measurement for reading in readings]
@@ -79,28 +85,33 @@ class LensStars:
         return _mass_luminosity(self.galaxy, self._seen or self.named)
 
     def systems(self, lenses: Lenses, members: Members) -> Systems:
-        ratio = lenses["ratio"] if self.ratio else 0.0
-        columns = [np.asarray(each, np.float32) for each in (lenses.ln("M"), ratio, lenses["DL"], lenses["DS"])]
-        kind, *rest = np.broadcast_arrays(np.asarray(members.lens, np.intp), *columns)
-        return Systems(self._entry.take(kind), self._living.take(kind), *rest)
+        columns = [np.asarray(each, np.float32) for each in (lenses.ln("M"), lenses["DL"], lenses["DS"])]
+        kind, ln_mass, DL, DS = np.broadcast_arrays(np.asarray(members.lens, np.intp), *columns)
+        ratios = np.array(np.broadcast_arrays(*lighter_bodies(lenses.ratios)) if self.ratio else [0], np.float32)
+        lighter = np.broadcast_to(ratios.T, (len(kind), len(ratios)))
+        return Systems(self._entry.take(kind), self._living.take(kind), ln_mass, lighter, DL, DS)
 
     def bodies(self, systems: Systems) -> Bodies:
-        heavier = systems.ln_mass - np.log1p(systems.ratio) if self.ratio else systems.ln_mass
-        first = self.light.locate(systems.population, heavier)
-        lit = systems.living & self.light.lit.take(first.cell)
-        if not self.ratio:
-            return Bodies((first, first), (lit, np.zeros_like(lit)))
-        second = self.light.locate(systems.population, heavier + np.log(systems.ratio))
-        return Bodies((first, second), (lit, self.light.lit.take(second.cell)))
+        ratios = list(systems.lighter.T) if self.ratio else []
+        heaviest = systems.ln_mass - np.log1p(reduce(np.add, ratios)) if ratios else systems.ln_mass
+        places, others = [self.light.locate(systems.population, heaviest)], []
+        lit = systems.living & self.light.lit.take(places[0].cell)
+        for ratio in ratios:
+            place = self.light.locate(systems.population, heaviest + np.log(ratio))
+            if (shines := self.light.lit.take(place.cell)).any():
+                places.append(place)
+                others.append(shines)
+        return Bodies(tuple(places), (lit, reduce(np.logical_or, others, np.zeros_like(lit))), tuple(others))
 
     def predict(
         self, bands: tuple[str, ...], systems: Systems, bodies: Bodies, lens: Array | slice, phase: Array | int
     ) -> Prediction:
-        """The apparent magnitudes of those of the systems ``lens`` that shine, with the heavier star in a ``phase``."""
-        light, (first, second) = _mass_luminosity(self.galaxy, bands), bodies.places
+        """The apparent magnitudes of those of the systems ``lens`` that shine, with the heaviest in a ``phase``."""
+        light, (first, *others) = _mass_luminosity(self.galaxy, bands), bodies.places
         first = first.take(lens, light.stride * phase)
-        if bodies.lit[1].any():
-            mean, covariance = light.pair((first, second.take(lens)), (bodies.lit[0][lens], bodies.lit[1][lens]))
+        if others:
+            lit = [each[lens] for each in (bodies.lit[0], *bodies.others_lit)]
+            mean, covariance = light.together([first, *(each.take(lens) for each in others)], lit)
         else:
             mean, covariance = light.single(first)
         DL = systems.DL[lens]
@@ -113,7 +124,8 @@ class LensStars:
     def dwarfs(self, bands: tuple[str, ...], entry: int, mass: Array, DL: Array, DS: float) -> tuple[Array, Array]:
         """(bands, n): the mean and scatter of main-sequence lenses of one population entry. Dark is +inf."""
         n = len(mass)
-        systems = Systems(np.full(n, entry), np.ones(n, bool), np.log(mass), np.full(n, self.ratio), DL, np.full(n, DS))
+        lighter = np.tile(self._lighter, (n, 1))
+        systems = Systems(np.full(n, entry), np.ones(n, bool), np.log(mass), lighter, DL, np.full(n, DS))
         bodies = self.bodies(systems)
         lit = np.flatnonzero(bodies.lit[0])
         found = self.predict(bands, systems, bodies, lit, 0)

@@ -15,7 +15,7 @@ import numpy as np
 
 from mcsample.base.constants import Array, Numeric
 from mcsample.base.errors import InputError
-from mcsample.base.lenses import ORBITAL_RATES, Lenses
+from mcsample.base.lenses import ORBITAL_RATES, RATIOS, SEPARATIONS, Lenses
 from mcsample.factors.exclusions import MOTION_UNITS
 from mcsample.factors.factor import Factor
 from mcsample.likelihoods.joint import OBSERVABLES, Likelihood
@@ -46,14 +46,16 @@ class _Orbits:
 class OrbitalMotion(Factor):
     """L, with Ψ scaled as the observables' is. It is a table in ω, unless the motion is tied to other observables."""
 
-    def __init__(self, likelihood: Likelihood, orbits: Orbits) -> None:
-        self._psi, self._velocities = likelihood, velocities(orbits)
+    def __init__(self, likelihood: Likelihood, orbits: Orbits, *others: Orbits) -> None:
+        count = 1 + len(others) if others else 0  # a lone companion's orbits do not depend on its s and q
+        s, q = (tuple(map(likelihood.typical, names[:count])) for names in (SEPARATIONS, RATIOS))
+        self._psi, self._velocities, self._alone = likelihood, velocities(orbits, others, s, q), not others
         self._stretch = "gamma_parallel" if "gamma_parallel" in likelihood.motion else "ds_dt"
         own = ("s", "dalpha_dt", self._stretch)
         draws = likelihood.chain.draws if likelihood.chain else {}
         self._chained = chained = {name: draws[name] for name in own if name in draws}
         names = likelihood.correlation.names
-        self._correlated = [name for name in names if name in (*OBSERVABLES, "q")] if set(own) & set(names) else []
+        self._correlated = [name for name in names if name in (*OBSERVABLES, *RATIOS)] if set(own) & set(names) else []
         exact = all(name in chained or isinstance(likelihood.measurements.get(name), Exact) for name in own)
         self._tabulated = not (chained or self._correlated or exact)
         self._shares, self._rule = _lattice(_TABLE_NODES if self._tabulated else 1 if exact else _OWN_NODES)
@@ -74,7 +76,7 @@ class OrbitalMotion(Factor):
         return sum(math.log(_TYPICAL_DENSITY / math.hypot(1, sigma)) for sigma in sigmas)
 
     def draw(self, lenses: Lenses, uniforms: Iterator[Array]) -> dict[str, Array]:
-        """For each lens, an orbit that shows the motion: its s, both rates, ``beta`` and ``chi``."""
+        """For each lens, an orbit that shows the motion: its s, both rates, and ``OrbitVelocities.orbit``."""
         pick, which = next(uniforms), next(uniforms)
         ln_omega, tied = self._inputs(lenses, len(pick))
         if self._tabulated:
@@ -87,8 +89,7 @@ class OrbitalMotion(Factor):
                 node[part] = np.sum(_cumulative(self._nodes(rates, given).weights)[:, :-1] < pick[part, None], axis=1)
         # A lens between two rows of the table takes the orbit from the nearer one.
         chosen = self._nodes(_LN_OMEGA[row] if self._tabulated else ln_omega, tied, node)
-        drawn = {**chosen.values, "beta": chosen.along**2 + chosen.across**2}
-        drawn["chi"] = self._velocities.chi(chosen.along, chosen.across, which)
+        drawn = {**chosen.values, **self._velocities.orbit(chosen.along, chosen.across, which)}
         return {name: np.broadcast_to(values, len(pick)) for name, values in drawn.items()}
 
     def usual(self, name: str, lenses: Lenses, picked: Array, rng: np.random.Generator) -> Array:
@@ -126,9 +127,10 @@ class OrbitalMotion(Factor):
 
     def _inputs(self, lenses: Lenses, size: int = 1) -> tuple[Array, dict[str, Array]]:
         """ln ω at s = 1, and the values that the motion is tied to, all of one length."""
-        ln_omega = 0.5 * (math.log(8 * math.pi**2) + lenses.ln("M") - 3 * np.log(lenses["rE"]))
+        ln_mass = lenses.ln("M") if self._alone else np.log(lenses["M1"] + lenses["M2"])
+        ln_omega = 0.5 * (math.log(8 * math.pi**2) + ln_mass - 3 * np.log(lenses["rE"]))
         tied = {name: column[lenses["chain_draw"]] for name, column in self._chained.items()}
-        tied |= {name: lenses[name] for name in self._correlated}
+        tied |= {name: lenses.ratios[name] if name in RATIOS else lenses[name] for name in self._correlated}
         ln_omega, _, *columns = np.broadcast_arrays(ln_omega, np.empty(size), *tied.values())
         return ln_omega, dict(zip(tied, columns, strict=True))
 

@@ -11,7 +11,6 @@ import numpy as np
 from mcsample.base.constants import Array, Numeric
 from mcsample.base.errors import InputError, no_lens
 from mcsample.base.lenses import Lenses
-from mcsample.event.mass_ratio import PLANETARY
 from mcsample.event.solution import Solution
 from mcsample.factors.exclusions import ruled_out
 from mcsample.factors.factor import Factor, HostClasses, HostLaw, MassRange
@@ -117,7 +116,7 @@ def pose(
     if solution.lens.mass:
         factors.append(MassRange(solution.lens.mass))
     if solution.orbits and solution.likelihood.motion:
-        factors.append(OrbitalMotion(solution.likelihood, solution.orbits))
+        factors.append(OrbitalMotion(solution.likelihood, *(each.orbits for each in solution.companions)))
     sources, size, luminous, guide = solution.sources, None, False, None
     young: tuple[int, ...] = ()
     if solution.dust:
@@ -164,7 +163,7 @@ def pose(
 
 def _with_host_classes(problem: Problem) -> Problem:
     chances, q = problem.solution.lens.chances_of_hosting(problem.galaxy), problem.solution.mass_ratio
-    if (q.varies or q.typical < PLANETARY) and chances[problem.kinds].min(initial=1) < 1:
+    if (q.varies or q.has_planet) and chances[problem.kinds].min(initial=1) < 1:
         return replace(problem, factors=(*problem.factors, HostClasses(chances)))
     return problem
 
@@ -175,7 +174,7 @@ def _with_parameters(problem: Problem, spread: Spread) -> Problem:
     found = variants(spread)
     problem = replace(problem, hosts=problem.hosts or found.reweightings.hosts)
     solution, kinds = problem.solution, problem.kinds
-    planetary = problem.hosts and solution.mass_ratio.typical < PLANETARY
+    planetary = problem.hosts and solution.mass_ratio.has_planet
     chances = solution.lens.chances_of_hosting(problem.galaxy)[kinds] if planetary else np.ones(len(kinds))
     factor = Uncertain(
         found, solution, problem.sources, dict(zip(kinds, chances, strict=True)), lambda: problem.sightline

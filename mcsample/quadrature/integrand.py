@@ -80,10 +80,11 @@ class Integrand:
         self._masses = np.array([[family.number for family in families]])
         self._ln_min, self._ln_max, self._kick = np.array([(f.ln_min, f.ln_max, f.kick) for f in families]).T
         q = problem.solution.mass_ratio
-        self._ln_heavier = [galaxy.ln_total_over_mass(ratio) for ratio in ((0, 1) if q.varies else [q.typical] * 2)]
+        ends = (0, len(q.lighter)) if q.varies else (q.typical, q.typical)
+        self._ln_heavier = [galaxy.ln_total_over_mass(ratio) for ratio in ends]
 
     def mass_range(self, lenses: Array) -> tuple[float, float]:
-        """The least and the greatest ln M of any of these lenses, with its companion."""
+        """The least and the greatest ln M of any of these lenses, with its companions."""
         kinds = self.lens_kind[lenses]
         return self._ln_min[kinds].min() + self._ln_heavier[0], self._ln_max[kinds].max() + self._ln_heavier[1]
 

@@ -134,8 +134,9 @@ def test_a_list_may_hold_one_source_or_companion(name, table):
     event = mcsample.Event(**BAADE, **{name: [table]})
     assert event.spec[name] == table
     assert (len(event.solutions[0].stated_sources), len(event.solutions[0].companions)) == (1, name == "companion")
-    with pytest.raises(mcsample.InputError, match=f"{name}: an event can have only one, and 2 are given"):
-        mcsample.Event(**BAADE, **{name: [table, table]})
+    most, count = {"source": ("an event can have only one", 2), "companion": ("a lens can have at most 3", 4)}[name]
+    with pytest.raises(mcsample.InputError, match=f"{name}: {most}, and {count} are given"):
+        mcsample.Event(**BAADE, **{name: [table] * count})
 
 
 def test_dust_takes_any_run_along_the_line_of_sight():

@@ -23,6 +23,7 @@ FRAMED = {"frame": "heliocentric"}
 EQUATORIAL = {"l": None, "b": None, "ra": 270.8, "dec": -30.0}
 PLANET = {"companion.s": gauss(1.2, 0.01), "companion.q": gauss(1e-3, 1e-4)}
 SHORT = {"galaxy": "koshimoto2021-extended", "observed.tE": gauss(0.7, 0.02), "lens.remnants": False}
+HOSTS = {"galaxy": "koshimoto2021", "lens.remnants": False}
 DUSTY = {"dust.I": 1.5}
 INSTRUMENTAL = DUSTY | {"clump.I": 11.0}
 SEEN = {"dust.I": 4.0, "lens.I": gauss(20.0, 0.05)}
@@ -52,6 +53,22 @@ def _in_logarithm(key, example):
     known = example.value
     value = gauss(np.log10(known["value"]), known["sigma"] / known["value"] / np.log(10))
     return Example(value, example.context, {**example.partners, key: None})
+
+
+def _later_companion(ending):
+    """A star beside the planets makes the lens heavier."""
+    s, q, before = f"companion.s{ending}", f"companion.q{ending}", PLANET
+    before = before | ({"companion.s3": 0.5, "companion.q3": 1e-3} if ending == "4" else {})
+    star = {s: gauss(6, 0.1), q: 0.9}
+    weighed = {"observed.thetaE": 0.5, "observed.piE": 0.1, "source.distance": 8.0}
+    return {
+        s: Example(star[s], HOSTS | before, star),
+        q: Example(star[q], HOSTS | before, star),
+        f"companion.log10_s{ending}": Example(gauss(0.8, 0.01), HOSTS | before, star | {s: None}),
+        f"companion.log10_q{ending}": Example(gauss(-0.05, 0.01), HOSTS | before, star | {q: None}),
+        # The planet's orbit must then lie outside the star's.
+        f"companion.orbits{ending}": Example({"eccentricity": [0.8, 0.9], "density": [1, 1]}, before | star | weighed),
+    }
 
 
 EXAMPLES = {
@@ -99,6 +116,7 @@ EXAMPLES = {
         {"eccentricity": [0.9, 0.99], "density": [1, 1]},
         PLANET | {"observed.thetaE": 0.5, "observed.piE": 0.1, "source.distance": 8.0},
     ),
+    **{key: example for ending in "34" for key, example in _later_companion(ending).items()},
     "source.population": Example("bulge", {"l": 12.0}),
     "source.distance": Example({"min": 1.0, "max": 3.0}),
     "source.gamma": Example(4.0, {"l": 40.0, "source.gamma": 0.0}),

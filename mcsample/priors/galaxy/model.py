@@ -241,7 +241,7 @@ class Galaxy:
         return lenses.ln("M") - np.asarray(self.ln_total_over_mass(lenses["ratio"]), np.result_type(lenses.ln("M")))
 
     def ln_total_over_mass(self, ratio: Numeric) -> Numeric:
-        """ln of a binary's total mass over that one, where its lighter body has ``ratio`` times the heavier's mass."""
+        """ln of a lens's total mass over that one, where its lighter bodies have ``ratio`` times the heaviest's."""
         return np.log1p(ratio) if self.model.binary_mass == "heaviest" else 0.0
 
     def label(self, label: str, members: Members, lenses: Lenses) -> Array:

@@ -1,8 +1,9 @@
 """How a lens of a given mass shines, in any set of bands. docs/evidence/light.md gives the method and its limits."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -110,12 +111,13 @@ class MassLuminosity:
         """The mean (k, n) and the covariance (k, k, n) of one star's absolute magnitudes."""
         return self.magnitudes(star), self._single.take(star.cell, axis=2)
 
-    def pair(self, stars: tuple[Place, Place], lit: tuple[Array, Array]) -> tuple[Array, Array]:
-        """The same for two stars that were born together, so that each cause moves both. One at least must be lit."""
-        first, second = (np.exp(PER_MAGNITUDE * self.magnitudes(star)) for star in stars)
-        total = first * lit[0] + second * lit[1]
-        own, other = (self._spread.take(star.cell, axis=2) for star in stars)
-        return np.log(total) / PER_MAGNITUDE, self._covariance(other + first * lit[0] / total * (own - other))
+    def together(self, stars: Sequence[Place], lit: Sequence[Array]) -> tuple[Array, Array]:
+        """The same for stars that were born together, so that each cause moves all. One at least must be lit."""
+        fluxes = [np.exp(PER_MAGNITUDE * self.magnitudes(star)) * own for star, own in zip(stars, lit, strict=True)]
+        total = reduce(np.add, fluxes)
+        *spreads, last = (self._spread.take(star.cell, axis=2) for star in stars)
+        shifts = (flux / total * (own - last) for flux, own in zip(fluxes, spreads, strict=False))
+        return np.log(total) / PER_MAGNITUDE, self._covariance(sum(shifts, last))
 
     def magnitudes(self, star: Place) -> Array:
         """(k, n): the mean alone."""

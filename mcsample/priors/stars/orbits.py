@@ -56,13 +56,17 @@ class Orbits:
     def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
         """n values of χ, each from an eccentricity, a phase and an orientation that the numpy Generator draws."""
         projection = np.sqrt(1 - rng.random(n) ** 2)
+        return projection * self.phases(rng, n)[1]
+
+    def phases(self, rng: np.random.Generator, n: int) -> tuple[np.ndarray | float, np.ndarray | float]:
+        """The eccentricities of n orbits, and their r / a at random times. Circles share one number for each."""
         if self._points is None:
-            return projection
+            return 0.0, 1.0
         e = self.eccentricity(rng.random(n))
         # Uniform time gives the eccentric anomaly E the density (1 − e cos E) / π. Keeping a uniform E with
         # probability (1 − e cos E) / 2, and otherwise taking π − E, gives just that without Kepler's equation.
         offset = e * np.cos(np.pi * rng.random(n))
-        return projection * np.where(2 * rng.random(n) < 1 - offset, 1 - offset, 1 + offset)
+        return e, np.where(2 * rng.random(n) < 1 - offset, 1 - offset, 1 + offset)
 
     def eccentricity(self, u: np.ndarray) -> np.ndarray:
         """The eccentricity below which lies a share u of the orbits."""
