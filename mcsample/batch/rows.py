@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 QUANTITIES = ("M", "DL", "DS", "v", "thetaE", "piE", "mu_rel")
 COMPANION_QUANTITIES = ("M1", "M2", "r_perp", "a", "P")
+LATER_COMPANIONS = {f"q{body}": tuple(name + body for name in ("M", "r_perp", "a", "P")) for body in "34"}
 LIGHT_QUANTITIES = ("theta_star", *(f"{band}_lens" for band in BANDS))
 QUANTILES = ("q025", "q16", "q50", "q84", "q975")
 
@@ -124,6 +125,7 @@ def _numbers(posterior: "Posterior", row: Row) -> dict[str, float | None]:
     from mcsample.results.chances import chances  # slow: numpy
 
     names = (*QUANTITIES, *COMPANION_QUANTITIES, "beta", "separation", *(LIGHT_QUANTITIES if row.has_light else ()))
+    names += tuple(name for own in LATER_COMPANIONS.values() for name in own)
     numbers: dict[str, float | None] = {}
     draws = posterior.result.draws.held()
     for name, found in ((name, draws.interval(name)) for name in names if name in draws):

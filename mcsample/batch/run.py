@@ -44,10 +44,10 @@ def run_batch(
                 if job.check_all and record["status"] != "failed" and not record["check"]:
                     journal.forget(record["row"] - 1)
             if done := len(journal):
-                say(f"Resuming: {done:,} of {len(catalogue):,} rows are finished.")
+                say(f"Resuming: {done:,} of {len(catalogue.events):,} rows are finished.")
             learns = job.crowding == "learn" and any(key.startswith("blend_") for key in catalogue.columns)
             learnt = _crowding_by_row(catalogue, folder, job, journal, workers, say, progress) if learns else {}
-            if done < len(catalogue):
+            if done < len(catalogue.events):
                 _answer_the_rest(catalogue, folder, job, journal, workers, learnt, progress)
             columns = summary.header(
                 catalogue.columns, journal, galaxy.population_names, posteriors=job.keep_posteriors
@@ -83,15 +83,15 @@ def _crowding_by_row(
     from mcsample.batch import crowding
 
     def every_row() -> Iterator[Row]:
-        with progress_bar(len(catalogue), "rows read", shown=progress) as bar:
-            for index in range(len(catalogue)):
-                yield catalogue.row(index)
+        with progress_bar(len(catalogue.events), "rows read", shown=progress) as bar:
+            for index in catalogue.events:
+                yield catalogue.event(index)
                 bar.update()
 
     groups = crowding.groups_in(every_row())
     if groups and journal.shared is None:
         records = crowding.learn_groups(
-            groups, lambda index: _with_mapped_dust(catalogue.row(index)), job, workers, progress
+            groups, lambda index: _with_mapped_dust(catalogue.event(index)), job, workers, progress
         )
         journal.share({record["name"]: record for record in records})
     if not (learnt := journal.shared):
@@ -113,7 +113,7 @@ def _answer_the_rest(
     learnt: dict[int, Json],
     progress: bool,
 ) -> None:
-    with progress_bar(len(catalogue), "events", shown=progress, initial=len(journal)) as bar:
+    with progress_bar(len(catalogue.events), "events", shown=progress, initial=len(journal)) as bar:
 
         def record(answer: Answer) -> None:
             shared = {"crowding": learnt[answer.row.index]["name"]} if answer.row.index in learnt else {}
@@ -122,7 +122,7 @@ def _answer_the_rest(
 
         def usable_rows() -> Iterator[Row]:
             for row in (
-                _with_mapped_dust(catalogue.row(index)) for index in range(len(catalogue)) if index not in journal
+                _with_mapped_dust(catalogue.event(index)) for index in catalogue.events if index not in journal
             ):
                 if row.keys is None:
                     record(job.failure(row))

@@ -14,7 +14,7 @@ from mcsample.base.bands import BANDS
 from mcsample.base.constants import Json
 from mcsample.base.escaping import csv_text
 from mcsample.base.lenses import ORBITAL_RATES, UNITS
-from mcsample.batch.rows import COMPANION_QUANTITIES, QUANTILES, QUANTITIES, Answer
+from mcsample.batch.rows import COMPANION_QUANTITIES, LATER_COMPANIONS, QUANTILES, QUANTITIES, Answer
 from mcsample.event.photometry import bands_of
 from mcsample.files.catalogues.keys import LIGHT, QUANTITY_OF
 from mcsample.workers.journal import Journal
@@ -42,16 +42,18 @@ def header(keys: Collection[str], journal: Journal, populations: Iterable[str], 
     measured = {QUANTITY_OF[key] for key in keys}
     light = measured & LIGHT
     bands = {band for key in light for band in bands_of(key.partition("_")[2])}
-    quantities = [*QUANTITIES, *(COMPANION_QUANTITIES if "q" in measured else ())]
-    quantities += ["beta"] if measured.intersection(ORBITAL_RATES) else []
-    quantities += ["separation"] if "lens_separation_at" in measured else []
-    magnitudes = [f"{band}_lens" for band in BANDS if band in bands]
-    quantities += ["theta_star", *magnitudes] if light else []
     shares = dict.fromkeys(f"p_{name}" for name in populations)
     optional = set[str]()
     for record in journal.records():  # the lens classes that this model tells apart, and what only some batches have
         optional |= record.keys() & {"model_share", "crowding"}
         shares |= dict.fromkeys(key for key in record if key.startswith("p_"))
+        measured |= LATER_COMPANIONS.keys() & record.get("inputs", "").split()  # which the archive has in other rows
+    quantities = [*QUANTITIES, *(COMPANION_QUANTITIES if "q" in measured else ())]
+    quantities += [name for q, names in LATER_COMPANIONS.items() if q in measured for name in names]
+    quantities += ["beta"] if measured.intersection(ORBITAL_RATES) else []
+    quantities += ["separation"] if "lens_separation_at" in measured else []
+    magnitudes = [f"{band}_lens" for band in BANDS if band in bands]
+    quantities += ["theta_star", *magnitudes] if light else []
     return [
         *("name", "status", "message"),
         *(f"{name}_{quantile}" for name in quantities for quantile in QUANTILES),

@@ -91,6 +91,7 @@ def test_results_that_the_event_contradicts_are_refused(tmp_path, tool, event, f
 
 VALUES = {"s": 1.3, "q": 0.11, "rho": 0.004, "tE": 6.8, "t0": 8551.25, "piN": -0.5, "piE": 0.25, "thetaE": 0.7}
 OURS = {"s": "s", "q": "q", "rho": "rho", "tE": "tE", "piN": "piEN", "piE": "piEE", "thetaE": "thetaE"}
+OURS |= {"s2": "s3", "q2": "q3"}
 PER_DAY = {"gamma1": "gamma_parallel", "gamma2": "dalpha_dt"}
 LX = "s q u0 alpha rho tE t0 piN piE", (0, 1, 4, 5)
 
@@ -121,7 +122,7 @@ def model(order, logs, width=1e-3):
         ("LX", *LX),
         ("LO", "s q u0 alpha rho tE t0 piN piE gamma1 gamma2 gz", (0, 1, 4, 5)),
         ("BO", "tE FR u01 u02 t0 t02 rho piN piE g1 g2 gz", (0, 1, 6)),
-        ("TX", "s1 q1 u0 alpha rho tE t0 s2 q2 beta piN piE", (0, 1, 4, 5, 7, 8)),
+        ("TX", "s q u0 alpha rho tE t0 s2 q2 beta piN piE", (0, 1, 4, 5, 7, 8)),
     ],
 )
 def test_rtmodel_gives_the_covariance_of_the_parameters_themselves(tmp_path, category, order, logs):

@@ -3,9 +3,9 @@
 import hashlib
 import math
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from mcsample.files.catalogues import row_frames
 from mcsample.files.catalogues.columns import choose_columns, position_of
 from mcsample.files.catalogues.conventions import find_conventions
 from mcsample.files.catalogues.entries import Entry, RowReader
+from mcsample.files.catalogues.hosts import add_planets, joint_name, rows_of_one_lens
 from mcsample.files.catalogues.keys import (
     COMPONENTS,
     LIGHT,
@@ -54,6 +55,9 @@ class Catalogue:
     Without ``needs_position``, a row may leave its position wholly blank, and its keys then have none. ``sized`` says
     that the source's size is known from elsewhere, so that a row's ρ serves without it. ``mapped`` says that each
     row has a map of efficiency, which may need its ρ.
+
+    Attributes:
+        events: the indices of the rows, less those that only add a planet to another row's lens.
     """
 
     def __init__(
@@ -87,6 +91,11 @@ class Catalogue:
             self._of_motion = [key for key in SETTINGS if key in self.columns and key.startswith(_MOTION)]
             self._require_columns()
             self._unused = UnusedColumns(self.mapper, self.origin, self._conventions, self._choice)
+        joins = self.origin in (ARCHIVE, ARCHIVE_WITH_LIGHT) and "s3" not in self._choice.settled
+        self._lenses = rows_of_one_lens(self.mapper, self.columns) if joins else {}
+        self.events: Sequence[int] = range(len(self))
+        if self._lenses:
+            self.events = [index for index in self.events if self._lenses.get(index, [index])[0] == index]
 
     def __len__(self) -> int:
         return len(self.table)
@@ -106,7 +115,9 @@ class Catalogue:
         """Equal for two catalogues only if they hold the same cells and read them in the same way."""
         conventions, faults = self._conventions, sorted(self.table.faults)
         columns = {key: astuple(column) for key, column in self.columns.items()}
+        reading: list[object]
         reading = [self.origin.title, conventions.tool.name, conventions.tool_stated, conventions.frame, self._remnants]
+        reading += [self._lenses] if self._lenses else []
         maps = [map_digest(name) for name in self._dust_maps()]
         digest = hashlib.sha256(repr([columns, sorted(self.mapper.ignored), faults, reading, maps]).encode())
         for cells in self.table.cells:
@@ -123,6 +134,11 @@ class Catalogue:
         ignored = [table.label(index) for index in range(table.width) if index not in taken]
         lines = [f"{table.path}: {len(self):,} rows, read as {self.origin.title}."]
         lines += [*self.origin.notes, *self._conventions.notes()]
+        if self._lenses:
+            lines.append(
+                f"The planets of one host and solution are one event, so there are {len(self.events):,} events. For a "
+                "result for each planet by itself, give --column s3="
+            )
         for kind, skipped in [("comments, since they start with #", table.comments), ("totals", table.totals)]:
             if skipped:
                 lines.append(f"Skipped as {kind}: {table.line_word}s {', '.join(map(str, skipped))}.")
@@ -141,7 +157,22 @@ class Catalogue:
         return "\n".join([*lines, f"Used: {', '.join(used)}", f"Ignored: {', '.join(ignored) or 'none'}"])
 
     def row(self, index: int) -> Row:
-        reader = RowReader(self.table, self.columns, index)
+        """Under its own name, with all the planets of its lens."""
+        first, *others = self._lenses.get(index, [index])
+        row = self._row(first, others)
+        return row if first == index else replace(row, index=index, name=self._reader(index).text("name"))
+
+    def event(self, index: int) -> Row:
+        """One of ``events``, under a name that lists its planets."""
+        if index not in self._lenses:
+            return self.row(index)
+        return replace(self.row(index), name=joint_name([self._reader(each) for each in self._lenses[index]]))
+
+    def _reader(self, index: int) -> RowReader:
+        return RowReader(self.table, self.columns, index)
+
+    def _row(self, index: int, others: list[int]) -> Row:
+        reader = self._reader(index)
         name = reader.text("name") or f"row {index + 1}"
         try:
             if index in self.table.faults:
@@ -157,6 +188,7 @@ class Catalogue:
             motion = self._source_motion(reader)
             unused = self._unused.warnings(index, values)
             warnings = [*self.table.warnings, *reader.all_warnings()]
+            warnings += add_planets(values, [self._reader(each) for each in others]) if others else []
             warnings += unmeasured_timescale(reader.check("u0"), values)
             has_frame = bool(keys.keys() & {"t0_par", "frame"})
             if self.origin in (ARCHIVE, ARCHIVE_WITH_LIGHT):
@@ -300,7 +332,7 @@ class Catalogue:
     def _is_shortened(self, key: str) -> bool:
         for index in range(min(len(self), 1000) if self._has(key) else 0):
             with suppress(InputError):
-                if 0 < (RowReader(self.table, self.columns, index).number(key, quietly=True) or 0) < MJD_ZERO:
+                if 0 < (self._reader(index).number(key, quietly=True) or 0) < MJD_ZERO:
                     return True
         return False
 

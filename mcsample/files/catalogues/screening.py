@@ -5,10 +5,11 @@ import math
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import YEAR
 from mcsample.base.errors import InputError
-from mcsample.base.lenses import ORBITAL_RATES
+from mcsample.base.lenses import ORBITAL_RATES, RATIOS, SEPARATIONS
 from mcsample.event.photometry import bands_of, is_dereddened
 from mcsample.files.catalogues.entries import Entry
 from mcsample.files.catalogues.keys import COMPONENTS, LIGHT, SOURCE_MAGNITUDES
+from mcsample.likelihoods.joint import COMPANION
 
 # Known events lie well inside these ranges, so a value outside one is more often a failed fit or a wrong unit.
 _USUAL = {
@@ -20,8 +21,8 @@ _USUAL = {
     "mu_rel": (0.02, 200, " mas/yr"),
     "theta_star": (0.01, 500, " µas"),
     "source_distance": (0.1, 1000, " kpc"),
-    "q": (1e-8, 100, ""),
-    "s": (0.005, 200, ""),
+    **dict.fromkeys(RATIOS, (1e-8, 100, "")),
+    **dict.fromkeys(SEPARATIONS, (0.005, 200, "")),
     "dalpha_dt": (-30, 30, " rad/yr"),
 }
 _LARGEST_THETA_E = 1000.0  # mas: ten solar masses at 80 pc
@@ -72,16 +73,30 @@ def screen(values: dict[str, Entry], *, has_frame: bool, sized: bool, mapped: bo
     elif "mu_hel" in values:  # tables list it as often among their results as among their measurements
         warnings.append("mu_hel was used as a measurement of its own; if it was derived, give --column mu_hel=")
 
-    companion = [values[name] for name in ("s", "q") if name in values]
-    if len(companion) == 1 or any(entry.sign for entry in companion):
-        _remove(values, "s", "q")
-        warnings.append("the companion was left out: it needs both s and q, and a limit on either needs both ends")
+    if not values.keys().isdisjoint(COMPANION):
+        warnings += _whole_companions(values)
     if "ds_dt" in values:
         _remove(values, "gamma_parallel")
     if "s" not in values and values.keys() & set(ORBITAL_RATES):
         _remove(values, *ORBITAL_RATES)
         warnings.append("the orbital motion was left out: it needs the companion's s and q")
     return warnings + _without_derived_light(values) + _unusual(values)
+
+
+def _whole_companions(values: dict[str, Entry]) -> list[str]:
+    warnings, before = [], ""
+    for which, s, q in zip(("", "second ", "third "), SEPARATIONS, RATIOS, strict=True):
+        entries = [values[name] for name in (s, q) if name in values]
+        if len(entries) == 1 or any(entry.sign for entry in entries):
+            _remove(values, s, q)
+            warnings.append(
+                f"the {which}companion was left out: it needs both {s} and {q}, and a limit on either needs both ends"
+            )
+        elif entries and before and before not in values:
+            _remove(values, s, q)
+            warnings.append(f"{s} and {q} were left out, since the companion before theirs ({before}) is missing")
+        before = s
+    return warnings
 
 
 def _without_derived_light(values: dict[str, Entry]) -> list[str]:
@@ -177,7 +192,7 @@ def unmeasured_timescale(u0: float | None, values: dict[str, Entry]) -> list[str
 
     A large source or a wide companion can be magnified there, so the distance counts from their reach.
     """
-    reach = max((values[name].central for name in ("rho", "s") if name in values), default=0.0)
+    reach = max((values[name].central for name in ("rho", *SEPARATIONS) if name in values), default=0.0)
     if u0 is None or "tE" not in values or abs(u0) <= _WIDEST_U0 + reach:
         return []
     return [f"u0 = {u0:g}: a fit that passes so far from the lens does not measure tE; check the fit"]

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mcsample.base.errors import InputError, located
-from mcsample.base.lenses import ORBITAL_RATES
+from mcsample.base.lenses import ENDINGS, ORBITAL_RATES
 from mcsample.base.schema import checked
 from mcsample.event.marks import LOG
 from mcsample.event.resolved import Resolved
@@ -19,8 +19,10 @@ from mcsample.files.fitters.naming import ChosenColumns, FitColumn, ignoring, se
 from mcsample.files.fitters.options import parse_options
 from mcsample.files.fitters.summaries import summary_keys
 from mcsample.files.paths import home_expanded
+from mcsample.likelihoods.joint import COMPANION, OF_COMPANION
 
-_PAIRS = {"piEN": "piEE", "piEE": "piEN", "s": "q", "q": "s", "direction": "piE"}
+_PAIRS = {"piEN": "piEE", "piEE": "piEN", "direction": "piE"}
+_PAIRS |= {first + ending: second + ending for ending in ENDINGS for first, second in ("sq", "qs")}
 _TOGETHER = {"rho": ["tstar"], "tstar": ["rho"], "piEN": ["piEE"], "piEE": ["piEN"], "piE": ["direction"]}
 _TIMESCALES = ({"tE"}, {"rho", "tstar"}, {"thetaE", "mu_rel"})
 _MOST_LISTED = 20
@@ -76,7 +78,7 @@ def _stated(spec: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _has_timescale(spec: Mapping[str, Any], used: Iterable[str]) -> bool:
-    observables = set(used) - {"t0", "u0", "weight", "s", "q", *ORBITAL_RATES}
+    observables = set(used) - {"t0", "u0", "weight", *OF_COMPANION}
     return bool(observables) and any(names <= {*observables, *_stated(spec)} for names in _TIMESCALES)
 
 
@@ -101,7 +103,7 @@ def _require_usable(spec: Mapping[str, Any], selection: ChosenColumns) -> None:
             raise InputError(f"{name} is in both the fit and [{stated[name]}]; remove it there{otherwise}")
         if name in ("rho", "tstar") and not gives_size(_table(spec, "source")):
             raise InputError(f"{column.name} needs the source's size or light; give source.angular_radius{otherwise}")
-        if name in _PAIRS and _PAIRS[name] not in (known if name in ("s", "q") else used):
+        if name in _PAIRS and _PAIRS[name] not in (known if name in COMPANION else used):
             raise InputError(f"{column.name} is of no use without {_PAIRS[name]}; supply that too, or {ignore}")
         if name == "piE" and "piEN" in used:
             raise InputError(f"{column.name} follows from the parallax's components; {ignore}")

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 
 from mcsample.base.constants import MJD_ZERO, YEAR
 from mcsample.base.errors import InputError, unknown
+from mcsample.base.lenses import ENDINGS
 from mcsample.base.schema import Text, checked
 from mcsample.files.tables.reading import spelling
 from mcsample.likelihoods.chain import COLUMNS
@@ -70,6 +71,10 @@ class Tool:
 
 
 _OURS = {name: Meaning(name) for name in (*COLUMNS, "t0", "weight")} | {"weights": Meaning("weight")}
+# The companions by the numbers of their bodies: MulensModel's s_21 and q_31, and the s2 that papers print beside s3.
+_THIRD_BODY = r"(log10|log|lg|ln)?[sq]3"
+_OURS |= {f"{x}_{body}1": Meaning(x + ending) for x in "sq" for body, ending in enumerate(ENDINGS, start=2)}
+_OURS |= {f"{x}2": Meaning(x, beside=_THIRD_BODY) for x in "sq"}
 _RATES = {"v_para": Meaning("gamma_parallel"), "v_perp": Meaning("dalpha_dt")}  # both per year
 
 TOOLS = (
@@ -99,6 +104,7 @@ TOOLS = (
             "piN": Meaning("piEN"),
             "piE": Meaning("piEE"),
             "t0": Meaning("t0", shift=2_450_000),
+            **{f"{x}2": Meaning(f"{x}3", unless=_THIRD_BODY) for x in "sq"},  # it counts the companions
             "gamma1": Meaning("gamma_parallel", scale=YEAR),
             "gamma2": Meaning("dalpha_dt", scale=YEAR),
         },
@@ -141,12 +147,11 @@ TOOLS = (
 )
 
 # RTModel's files name nothing. These are its model categories, with * where its covariance is in the natural logarithm.
-# A triple lens's s and q get other names, since mcsample's companion is the only one.
 _BINARY = "s* q* u0 alpha rho* tE* t0"
-_TRIPLE = "s1* q1* u0 alpha rho* tE* t0 s2* q2* beta"
+_TRIPLE = f"{_BINARY} s2* q2* beta"
 _TWO_SOURCES = "tE* FR* u01 u02 t0 t02 rho*"
 _ORBIT = "piN piE gamma1 gamma2 gammaz"
-_OTHER_ORBIT = "piN piE gamma1_{0} gamma2_{0} gammaz"  # no motion of our companion
+_OTHER_ORBIT = "piN piE gamma1_{0} gamma2_{0} gammaz"  # not known to be the first companion's motion
 RTMODEL_CATEGORIES = {
     "PS": "u0* tE* t0 rho*",
     "PX": "u0 tE* t0 rho* piN piE",

@@ -11,11 +11,12 @@ from mcsample.base.schema import Text, checked, one_of
 from mcsample.event.keys import FRAMES
 from mcsample.event.source import gives_size
 from mcsample.event.survey import ANY_FIELD, OR_EXCLUDE, Member, Tables, listed, refuse
+from mcsample.files.catalogues.hosts import host_of
 from mcsample.files.catalogues.origins import ARCHIVE, OWN
 from mcsample.files.catalogues.reading import Catalogue
 from mcsample.files.glossary.mapper import skipped_rows
 from mcsample.files.surveys.fields import field_of, require_few_fields
-from mcsample.files.surveys.repeats import Listed, distinct_events, host_of
+from mcsample.files.surveys.repeats import Listed, distinct_events
 from mcsample.files.tables.cells import is_blank
 
 _OPTIONS = {

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from mcsample.base.constants import Json, Spec
 from mcsample.base.errors import InputError, located
+from mcsample.base.lenses import ENDINGS
 from mcsample.base.schema import Text, checked
 from mcsample.event.marks import LOG
 from mcsample.event.planet_survey import FILES, s_and_q
@@ -15,17 +16,18 @@ from mcsample.event.survey import OR_EXCLUDE, Planet, Tables, listed, refuse
 from mcsample.files.catalogues.columns import choose_columns
 from mcsample.files.catalogues.conventions import find_conventions
 from mcsample.files.catalogues.entries import RowReader
+from mcsample.files.catalogues.hosts import host_of
 from mcsample.files.catalogues.keys import QUANTITY_OF
 from mcsample.files.catalogues.origins import OWN
 from mcsample.files.glossary.mapper import Mapper, skipped_rows
 from mcsample.files.surveys.events import excluded_names, read_events
-from mcsample.files.surveys.repeats import host_of
 from mcsample.files.tables.cells import is_blank
 from mcsample.files.tables.reading import Table, read_table
 from mcsample.files.text import read_text
+from mcsample.likelihoods.joint import COMPANION
 from mcsample.likelihoods.measurements import central
 
-_NOT_OF_PLANETS = {key: "" for key, quantity in QUANTITY_OF.items() if quantity not in ("name", "s", "q")}
+_NOT_OF_PLANETS = {key: "" for key, quantity in QUANTITY_OF.items() if quantity not in ("name", *COMPANION)}
 _ALIKE_S, _ALIKE_Q = 1.05, 1.2  # the factors in s, or in 1/s, and in q, within which two rows look like one planet
 
 
@@ -122,7 +124,11 @@ def _rows(table: Table) -> tuple[list[_Row], list[str]]:
                 raise InputError(table.faults.get(index, "there is no name, which says whose planet this is"))
             label = "" if planet is None else str(table.cells[index, planet])
             delta_chi2 = None if chi2 is None else table.number(index, chi2)
-            rows.append(_Row(reader.text("name"), label, place, _companion(reader), delta_chi2))
+            for ending in ENDINGS:  # a triple lens's row holds two planets
+                if not ending or reader.entry(f"s{ending}") or reader.entry(f"q{ending}"):
+                    own = f" (s{ending} and q{ending})" if ending else ""
+                    keys = _companion(reader, ending)
+                    rows.append(_Row(reader.text("name"), label and label + own, place + own, keys, delta_chi2))
         except InputError as error:
             faults.append(f"{table.place(index)}: {error}")
         warnings += [f"{place}: {text}" for text in reader.all_warnings()]
@@ -130,11 +136,11 @@ def _rows(table: Table) -> tuple[list[_Row], list[str]]:
     return rows, warnings
 
 
-def _companion(reader: RowReader) -> Json:
+def _companion(reader: RowReader, ending: str) -> Json:
     keys: Json = {}
     for name in ("s", "q"):
-        if (entry := reader.entry(name)) is None or entry.sign:
-            raise InputError(f"a planet needs {name}: a value, or limits on both sides")
+        if (entry := reader.entry(name + ending)) is None or entry.sign:
+            raise InputError(f"a planet needs {name}{ending}: a value, or limits on both sides")
         keys |= {LOG + name: entry.in_logarithm().written()} if entry.dex else {name: entry.written()}
     s_and_q(keys)  # which checks them
     return keys

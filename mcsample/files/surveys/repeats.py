@@ -1,7 +1,6 @@
 """One lens is one event, however many rows a catalogue gives to its planets, its solutions or its names."""
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -14,11 +13,10 @@ from mcsample.base.geometry import direction, galactic_from_equatorial
 from mcsample.event.observed import measurement_of
 from mcsample.event.survey import Member
 from mcsample.event.units import degrees
+from mcsample.files.catalogues.hosts import host_of
 from mcsample.files.surveys.fields import field_of
 from mcsample.likelihoods.measurements import Exact, Gaussian
 
-# What follows an event's name in a planet's: OGLE-2006-BLG-109L c, MOA-2007-BLG-192Lb, OGLE-2007-BLG-349L AB c.
-_PLANET = re.compile(r"(?<=\d)\s*L\s*(?:\(?[A-C]{1,2}\)?)?\s*[b-h]?$|\s+[b-h]$")
 _SAME_PLACE = math.radians(2 / 3600)  # to which two surveys agree on a star's position
 _NEIGHBOURHOOD = 50 * _SAME_PLACE  # in which the chance of such a match is counted
 _MOST_NAMES = 5  # of one event. More rows at one position have their field's, and not their own
@@ -68,10 +66,6 @@ class Distinct:
     kept: list[Listed] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-
-
-def host_of(name: str) -> str:
-    return _PLANET.sub("", name).casefold()
 
 
 def distinct_events(rows: Sequence[Listed], *, names_are_unique: bool) -> Distinct:
