@@ -2,6 +2,7 @@
 
     python benchmarks/calibration.py [--galaxy NAME] [--method NAME] [--events 360] [--emcee-events 48] [--write]
     python benchmarks/calibration.py --defaults 400 [--write]
+    python benchmarks/calibration.py --triples 300 [--write]
 
 `--defaults` runs events as `mcsample run` does, by emcee and with the check, under the default model.
 Lenses come from `draw_lenses`, which shares neither tables nor coordinates with the samplers.
@@ -21,6 +22,7 @@ from typing import Any
 import numpy as np
 import simulated_light
 from pages import ROOT, table, write_tables
+from plain_orbits import circular_axes
 from scipy.stats import kstest
 
 import mcsample
@@ -39,6 +41,7 @@ FEWER_PLANETS = 0.05  # in a pool of lenses, where they would leave room for few
 COMPONENTS = ("piEN", "piEE", "mu_hel_N", "mu_hel_E")
 DATE = 2458290.0
 _HOSTS = {"neutron_star": 0.01, "black_hole": 0.01, "planet": 0.0}  # the chance of hosting a planet
+_OF_SCALE = {"M": 2, "thetaE": 1, "tE": 1, "piE": -1}  # as powers of θE
 _LEAST_IN_A_FIELD = 10  # events of one kind, since each field needs a pool of lenses
 
 
@@ -134,6 +137,39 @@ BINARY_KINDS: Kinds = {
 }
 
 
+def _triple(truth: Truth, rng: np.random.Generator, dex: float, tie: float = 0.0, **sigmas: float) -> dict[str, Any]:
+    """Both ratios have errors of ``dex``. Any ``tie`` correlates the second's with the first observable's."""
+    measured = noisy(truth | {"log10_q3": math.log10(truth["q3"])}, rng, tie, log10_q3=dex, **sigmas)
+    lg_q = {"value": math.log10(truth["q"]) + dex * rng.normal(), "sigma": dex}
+    second = {"s": truth["s3"], "log10_q": measured["observed"].pop("log10_q3")}
+    return measured | {"companion": [{"s": truth["s"], "log10_q": lg_q}, second]}
+
+
+def _triple_chain(truth: Truth, rng: np.random.Generator) -> dict[str, Any]:
+    """``_binary_chain`` of the second companion, beside a first whose q has an error of its own."""
+    chain = _binary_chain(truth | {"q": truth["q3"]}, rng)["chain"]
+    keys = _triple(truth, rng, 0.2, thetaE=0.03)
+    draws = {"tE": chain["draws"]["tE"], "q3": chain["draws"]["q"]}
+    companions = [keys["companion"][0], {"s": truth["s3"]}]
+    return {"observed": keys["observed"], "companion": companions, "chain": {"draws": draws, "prior": _LOG_UNIFORM}}
+
+
+def _clear_of_the_ends(keys: dict[str, Any]) -> bool:
+    """Whether a triple's measured ratios are so far within the range of the true ones that its ends do not matter."""
+    seen = [each["log10_q"]["value"] for each in keys["companion"] if "log10_q" in each]
+    seen += [np.log10(np.median(keys["chain"]["draws"]["q3"]))] if "chain" in keys else []
+    return all(-3 < lg_q < 1 for lg_q in seen)
+
+
+_LOG_UNIFORM = dict.fromkeys(["tE", "q3"], "log-uniform")
+TRIPLE_KINDS: Kinds = {
+    "precise q": ({}, lambda t, rng: _triple(t, rng, 0.002, tE=1)),
+    "wide q, thetaE, piE": ({}, lambda t, rng: _triple(t, rng, 0.3, tE=1, thetaE=0.02, piE=0.01)),
+    "q3 correlated with tE": ({}, lambda t, rng: _triple(t, rng, 0.2, 0.8, tE=3, thetaE=0.03)),
+    "q3 in a chain": ({}, _triple_chain),
+}
+
+
 @dataclass(frozen=True)
 class Sample:
     """Where events are drawn, and what is measured of them. Those whose measured tE is over ``longest`` days go."""
@@ -143,6 +179,7 @@ class Sample:
     kinds: Kinds
     longest: float = math.inf
     binaries: bool = False
+    triples: bool = False
 
     def events(self, galaxy: str, kind: str, count: int, rng: np.random.Generator) -> Events:
         fields = self.fields[: max(count // _LEAST_IN_A_FIELD, 1)]
@@ -170,6 +207,8 @@ NUCLEAR = Sample("the centre", CENTRE, KINDS)
 SHORT = Sample("tE < 1 d", (FIELDS[0], CENTRE[0]), SHORT_KINDS, longest=1.0)
 RESOLVED = ResolvedSample("resolved lenses", simulated_light.RESOLVING)
 BINARIES = Sample("binaries", FIELDS, BINARY_KINDS, binaries=True)
+TRIPLES = Sample("triples", FIELDS, TRIPLE_KINDS, triples=True)
+OF_TRIPLES = ("M", "DL", "DS", "M1", "M2", "M3", "a", "a3")
 # Whole numbers of 400.
 DEFAULT_SHARES = ((BULGE_FIELDS, 0.3), (NUCLEAR, 0.21), (SHORT, 0.12), (RESOLVED, 0.2), (BINARIES, 0.17))
 SAMPLES = {
@@ -207,8 +246,20 @@ def _with_companions(singles: Iterator[Truth], rng: np.random.Generator) -> Iter
         scale, of_planet = math.sqrt(1 + ratio), _HOSTS.get(truth["lens_class"], 1.0)
         chance = of_planet if ratio < 0.03 or not of_planet else 1.0
         if rng.random() * math.sqrt(2) < scale * chance:
-            powers = {"M": 2, "thetaE": 1, "tE": 1, "piE": -1}
-            yield truth | {"q": q} | {name: truth[name] * scale**power for name, power in powers.items()}
+            yield truth | {"q": q} | {name: truth[name] * scale**power for name, power in _OF_SCALE.items()}
+
+
+def _with_two_companions(singles: Iterator[Truth], rng: np.random.Generator) -> Iterator[Truth]:
+    """Each lens as the heaviest of three bodies, by rate, on stable circular orbits. Each s and q is log-uniform."""
+    for truth in singles:
+        s, q = 10 ** rng.uniform(-0.7, 0.7, 2), 10 ** rng.uniform(-4.2, 2.2, 2)
+        masses = np.array([1, *q]) / max(1, *q)
+        scale, of_planet = math.sqrt(masses.sum()), _HOSTS.get(truth["lens_class"], 1.0)
+        chance = of_planet if masses.min() < 0.03 or not of_planet else 1.0
+        if rng.random() * math.sqrt(3) < scale * chance:
+            own = [*s, *q, *truth["M"] * masses, *truth["rE"] * scale * circular_axes(s, q, rng)]
+            bodies = dict(zip(["s", "s3", "q", "q3", "M1", "M2", "M3", "a", "a3"], own, strict=True))
+            yield truth | bodies | {name: truth[name] * scale**power for name, power in _OF_SCALE.items()}
 
 
 def simulate(galaxy: str, sample: Sample, kind: str, field: dict, count: int, rng: np.random.Generator) -> Events:
@@ -216,9 +267,12 @@ def simulate(galaxy: str, sample: Sample, kind: str, field: dict, count: int, rn
     known, measure = sample.kinds[kind]
     truths = _truths(_with_fewer_planets(galaxy, sample.longest < math.inf), field | known, 30_000 + 1000 * count, rng)
     truths = _with_companions(truths, rng) if sample.binaries else truths
+    truths = _with_two_companions(truths, rng) if sample.triples else truths
     while count:
         truth = next(truths)
         keys = measure(truth, rng)
+        if sample.triples and not _clear_of_the_ends(keys):
+            continue
         values = {name: _value(entry) for name, entry in keys.get("observed", {}).items()}
         # Nobody reports a negative size. A cut on the data alone leaves the ranks uniform.
         if values.get("tE", 0) < sample.longest and all(v > 0 or name in COMPONENTS for name, v in values.items()):
@@ -254,7 +308,13 @@ class Ranks:
 
 
 def ranks(
-    galaxy: str, method: str, events: int, seed: int, ess: int | None, sample: Sample | ResolvedSample = BULGE_FIELDS
+    galaxy: str,
+    method: str,
+    events: int,
+    seed: int,
+    ess: int | None,
+    sample: Sample | ResolvedSample = BULGE_FIELDS,
+    names: tuple[str, ...] = RANKED,
 ) -> Ranks:
     """With no ``ess``, each run has its method's own, and must also pass the check."""
     rng, found, truths, doubted = np.random.default_rng(seed), {}, [], 0
@@ -266,7 +326,7 @@ def ranks(
             if doubt := _doubt(posterior, checked=ess is None):
                 doubted += 1
                 print(f"{kind}, seed {own_seed}: {doubt}\n    {event.spec}", file=sys.stderr, flush=True)
-            rows.append([rank(posterior, name, truth, rng) for name in RANKED])
+            rows.append([rank(posterior, name, truth, rng) for name in names])
             truths.append(truth)
         found[kind] = np.array(rows)
     return Ranks(found, truths, doubted)
@@ -318,6 +378,11 @@ def defaults_table(events: int) -> str:
     return table(["sample", *COLUMNS], [[name, *cells(part)] for name, part in parts.items()])
 
 
+def triples_table(events: int) -> str:
+    found = ranks(DEFAULT_MODEL, "importance", events, 2000, ESS["importance"], TRIPLES, OF_TRIPLES)
+    return table([COLUMNS[0], *OF_TRIPLES, *COLUMNS[1 + len(RANKED) :]], [cells(found)])
+
+
 def _report(name: str, make: Callable[[], str], write: bool) -> None:
     start, text = time.process_time(), make()
     print(f"{name}, in {time.process_time() - start:.0f} CPU seconds\n\n{text}\n", flush=True)
@@ -332,8 +397,14 @@ def main() -> None:
     parser.add_argument("--events", type=int, default=360, help="in each sample, by importance sampling")
     parser.add_argument("--emcee-events", type=int, default=48, help="under each model but the default one")
     parser.add_argument("--defaults", type=int, metavar="N", help="instead, N events in all with the default settings")
+    parser.add_argument("--triples", type=int, metavar="N", help="instead, N triple lenses by importance sampling")
     parser.add_argument("--write", action="store_true", help=f"also replace each model's table in {PAGE.name}")
     args = parser.parse_args()
+    if args.triples is not None:
+        if args.triples < len(TRIPLE_KINDS):
+            parser.error(f"--triples needs at least {len(TRIPLE_KINDS)} events, one of each kind")
+        _report("triples", partial(triples_table, args.triples), args.write)
+        return
     if args.defaults is not None:
         if any(round(share * args.defaults) < len(sample.kinds) for sample, share in DEFAULT_SHARES):
             parser.error("--defaults needs enough events for one of each kind, such as 50")
