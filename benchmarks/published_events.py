@@ -25,6 +25,8 @@ PUBLISHED = {
         "u0 > 0": ("0.211 +0.068 −0.045", "4.38 +0.51 −0.45"),
         "u0 < 0": ("0.136 +0.061 −0.031", "3.49 +0.71 −0.49"),
     },
+    "ogle-2006-blg-109": {"": ("0.51 +0.05 −0.04", "1.51 +0.11 −0.12")},
+    "ogle-2019-blg-0468": {"": ("0.92 +0.49 −0.32", "4.40 +1.15 −1.02")},
     "gaiadr3-ulens-025": {"": ("0.49 +0.38 −0.28", "0.78 +0.59 −0.38")},
     "ogle-2011-blg-0462": {"": ("7.88 ± 0.82", "1.49 ± 0.12")},
     "ogle-2016-blg-1928": {"": ("0.3 M⊕ (disk) or 2 M⊕ (bulge)", "none")},
@@ -32,7 +34,7 @@ PUBLISHED = {
 
 
 def interval(posterior: mcsample.Posterior, name: str, digits: int = 2) -> str:
-    unit, size = shown_unit(name, posterior.result.draws.measured[name])
+    unit, size = shown_unit("M2" if name == "M3" else name, posterior.result.draws.measured[name])
     low, middle, high = (posterior.statistics(name)[key] / size for key in ("q16", "q50", "q84"))
     return f"{middle:.{digits}f} +{high - middle:.{digits}f} −{middle - low:.{digits}f}{UNITS.get(unit, '')}"
 
@@ -46,6 +48,9 @@ def further_results(posterior: mcsample.Posterior) -> str:
         found.append(f"P(nuclear disk) = {nuclear:.2f}")
     if "separation" in posterior:
         found += [f"separation {interval(posterior, 'separation', 0)} mas", f"I = {interval(posterior, 'I_lens', 1)}"]
+    if "M3" in posterior:
+        found += [f"{name} = {interval(posterior, name)}" for name in ("M2", "M3")]
+        found += [f"{name} = {interval(posterior, name, 1)} AU" for name in ("a", "a3")]
     return ", ".join(found)
 
 

@@ -24,7 +24,7 @@ from mcsample.samplers.preparation import mixture_size
 # With up to 50 comparisons, Gaussian errors would fail a correct run 3 times in 10,000. That leaves room for errors
 # that are themselves estimated.
 THRESHOLD = 4.5
-_QUANTITIES = ("M", "DL", "DS", "v", "tE", "thetaE", "piE", "a", "P", "beta", "mu_hel_l", "mu_hel_b")
+_QUANTITIES = ("M", "DL", "DS", "v", "tE", "thetaE", "piE", "a", "P", "a3", "a4", "beta", "mu_hel_l", "mu_hel_b")
 _SHAPED = ("M", "DL", "v")
 _TABLE_ERROR = 5e-4  # relative, of the samplers' interpolated tables
 _LEAST_SIZE = 10_000  # emcee's own ESS: a coarser quadrature would be the weaker check

@@ -28,6 +28,29 @@ EMCEE = Reference(
     "emcee: The MCMC Hammer",
     *("PASP", "125", "306", "10.1086/670067"),
 )
+STABILITY = (
+    Reference(
+        "Gladman1993",
+        "Gladman, B.",
+        "1993",
+        "Dynamics of systems of two close planets",
+        *("Icarus", "106", "247", "10.1006/icar.1993.1169"),
+    ),
+    Reference(
+        "Holman1999",
+        "Holman, M. J. and Wiegert, P. A.",
+        "1999",
+        "Long-term stability of planets in binary systems",
+        *("AJ", "117", "621", "10.1086/300695"),
+    ),
+    Reference(
+        "Mardling2001",
+        "Mardling, R. A. and Aarseth, S. J.",
+        "2001",
+        "Tidal interactions in star cluster simulations",
+        *("MNRAS", "321", "398", "10.1046/j.1365-8711.2001.03974.x"),
+    ),
+)
 ISOCHRONES = (
     Reference(
         "Bressan2012",

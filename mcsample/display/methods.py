@@ -32,6 +32,7 @@ from mcsample.results.result import Result
 
 _SYMBOLS = {name: symbol for name, (_, symbol) in SHOWN.items()} | {
     **{"piEN": r"\pi_\mathrm{E,N}", "piEE": r"\pi_\mathrm{E,E}", "tstar": r"t_\star", "s": "s", "q": "q"},
+    **{f"{name}{body}": f"{name}_{body}" for name in "sq" for body in "34"},
     **{"piE_parallel": r"\pi_{\mathrm{E},\parallel}", "piE_perp": r"\pi_{\mathrm{E},\perp}"},
     **{"mu_hel": r"\mu_\mathrm{hel}", "mu_hel_N": r"\mu_\mathrm{hel,N}", "mu_hel_E": r"\mu_\mathrm{hel,E}"},
 }
@@ -68,7 +69,7 @@ def as_methods(result: Result, references: Sequence[Reference]) -> str:
         _dereddening(event, cite),
         _blend(result, event, cite),
         _dust(result, event, cite),
-        _companion(result, event),
+        _companion(result, event, cite),
         _sampling(result, cite),
     ]
     text = " ".join(sentence for part in parts for sentence in part)
@@ -112,7 +113,8 @@ def _lenses(result: Result, solution: Solution) -> Iterator[str]:
         yield f"Neutron stars and black holes were taken to host planets {AFTER_A_SUPERNOVA:g} times as often as stars."
     if solution.orbits:
         total = result.inputs.galaxy.get("binary_mass") == "total"
-        yield f"The mass function was taken to describe the {'total mass' if total else 'heavier body'}."
+        body = "heaviest body" if solution.companions[1:] else "heavier body"
+        yield f"The mass function was taken to describe the {'total mass' if total else body}."
     if lens.mass:
         ends = zip(("above", "below"), (lens.mass.stated.min, lens.mass.stated.max), strict=True)
         within = [rf"{side} ${end:g}\,M_\odot$" for side, end in ends if 0 < end < math.inf]
@@ -297,11 +299,16 @@ def _stated_bands(keys: list[str]) -> set[str]:
     return stated
 
 
-def _companion(result: Result, event: Observation) -> Iterator[str]:
+def _companion(result: Result, event: Observation, cite: _Citations) -> Iterator[str]:
     if "a" in result.draws.names:
-        laws = [solution.orbits.name for solution in event.solutions if solution.orbits]
+        laws = [each.orbits.name for solution in event.solutions for each in solution.companions]
         kinds = [_ORBITS.get(law, "orbits with a stated distribution of eccentricities") for law in laws]
         yield f"The semi-major axis assumes randomly oriented {_joined(dict.fromkeys(kinds))}."
+    if any(solution.companions[1:] for solution in event.solutions):
+        yield (
+            "Each companion was taken to orbit the first body, and all that lies within its own orbit. Only orbits "
+            f"that are stable together were drawn {cite('citep', *bibliography.STABILITY)}."
+        )
     if "beta" in result.draws.names:
         yield (
             "Each lens was weighted by the chance that such an orbit, at its projected separation and with a "

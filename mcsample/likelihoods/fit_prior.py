@@ -15,7 +15,8 @@ from mcsample.base.schema import checked, table_of
 from mcsample.likelihoods.galactic import COMPONENTS, COVERABLE, GALACTIC, SIZES, Galactic, PriorDensity, is_coverable
 from mcsample.likelihoods.prior_forms import FORMS, Form, Power, Variable, parse_form
 
-KEPT = ("s", "q")  # the Galaxy says nothing of these, so the fit's prior stays in the draws
+# The Galaxy says nothing of these, so the fit's prior stays in the draws.
+KEPT = ("s", "q", "s3", "q3", "s4", "q4")
 POSITION, FRAME = ("l", "b", "ra", "dec", "coord"), ("t0_par", "frame")
 SHAPING = ("source", "dust", "clump", "lens", "blend", "parameters")
 AT_DRAWS = "log_density"

@@ -1,10 +1,12 @@
 """The probabilities that tables list: of each population, each class of lens, a planet's mass and a blend's origin."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
 from mcsample.base.constants import JUPITER_MASS
+from mcsample.base.lenses import MASSES
 from mcsample.results.distribution import Distribution
 
 _PREFIXES = {"population": "", "lens_class": "", "blend_origin": "blend_"}
@@ -13,7 +15,7 @@ PLANETARY, PLANETARY_MASS = "planetary_mass", 13 * JUPITER_MASS
 
 def planetary_chance(draws: Distribution) -> float:
     """That the lens is too light to burn deuterium, whatever its class: a model's brown dwarfs can be as light."""
-    heaviest = np.maximum(draws["M1"], draws["M2"]) if "M2" in draws else draws["M"]
+    heaviest = reduce(np.maximum, [draws[name] for name in MASSES if name in draws] or [draws["M"]])
     return float((draws.weights * (heaviest < PLANETARY_MASS)).sum() / draws.weights.sum())
 
 

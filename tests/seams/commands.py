@@ -23,7 +23,7 @@ from mcsample.files.catalogues.reading import Catalogue
 from mcsample.workers.jobs import PortableModel
 
 ESS = 2000
-_QUANTITIES = ("M", "DL", "DS", "tE", "mu_rel", "thetaE", "a", "separation", "theta_star")
+_QUANTITIES = ("M", "DL", "DS", "tE", "mu_rel", "thetaE", "a", "a3", "a4", "separation", "theta_star")
 _SUFFIXES = {"value": "", "sigma": "_err"}
 
 

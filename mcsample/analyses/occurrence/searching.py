@@ -227,7 +227,8 @@ class Search:
         sized = with_rho(posterior, sizes, rng)
         # A law in s and q alone is one of all lenses, whatever they are.
         by_kind = solution.lens.chances_of_hosting(galaxy) if self.survey.needs_lenses else np.ones(len(galaxy.kinds))
-        every = LensSample(posterior["M"], posterior["rE"], by_kind[draws.members.lens], layer_shares(source, sized))
+        host = posterior["M1" if "M3" in posterior else "M"]  # a planet's q is against its own star
+        every = LensSample(host, posterior["rE"], by_kind[draws.members.lens], layer_shares(source, sized))
         if beyond_sizes(source, sized) > FEW_BEYOND:
             said.beyond_sizes.append(event.place)
         order = np.argsort(every.M)
