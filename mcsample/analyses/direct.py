@@ -27,6 +27,8 @@ def draw_directly(
     solution: Solution, galaxy: Galaxy, population: str | None, size: int, seed: int | None
 ) -> dict[str, Array]:
     """Lenses of one population or of all, as arrays by quantity and label. ``weight`` is Ω."""
+    if solution.stated_sources[1:]:
+        raise InputError("draw_lenses draws single sources, so it takes no source2; use infer")
     if solution.constrained() or solution.sources.motion or solution.lens.host_exponent:
         raise InputError("draw_lenses draws from the model alone, with no measurement or hosting law; use infer")
     problems, rng = of_one_shape_each(solution, galaxy)[:size], np.random.default_rng(seed)

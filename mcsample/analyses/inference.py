@@ -16,6 +16,7 @@ from mcsample.analyses.solutions import weigh_solutions
 from mcsample.base.errors import InputError, located
 from mcsample.base.progress import progress_bar
 from mcsample.event.observation import Observation
+from mcsample.event.second_source import require_one_einstein_radius
 from mcsample.factors.problem import Problem, pose
 from mcsample.likelihoods.chain import Chain
 from mcsample.priors.galaxy.model import Galaxy
@@ -38,6 +39,8 @@ def infer(event: Observation, galaxy: Galaxy, settings: Settings, progress: bool
         several = len(event.solutions) > 1
         if several and settings.uncertainty == "mixture":
             raise InputError("solutions are weighed by their likelihoods, so they need --uncertainty likelihood")
+        if settings.uncertainty == "mixture":
+            require_one_einstein_radius(event.solutions[0].likelihood)
         if len(event.solutions) * settings.ess > _MOST_DRAWS:
             raise InputError(
                 f"{len(event.solutions)} solutions at an ESS of {settings.ess:,} each are more than the limit of "

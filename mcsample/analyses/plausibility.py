@@ -49,7 +49,7 @@ def doubts(problem: Problem, draws: Draws) -> Doubts:
     found = []
     for name, gaussian in solution.likelihood.having(Gaussian).items():
         pull = abs(float(np.sum(weights * gaussian.deviation(lenses[name]))))
-        moved = f"{_KEYS.get(name, name)} would have to lie {pull:.1f}σ from its measured value"
+        moved = f"{(_KEYS | dict(problem.keys)).get(name, name)} would have to lie {pull:.1f}σ from its measured value"
         if pull > (_DISTANCE_FOLLOWED if name == "DS" else _IMPOSSIBLE):
             raise InputError(f"{moved}, so {problem.no_lens()}")
         if pull > _STRAINED:

@@ -26,6 +26,7 @@ _PRODUCTS = {
     "piE_parallel": "piE",
     "mu_hel_N": "mu_rel",
     "mu_hel": "mu_rel",
+    "rho2": "thetaE",
 }  # what each measures, or nearly
 _USUAL_COLOURS = {"V": "V-I", "I": "V-I", "J": "J-K", "H": "H-K", "K": "H-K", "F062": "F062-F087"}
 _BINS = 160

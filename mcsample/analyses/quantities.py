@@ -32,7 +32,7 @@ def distribution(draws: Draws, problem: Problem, chain: Chain | None, rng: np.ra
     if solution.years:
         given["years"] = solution.years
         names.append("separation")
-    if solution.has_source_size or problem.source_size:
+    if (solution.has_source_size or problem.source_size) and not solution.stated_sources[1:]:
         names += ["theta_star", "rho", "tstar"]
     if solution.orbits:
         names += _add_companions(given, draws, problem, chain, uniforms, rng)

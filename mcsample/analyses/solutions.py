@@ -15,14 +15,15 @@ from mcsample.results.result import Result
 
 
 def weigh_solutions(event: Observation, parts: Mapping[str, Result]) -> Result:
-    """Each solution counts exp(−Δχ²/2) ∫ Ψ dΓ, with Ψ scaled as the event's ``normalisation`` says."""
+    """Each solution counts odds × exp(−Δχ²/2) ∫ Ψ dΓ, with Ψ scaled as the event's ``normalisation`` says."""
     runs = [part.run for part in parts.values()]
     scales = [_log_scale(solution.likelihood) if event.normalisation == "area" else 0.0 for solution in event.solutions]
     log_rates = np.array([run.log_rate for run in runs]) + scales
     variances = np.array([_log_rate_variance(run) for run in runs])
     delta_chi2 = np.array([solution.delta_chi2 for solution in event.solutions])
-    by_galaxy, overall = _shares(log_rates, variances), _shares(log_rates - delta_chi2 / 2, variances)
-    rows = np.vstack([delta_chi2, by_galaxy, overall]).T.tolist()
+    odds = np.array([solution.odds for solution in event.solutions])
+    by_galaxy, overall = _shares(log_rates, variances), _shares(log_rates + np.log(odds) - delta_chi2 / 2, variances)
+    rows = np.vstack([delta_chi2, by_galaxy, overall, odds]).T.tolist()
     found = [run.diagnostics for run in runs]
     combined = Diagnostics(
         ess=float(1 / np.sum(overall[0] ** 2 / [each.ess for each in found])),
@@ -30,7 +31,8 @@ def weigh_solutions(event: Observation, parts: Mapping[str, Result]) -> Result:
         pareto_k=max((each.pareto_k for each in found if each.pareto_k is not None), default=None),
     )
     moments = None
-    if all(run.model_moments is not None for run in runs):
+    same_parameters = len({frozenset(solution.parameters) for solution in event.solutions}) == 1
+    if same_parameters and all(run.model_moments is not None for run in runs):
         moments = np.tensordot(overall[0], np.array([run.model_moments for run in runs]), axes=1)
     whole = replace(
         runs[0],

@@ -91,7 +91,7 @@ def ensemble(
         efficiency: a survey's chance of detection, as a function of tE in days, or as (timescales, efficiencies),
             which is linear in lg tE between its points and zero beyond them.
     """
-    if observed := {"observed", "fit", "chain", "solutions"} & set(sightline):
+    if observed := {"observed", "fit", "chain", "solutions", "source2"} & set(sightline):
         raise InputError(f"an ensemble is all events, so it takes no {observed.pop()}; for one event, use infer")
     event, settings = Event(**sightline), checked_settings("importance", "likelihood", ess, seed)
     return Ensemble(ensembles.take_census(event, Galaxy.load(galaxy), settings, efficiency))

@@ -2,14 +2,18 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from mcsample.analyses import checking
+from mcsample.analyses.inference import infer
+from mcsample.analyses.settings import checked_settings
 from mcsample.api.inputs import Event, Galaxy, stored_event
 from mcsample.base.constants import Json
 from mcsample.base.errors import InputError
+from mcsample.base.lenses import PARALLAXES
 from mcsample.display import report, summaries
 from mcsample.results import diagnostics, layout
 from mcsample.results.distribution import Distribution
@@ -20,6 +24,9 @@ if TYPE_CHECKING:
 
     from mcsample.api.occurrence import OccurrenceFit
     from mcsample.api.population import PopulationFit
+
+_OF_THE_SIGHTLINE = ("l", "b", "ra", "dec", "t0_par", "frame", "t0", "source", "dust", "clump", "parameters")
+_PRIOR_ESS = 20_000
 
 
 class Posterior(Distribution):
@@ -77,19 +84,23 @@ class Posterior(Distribution):
         self.result = replace(self.result, run=replace(self.result.run, check=verdict))
         return layout.check_as_json(verdict)
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """Densities by population, under the quadrature where it applies, and the mass–distance plane.
+    def plot(self, path: str | os.PathLike[str] | None = None, names: Sequence[str] | None = None) -> "Figure":
+        """Densities by population, under the quadrature where it applies, and the mass–distance plane, a page wide.
 
-        An event with light also gets each measurement's band in that plane, and the source's colour–magnitude diagram.
+        Several solutions are drawn apart. They, or a measured parallax vector, add the parallax plane over the Galaxy's
+        prior. An event with light gets each measurement's band, and the source's colour–magnitude diagram. With
+        ``names``, only those quantities' densities are drawn, one column wide.
         """
         from mcsample.analyses.portraits import portray
         from mcsample.display.plots import posterior, saving
 
-        try:
-            quadrature, portrait = self._quadrature, portray(self.event, self.galaxy, self.result)
-        except InputError:  # a stored result whose model needs a plugin
-            quadrature, portrait = None, None
-        return saving.finish(posterior.densities(self.result, quadrature, portrait), path)
+        quadrature = portrait = prior = None
+        with suppress(InputError):  # a stored result whose model needs a plugin
+            quadrature = None if self.solutions else self._quadrature
+            if names is None:
+                portrait = portray(self.event, self.galaxy, self.result)
+                prior = self._parallax_prior
+        return saving.finish(posterior.densities(self.result, quadrature, portrait, prior, names), path)
 
     def plot_trace(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """The paths of the walkers, for a run by emcee."""
@@ -122,6 +133,20 @@ class Posterior(Distribution):
     @cached_property
     def _quadrature(self) -> Result | None:
         return checking.quadrature_of(self.event, self.galaxy, self.result.run.settings)
+
+    @cached_property
+    def _parallax_prior(self) -> Result | None:
+        """The Galaxy's events with the source and the timescale of the likeliest solution, if the figure shows them."""
+        run, spec = self.result.run, self.event.spec
+        name = max(run.odds, key=lambda each: run.odds[each].probability, default=run.solution)
+        measured = {key for each in self.event.solutions for key in each.likelihood.valued}
+        if not (self.solutions or any(key in measured for pair in PARALLAXES for key in pair)):
+            return None
+        own: Json = next((entry for entry in spec.get("solutions", ()) if entry["name"] == name), {})
+        keys = {key: value for key, value in {**spec, **own}.items() if key in _OF_THE_SIGHTLINE}
+        tE = self.result.solutions.get(name, self.result).draws.measured["tE"].q50
+        settings = checked_settings("importance", "likelihood", _PRIOR_ESS, 0)
+        return infer(stored_event(keys | {"observed": {"tE": tE}}), self.galaxy, settings)
 
 
 def load(path: str | os.PathLike[str]) -> "Posterior | PopulationFit | OccurrenceFit":

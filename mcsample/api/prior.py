@@ -38,7 +38,7 @@ class GalacticPrior:
     def __init__(
         self, *, galaxy: GalaxyLike = DEFAULT_MODEL, efficiency: EfficiencyLike | None = None, **keys: Any
     ) -> None:
-        if observed := {"observed", "fit", "chain", "solutions"} & set(keys):
+        if observed := {"observed", "fit", "chain", "solutions", "source2"} & set(keys):
             raise InputError(f"a prior comes before the light curve, so it takes no {observed.pop()}; leave that out")
         if not (efficiency is None or callable(efficiency) or (np.iterable(efficiency) and len(efficiency) == 2)):
             raise InputError("efficiency must be a function of tE, or a pair (timescales, efficiencies)")

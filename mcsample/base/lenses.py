@@ -41,7 +41,7 @@ UNITS = {
     **{"mu_hel": "mas/yr", "mu_hel_N": "mas/yr", "mu_hel_E": "mas/yr", "separation": "mas"},
     **{"mu_hel_l": "mas/yr", "mu_hel_b": "mas/yr", "r_perp_over_snow": "", "a_over_snow": ""},
     **dict.fromkeys(["v_proj", "v_proj_hel", "v_proj_hel_N", "v_proj_hel_E"], "km/s"),
-    **{"theta_star": "uas", "rho": "", "tstar": "d"},
+    **{"theta_star": "uas", "rho": "", "tstar": "d", "theta_star2": "uas", "rho2": ""},
     **dict.fromkeys(_MAGNITUDES, "mag"),
     **{"s": "", "q": "", "M1": "Msun", "M2": "Msun", "r_perp": "AU", "a": "AU", "P": "yr"},
     **{"s3": "", "q3": "", "M3": "Msun", "r_perp3": "AU", "a3": "AU", "P3": "yr"},

@@ -22,6 +22,7 @@ QUANTITIES = ("M", "DL", "DS", "v", "thetaE", "piE", "mu_rel")
 COMPANION_QUANTITIES = ("M1", "M2", "r_perp", "a", "P")
 LATER_COMPANIONS = {f"q{body}": tuple(name + body for name in ("M", "r_perp", "a", "P")) for body in "34"}
 LIGHT_QUANTITIES = ("theta_star", *(f"{band}_lens" for band in BANDS))
+SECOND_SOURCE_QUANTITIES = ("theta_star2", "rho2")
 QUANTILES = ("q025", "q16", "q50", "q84", "q975")
 
 _NO_MEMORY = "there was not enough memory; try a lower --ess or fewer --jobs"
@@ -126,6 +127,7 @@ def _numbers(posterior: "Posterior", row: Row) -> dict[str, float | None]:
 
     names = (*QUANTITIES, *COMPANION_QUANTITIES, "beta", "separation", *(LIGHT_QUANTITIES if row.has_light else ()))
     names += tuple(name for own in LATER_COMPANIONS.values() for name in own)
+    names += SECOND_SOURCE_QUANTITIES
     numbers: dict[str, float | None] = {}
     draws = posterior.result.draws.held()
     for name, found in ((name, draws.interval(name)) for name in names if name in draws):

@@ -14,7 +14,14 @@ from mcsample.base.bands import BANDS
 from mcsample.base.constants import Json
 from mcsample.base.escaping import csv_text
 from mcsample.base.lenses import ORBITAL_RATES, UNITS
-from mcsample.batch.rows import COMPANION_QUANTITIES, LATER_COMPANIONS, QUANTILES, QUANTITIES, Answer
+from mcsample.batch.rows import (
+    COMPANION_QUANTITIES,
+    LATER_COMPANIONS,
+    QUANTILES,
+    QUANTITIES,
+    SECOND_SOURCE_QUANTITIES,
+    Answer,
+)
 from mcsample.event.photometry import bands_of
 from mcsample.files.catalogues.keys import LIGHT, QUANTITY_OF
 from mcsample.workers.journal import Journal
@@ -54,6 +61,7 @@ def header(keys: Collection[str], journal: Journal, populations: Iterable[str], 
     quantities += ["separation"] if "lens_separation_at" in measured else []
     magnitudes = [f"{band}_lens" for band in BANDS if band in bands]
     quantities += ["theta_star", *magnitudes] if light else []
+    quantities += SECOND_SOURCE_QUANTITIES * any(key.startswith(("source2", "theta_star2")) for key in measured)
     return [
         *("name", "status", "message"),
         *(f"{name}_{quantile}" for name in quantities for quantile in QUANTILES),

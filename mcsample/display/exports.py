@@ -2,13 +2,12 @@
 
 import csv
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from mcsample.base.escaping import csv_text, latex_text
-from mcsample.display.intervals import SHOWN, TEX_UNITS, interval
-from mcsample.priors.stars.masses import PLANET
-from mcsample.results.chances import PLANETARY, chances, chances_side_by_side
-from mcsample.results.distribution import Statistics
+from mcsample.display import columns
+from mcsample.display.intervals import SHOWN, Interval, with_unit, words
+from mcsample.results.chances import PLANETARY, chances
 from mcsample.results.result import Result
 
 _STATISTICS = ("mean", "sd", "lg_mean", "lg_sd", "q025", "q16", "q50", "q84", "q975")
@@ -33,42 +32,57 @@ def as_csv(*results: Result) -> str:
 def as_latex(result: Result) -> str:
     """A ``tabular`` that needs no package, with a column for each solution if there are several."""
     parts = {**result.solutions, "combined" if result.solutions else result.run.name: result}
-    rows = _rows(list(parts.values()), result.draws.measured)
-    if result.solutions:
-        rows.append(["$P$(solution)", *(f"{odds.probability:.3f}" for odds in result.run.odds.values()), "1.000"])
-    return tabular([f"Model: {latex_text(result.run.galaxy)}", *map(latex_text, parts)], rows)
+    odds = list(result.run.odds.values())
+    weighing = [[r"$\Delta\chi^2$", *(f"${each.delta_chi2:g}$" for each in odds), ""]]
+    if stated := columns.prior_odds(result):
+        weighing.append(["prior odds", *(f"{each:g}" for each in stated), ""])
+    weighing.append(["Galaxy's weight", *(_chance(each.galaxy_weight) for each in odds), ""])
+    weighing.append(["$P$(solution)", *(_chance(each.probability) for each in odds), "1.000"])
+    header = [f"Model: {latex_text(result.run.galaxy)}", *map(latex_text, parts)]
+    quantities = columns.of_solutions(result) if odds else columns.quantities([result])
+    return tabular(header, weighing if odds else [], _intervals(quantities), _chances(list(parts.values())))
 
 
 def comparison_as_latex(*results: Result) -> str:
     """One event, with a column for each model."""
-    rows = _rows(results, results[0].draws.measured)
-    for name in results[0].run.odds:
-        odds = (f"{result.run.odds[name].probability:.3f}" for result in results)
-        rows.append([f"$P$({latex_text(name)})", *odds])
-    return tabular([latex_text(text) for text in (results[0].run.name, *(each.run.galaxy for each in results))], rows)
+    weighing = [
+        [f"$P$({latex_text(name)})", *(_chance(result.run.odds[name].probability) for result in results)]
+        for name in results[0].run.odds
+    ]
+    header = [latex_text(text) for text in (results[0].run.name, *(each.run.galaxy for each in results))]
+    return tabular(header, weighing, _intervals(columns.quantities(results)), _chances(results))
 
 
-def _rows(columns: Sequence[Result], like: Mapping[str, Statistics]) -> list[list[str]]:
-    """``like`` chooses each row's unit. A population that a model lacks leaves a blank."""
-    rows = []
-    for name in (name for name in SHOWN if all(name in each.draws.measured for each in columns)):
-        values = [interval(name, each.draws.measured[name], like[name]) for each in columns]
-        unit = max(value.unit for value in values)
-        cells = [f"${v.median}^{{+{v.plus}}}_{{-{v.minus}}}$" if v.plus else v.median for v in values]
-        rows.append([f"${SHOWN[name][1]}$" + (f" ({TEX_UNITS.get(unit) or latex_text(unit)})" if unit else ""), *cells])
+def _intervals(rows: Sequence[columns.Row]) -> list[list[str]]:
+    return [
+        [with_unit(f"${SHOWN[row.name][1]}$", row.unit), *(cell.latex if cell else "" for cell in row.cells)]
+        for row in rows
+    ]
+
+
+def _chances(results: Sequence[Result]) -> list[list[str]]:
+    """A population that a model lacks leaves a blank."""
     # Magnitudes are those of the lenses that shine, and mislead without their share.
-    lit = [next((q.luminous for q in each.draws.measured.values() if q.luminous is not None), 1.0) for each in columns]
-    if min(lit) < 0.9995:
-        rows.append(["$P$(lens shines)", *(f"{share:.3f}" for share in lit)])
-    for name, shares in chances_side_by_side([each.draws for each in columns]).items():
-        cells = ["" if share is None else f"{share:.3f}" for share in shares]
-        label = "free-floating planet" if name == PLANET else name.replace("blend_", "blend: ").replace("_", " ")
-        rows.append([r"$P$(below $13\,M_\mathrm{Jup}$)" if name == PLANETARY else f"$P$({latex_text(label)})", *cells])
+    lit = [[q.luminous for q in each.draws.measured.values() if q.luminous is not None] for each in results]
+    shining = [min(each, default=1.0) for each in lit]
+    rows = [["$P$(lens shines)", *map(_chance, shining)]] if min(shining) < 1 - columns.NEGLIGIBLE else []
+    for name, shares in columns.chances(results).items():
+        what = r"below $13\,M_\mathrm{Jup}$" if name == PLANETARY else latex_text(words(name))
+        rows.append([f"$P$({what})", *("" if share is None else f"{share:.3f}" for share in shares)])
     return rows
 
 
-def tabular(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """A table of medians and intervals, from cells that are LaTeX already."""
-    head, *body = (" & ".join(row) + r" \\" for row in [header, *rows])
-    opening = ["% Medians and 68 per cent intervals", rf"\begin{{tabular}}{{l{'c' * (len(header) - 1)}}}"]
-    return "\n".join([*opening, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
+def _chance(chance: float) -> str:
+    """One that would round to nothing keeps its order of magnitude."""
+    if 0 < chance < columns.NEGLIGIBLE:
+        return Interval(f"{chance:.0e}", "", "", "").latex
+    return f"{chance:.3f}"
+
+
+def tabular(header: Sequence[str], *blocks: Sequence[Sequence[str]]) -> str:
+    """A table of medians and intervals, from cells that are LaTeX already. A rule follows each block of rows."""
+    lines = ["% Medians and 68 per cent intervals", r"{\renewcommand{\arraystretch}{1.3}"]  # or the errors touch
+    lines += [rf"\begin{{tabular}}{{l{'c' * (len(header) - 1)}}}", r"\hline"]
+    for block in filter(None, [[header], *blocks]):
+        lines += [*(" & ".join(row) + r" \\" for row in block), r"\hline"]
+    return "\n".join([*lines, r"\end{tabular}}", ""])

@@ -31,8 +31,7 @@ from mcsample.priors.stars.companions import Companions
 from mcsample.results.result import Result
 
 _SYMBOLS = {name: symbol for name, (_, symbol) in SHOWN.items()} | {
-    **{"piEN": r"\pi_\mathrm{E,N}", "piEE": r"\pi_\mathrm{E,E}", "tstar": r"t_\star", "s": "s", "q": "q"},
-    **{f"{name}{body}": f"{name}_{body}" for name in "sq" for body in "34"},
+    "tstar": r"t_\star",
     **{"piE_parallel": r"\pi_{\mathrm{E},\parallel}", "piE_perp": r"\pi_{\mathrm{E},\perp}"},
     **{"mu_hel": r"\mu_\mathrm{hel}", "mu_hel_N": r"\mu_\mathrm{hel,N}", "mu_hel_E": r"\mu_\mathrm{hel,E}"},
 }
@@ -63,7 +62,11 @@ class _Citations:
 def as_methods(result: Result, references: Sequence[Reference]) -> str:
     """LaTeX for natbib. ``references`` are the model's. BibTeX skips the paragraph, and LaTeX skips the entries."""
     cite, event = _Citations(), Observation(result.inputs.event)
-    parts = [_model(result, references, cite), _lenses(result, event.solutions[0]), _data(result, event)]
+    parts = [
+        _model(result, references, cite),
+        _lenses(result, max(event.solutions, key=lambda each: each.is_host)),
+        _data(result, event),
+    ]
     parts += [
         _stars(result, event, cite),
         _dereddening(event, cite),
@@ -162,6 +165,8 @@ def _data(result: Result, event: Observation) -> Iterator[str]:
         bands = {band for reading in readings for band in reading.bands}
         source += ["brightness", "colour"] if len(bands) > 1 else ["brightness"]
     known += [f"the source's {_joined(source)}"] if source else []
+    if second := event.stated("source2"):
+        known.append(f"the second source's {_joined(dict.fromkeys(_OF_SOURCE.get(key, 'light') for key in second))}")
     if seen := dict.fromkeys(reading.name for each in event.solutions for reading in each.lens.readings):
         known.append(f"the lens's brightness in {_joined(seen)}")
     if blend := event.solutions[0].blend:
@@ -169,6 +174,8 @@ def _data(result: Result, event: Observation) -> Iterator[str]:
     origin = f" ({latex_text(event.reference)})" if event.reference else ""
     if known:
         yield f"We used constraints on {_joined(known)}{origin}."
+    if event.stated("source2"):
+        yield "The two sources were taken to share their distance, dust, age and metallicity."
     if any(each.source.against_bulge for each in event.solutions):
         yield "The source's motion was measured against the bulge, whose own mean motion was taken from the model."
     if chains and any(chain.prior.galactic for chain in chains):
@@ -182,13 +189,15 @@ def _data(result: Result, event: Observation) -> Iterator[str]:
             rf"The {len(result.solutions)} degenerate solutions were weighted by $\exp(-\Delta\chi^2/2)$ and by the "
             "rate of each in the model."
         )
+    if any("odds" in each for each in event.spec.get("solutions", ())):
+        yield f"Their prior odds were taken as {' : '.join(f'{each.odds:g}' for each in event.solutions)}."
 
 
 def _stars(result: Result, event: Observation, cite: _Citations) -> Iterator[str]:
     if not _shining_bands(result):
         return
     aged = {"stars" in population for population in result.inputs.galaxy["populations"]}
-    source_shines = bool(event.solutions[0].source.readings)
+    source_shines = any(source.readings for each in event.solutions for source in each.stated_sources)
     dwarfs = f"the empirical dwarf sequence of {cite('citet', bibliography.DWARFS)}"
     if True in aged or source_shines:  # a source is always counted along isochrones
         yield (
@@ -300,7 +309,8 @@ def _stated_bands(keys: list[str]) -> set[str]:
 
 
 def _companion(result: Result, event: Observation, cite: _Citations) -> Iterator[str]:
-    if "a" in result.draws.names:
+    names = {name for part in (result, *result.solutions.values()) for name in part.draws.names}
+    if "a" in names:
         laws = [each.orbits.name for solution in event.solutions for each in solution.companions]
         kinds = [_ORBITS.get(law, "orbits with a stated distribution of eccentricities") for law in laws]
         yield f"The semi-major axis assumes randomly oriented {_joined(dict.fromkeys(kinds))}."
@@ -309,13 +319,13 @@ def _companion(result: Result, event: Observation, cite: _Citations) -> Iterator
             "Each companion was taken to orbit the first body, and all that lies within its own orbit. Only orbits "
             f"that are stable together were drawn {cite('citep', *bibliography.STABILITY)}."
         )
-    if "beta" in result.draws.names:
+    if "beta" in names:
         yield (
             "Each lens was weighted by the chance that such an orbit, at its projected separation and with a "
             r"log-uniform prior on $a$, shows the measured orbital motion; $\beta$ is the projected ratio of kinetic "
             "to potential energy."
         )
-    if "r_perp_over_snow" in result.draws.names:
+    if "r_perp_over_snow" in names:
         yield rf"The snow line is taken at ${SNOW_LINE:g}\,\mathrm{{AU}}$ for each $M_\odot$ of the heavier body."
 
 

@@ -107,9 +107,7 @@ def as_latex(fit: Fit) -> str:
     run, rows, (variables, edges) = fit.run, [], _bin_edges(fit)
     for name, about in run.parameters.items():
         value, prior = interval(fit, name), latex_text(about.prior).replace("+-", r"$\pm$").replace("-", "$-$")
-        rows.append(
-            [symbol(fit, name) or latex_text(name), f"${value.median}^{{+{value.plus}}}_{{-{value.minus}}}$", prior]
-        )
+        rows.append([symbol(fit, name) or latex_text(name), value.latex, prior])
         rows[-1] += [" to ".join(f"${_latex_number(end)}$" for end in ends) for ends in edges.get(name, ())]
     rows += [[symbol(fit, name) or latex_text(name), f"${value:.4g}$", "held"] for name, value in fit.held.items()]
     rows += [["events", latex_text(str(run.events)), ""]] if run.events else []

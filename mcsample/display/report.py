@@ -3,8 +3,9 @@
 from collections.abc import Collection, Mapping, Sequence
 
 from mcsample.analyses.ensembles import Census
-from mcsample.display.intervals import SHOWN, interval, shown_unit
-from mcsample.results.chances import chances_side_by_side, planetary_chance
+from mcsample.display import columns, source_place
+from mcsample.display.intervals import SHOWN, interval, shown, shown_unit
+from mcsample.results.chances import planetary_chance
 from mcsample.results.records import Errors, Run
 from mcsample.results.result import Result
 
@@ -14,6 +15,7 @@ _LABELS = {
     "source_population": "source population",
     "blend_origin": "blend's origin",
 }
+_ABREAST = 5  # columns of solutions that fit a terminal
 
 
 def describe(result: Result, forecast: Mapping[str, float] | None = None) -> str:
@@ -26,7 +28,7 @@ def describe(result: Result, forecast: Mapping[str, float] | None = None) -> str
     swapped = (
         {"M1": "M2", "M2": "M1"} if "q" in measured and (measured["q"].q50 or 0) > 1 else {}
     )  # the host is heavier
-    for name in (name for name in SHOWN if name in measured):
+    for name in shown(measured):
         value, luminous = interval(name, measured[name]), measured[name].luminous
         partly = luminous and luminous < 0.995 and value.median != "dark"
         note = f"  (if it shines: {luminous:.{int(luminous < 0.01)}%})" if luminous and partly else ""
@@ -38,13 +40,16 @@ def describe(result: Result, forecast: Mapping[str, float] | None = None) -> str
         shares = result.draws.shares(label)
         if shares and (label != "source_population" or max(shares.values()) < 1):
             groups.append([meaning, _odds(shares)])
-    groups.append(["P(below 13 MJup)", _chance(planetary_chance(result.draws))])
+    if (planetary := planetary_chance(result.draws)) >= columns.NEGLIGIBLE:
+        groups.append(["P(below 13 MJup)", _chance(planetary)])
     groups += [[f"P({what})", _chance(chance)] for what, chance in (forecast or {}).items()]
     lines += [*aligned(groups), ""]
+    if remark := source_place.remark(result):
+        lines += [*(f"  {sentence}" for sentence in remark), ""]
     if run.model_share is not None:
         lines += [f"  the model's uncertain parameters give {run.model_share:.1%} of the variance of lg M", ""]
     if result.solutions:
-        lines += [*_solutions(result), ""]
+        lines += _solutions(result)
     return "\n".join(lines + verdict(result))
 
 
@@ -53,9 +58,9 @@ def describe_census(census: Census) -> str:
     whole = {name: draws.measure(name) for name in ("tE", "M")}
     mass = f"M ({shown_unit('M', whole['M'])[0]})"
     rows = [["lenses", "share", "rate (/source/yr)", "optical depth", "tE (d)", mass]]
-    parts = [(name, share, census.depths[name]) for name, share in draws.shares("population").items()]
+    parts = [(name, share, census.depths[name]) for name, share in draws.shares("population").items() if share]
     for name, share, depth in [*parts, (None, 1.0, census.optical_depth)]:
-        spreads = [str(interval(q, draws.measure(q, name), whole[q])) if share else "" for q in whole]
+        spreads = [str(interval(q, draws.measure(q, name), whole[q])) for q in whole]
         rows.append([name or "all", _chance(share), f"{share * census.event_rate:.3g}", f"{depth:.3g}", *spreads])
     if census.why_no_rates:
         rows = [row[:2] + row[4:] for row in rows]
@@ -67,13 +72,7 @@ def describe_census(census: Census) -> str:
 
 def side_by_side(results: Sequence[Result]) -> str:
     """One event under several models."""
-    measured = [result.draws.measured for result in results]
-    rows = [["", *(result.run.galaxy for result in results), ""]]
-    for name in (name for name in SHOWN if all(name in each for each in measured)):
-        values = [interval(name, each[name], measured[0][name]) for each in measured]
-        rows.append([name, *map(str, values), max(value.unit for value in values)])
-    for name, shares in chances_side_by_side([result.draws for result in results]).items():
-        rows.append([f"P({name})", *("" if share is None else _chance(share) for share in shares), ""])
+    rows = [["", *(result.run.galaxy for result in results), ""], *_cells(columns.quantities(results), results)]
     from_model = [result.run.model_share for result in results]
     if any(share is not None for share in from_model):
         cells = ["" if share is None else f"{share:.1%}" for share in from_model]
@@ -113,19 +112,30 @@ def _convergence(run: Run, errors: Errors | None) -> str:
     return f"{'NOT CONVERGED' if run.problems else 'converged'}: {', '.join(figures)}"
 
 
+def _cells(quantities: Sequence[columns.Row], results: Sequence[Result]) -> list[list[str]]:
+    """Each row's name, a cell for each result, and its unit."""
+    rows = [[row.name, *(str(cell or "") for cell in row.cells), row.unit] for row in quantities]
+    for name, shares in columns.chances(results).items():
+        rows.append([f"P({name})", *("" if share is None else _chance(share) for share in shares), ""])
+    return rows
+
+
 def _solutions(result: Result) -> list[str]:
-    mass = f"M ({shown_unit('M', result.draws.measured['M'])[0]})"
-    rows = [["solution", "dchi2", "Galaxy's weight", "probability", mass, "DL (kpc)"]]
-    for name, odds in result.run.odds.items():
-        shares = [(odds.galaxy_weight, odds.galaxy_weight_error), (odds.probability, odds.probability_error)]
-        chances = [f"{_chance(share)} +- {error:.1g}" for share, error in shares]
-        spreads = [interval(q, result.solutions[name].draws.measured[q], result.draws.measured[q]) for q in ("M", "DL")]
-        rows.append([name, f"{odds.delta_chi2:g}", *chances, *map(str, spreads)])
-    return aligned(rows)
+    """A column for each, in blocks that each end in a blank line."""
+    odds = result.run.odds.values()
+    rows = [["solution", *result.solutions], ["dchi2", *(f"{each.delta_chi2:g}" for each in odds)]]
+    if stated := columns.prior_odds(result):
+        rows.append(["prior odds", *(f"{each:g}" for each in stated)])
+    rows.append(["Galaxy's weight", *(f"{_chance(o.galaxy_weight)} +- {o.galaxy_weight_error:.1g}" for o in odds)])
+    rows.append(["probability", *(f"{_chance(o.probability)} +- {o.probability_error:.1g}" for o in odds)])
+    for name, *cells, _, unit in _cells(columns.of_solutions(result), [*result.solutions.values(), result]):
+        rows.append([f"{name} ({unit})" if unit else name, *cells])  # the main table has the combined column
+    blocks = ([[row[0], *row[first : first + _ABREAST]] for row in rows] for first in range(1, len(odds) + 1, _ABREAST))
+    return [line for block in blocks for line in [*aligned(block), ""]]
 
 
 def _odds(chances: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} {_chance(chance)}" for name, chance in chances.items())
+    return ", ".join(f"{name} {_chance(chance)}" for name, chance in chances.items() if chance >= columns.NEGLIGIBLE)
 
 
 def _chance(chance: float) -> str:

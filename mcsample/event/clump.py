@@ -54,7 +54,7 @@ def against_the_clump(reading: Reading, offsets: Sequence[Offset]) -> Reading:
     shift, known = float(multiples @ [each.value for each in offsets]), reading.measurement
     known = known.shifted(-shift) if isinstance(known, Limits) else replace(known, value=known.value - shift)
     errors = multiples @ np.array([each.errors for each in offsets])
-    return Reading(reading.name + DEREDDENED, reading.weights, known, tuple(errors.tolist()))
+    return Reading(reading.name + DEREDDENED, reading.weights, known, tuple(errors.tolist()), reading.table)
 
 
 @dataclass(frozen=True)
@@ -84,13 +84,15 @@ def sort_out(stated: Sequence[Reading], of_clump: Sequence[Offset]) -> Sorted:
             continue
         if isinstance(reading.measurement, Limits):
             if given.dereddened:
-                raise InputError(f"source.{given.name} is a limit on what the other magnitudes give; leave it out")
+                raise InputError(
+                    f"{given.table}.{given.name} is a limit on what the other magnitudes give; leave it out"
+                )
             continue  # a survey's selection, which a measured source has met
         used = [(multiple, each) for multiple, each in zip(multiples, values, strict=True) if multiple]
         terms = [(1.0, reading), *((-multiple, each) for multiple, each in used)]
         value, sigmas = (np.array([times * _value(each, "source")[i] for times, each in terms]) for i in (0, 1))
         sigma = math.hypot(*sigmas, *reading.shared_errors)
-        origin = " beside ".join(f"source.{each.name}" for each in (given, *(each for _, each in used)))
+        origin = " beside ".join(f"{each.table}.{each.name}" for each in (given, *(each for _, each in used)))
         if not reading.dereddened:
             weights = np.sum([times * np.array(each.weights) for times, each in terms if not each.dereddened], axis=0)
             offsets.append(_offset(origin, weights, value.sum(), sigma * np.eye(count + len(stated))[count + number]))
@@ -130,6 +132,7 @@ def _too_blue(values: Sequence[Reading]) -> list[str]:
     if value.sum() + math.hypot(*sigma, 0.02) > colour @ hot:
         return []
     return [
-        f"the source's dereddened {BANDS[named[0]]}-{BANDS[named[-1]]} of {value.sum():.2f} is bluer than the bulge's "
-        f"stars, so its size rests on how much of the clump's dust lies behind it. Check the colour and the dust"
+        f"the {values[0].table}'s dereddened {BANDS[named[0]]}-{BANDS[named[-1]]} of {value.sum():.2f} is bluer than "
+        "the bulge's stars, so its size rests on how much of the clump's dust lies behind it. Check the colour and the "
+        "dust"
     ]

@@ -51,6 +51,7 @@ class ObservedKeys(Keys):
     thetaE: Annotated[Any, Measured("the angular Einstein radius", "mas", loose=("Einstein_radius",))] = None
     rho: Annotated[Any, Measured("θ★/θE, which needs the source's size or its magnitudes", "", ("rho_star",))] = None
     tstar: Annotated[Any, Measured("ρ tE, which needs the same", "d")] = None
+    rho2: Annotated[Any, Measured("ρ of the second source, which needs its size or magnitudes in `[source2]`")] = None
     mu_rel: Annotated[
         Any, Measured("the relative proper motion", "mas/yr", ("mu_rel_geo", "mu_geo"), loose=("mu", "proper_motion"))
     ] = None
@@ -136,6 +137,15 @@ class SourceKeys(WithBands):
             "mas/yr",
             keys=ProperMotionKeys,
         ),
+    ] = None
+
+
+class Source2Keys(WithBands):
+    light = Photometry("the second source's light", "I=21.3+-0.1; dereddened, I0=19.4+-0.1", ends=("", DEREDDENED))
+
+    radius: Annotated[Any, Measured("the second source's radius", "solRad")] = None
+    angular_radius: Annotated[
+        Any, Measured("instead, its θ★", "uas", ("source2_angular_radius",), column="theta_star2")
     ] = None
 
 
@@ -261,6 +271,7 @@ class FittedKeys(Keys):
     observed: Annotated[Any, Inner("what the light curve measured", keys=ObservedKeys)] = None
     companion: Annotated[Any, _UpToThree("up to three planets or further stars of the lens", keys=CompanionKeys)] = None
     source: Annotated[Any, Inner("what is known of the source", keys=SourceKeys)] = None
+    source2: Annotated[Any, Inner("a second source, which is the first's companion", keys=Source2Keys)] = None
     lens: Annotated[Any, Inner("what is known or asked of the lens", keys=LensKeys)] = None
     blend: Annotated[Any, Inner("the other light at the source's position", keys=BlendKeys)] = None
     correlation: Annotated[Matrix, _MATRIX] = None
@@ -272,6 +283,7 @@ class FittedKeys(Keys):
 class SolutionKeys(FittedKeys):
     name: Annotated[Text | None, Key("the solution's name")] = None
     delta_chi2: Annotated[Number, Key("its χ², less that of the best")]
+    odds: Annotated[Positive, Key("its prior weight; required of all if they differ in their bodies")] = 1.0
 
 
 class EventKeys(FittedKeys, PositionKeys, LabelKeys):

@@ -71,7 +71,7 @@ def parse_dust_for(
                 "give [dust], which is to the red clump, or lens.extinction, which is to the source; not both"
             )
         return parse_dust(spec["dust"], sky)
-    for table, reading in [*(("source", each) for each in source), *others]:
+    for table, reading in [*((each.table, each) for each in source), *others]:
         if table != "lens":
             instead = "" if to_source is None else ", in place of lens.extinction"
             raise InputError(

@@ -11,6 +11,7 @@ from mcsample.event.keys import TABLES, EventKeys, FittedKeys, SolutionKeys
 from mcsample.event.marks import LOG
 from mcsample.event.parsing import parse_solution
 from mcsample.event.resolved import Resolved, names_map
+from mcsample.event.rivals import dimensions, with_odds
 from mcsample.event.solution import Solution
 from mcsample.event.units import plain
 
@@ -104,6 +105,9 @@ class Observation:
             resolved.append(
                 {"name": name, "delta_chi2": delta_chi2, **{k: whole[k] for k in OF_A_SOLUTION if k in whole}}
             )
+        for entry, own in zip(entries, resolved, strict=True):
+            own |= {"odds": entry["odds"]} if "odds" in entry else {}
+        solutions = with_odds(solutions, [entry.get("odds") for entry in entries])
         self._require_comparable(solutions)
         return {
             **{key: value for key, value in shared.items() if key not in OF_A_SOLUTION},
@@ -111,14 +115,14 @@ class Observation:
         }, solutions
 
     def _require_comparable(self, solutions: list[Solution]) -> None:
-        """Solutions' weights must have the same units, and their results the same quantities."""
+        """Solutions' weights must have the same units."""
         if len({solution.name for solution in solutions}) < len(solutions):
             raise InputError("solutions: each needs a name of its own")
         if self.normalisation == "peak" and any(solution.likelihood.chain for solution in solutions):
             raise InputError(
                 'solutions: a chain has no peak to scale to; set normalisation = "area" (docs/reference/events.md)'
             )
-        kinds = [solution.dimensions(self.normalisation) for solution in solutions]
+        kinds = dimensions(solutions, self.normalisation)
         for solution, kind in zip(solutions, kinds, strict=True):
             if differing := sorted(kind ^ kinds[0]):
                 raise InputError(

@@ -17,15 +17,15 @@ from mcsample.event.marks import part_of
 from mcsample.event.observed import parse_likelihood
 from mcsample.event.other_galaxies import distant_source
 from mcsample.event.parameters import frees_shape, parse_event_parameters
+from mcsample.event.photometry import SECOND
 from mcsample.event.reddening import parse_light
+from mcsample.event.second_source import check_second_source, parse_second_source
 from mcsample.event.solution import Solution
-from mcsample.event.source import Source, parse_source
+from mcsample.event.source import Source, parse_source, unit_doubts
 from mcsample.event.units import EITHER_DATE, degrees, julian_date
 from mcsample.event.zero_points import on_one_scale
 from mcsample.likelihoods.joint import Likelihood
 from mcsample.likelihoods.measurements import Exact
-
-_MAS_NOT_MICROARCSECONDS = 0.03  # a red dwarf in the bulge already spans 0.1 µas
 
 
 def parse_solution(spec: Spec, name: str = "", delta_chi2: float = 0.0) -> Solution:
@@ -41,23 +41,25 @@ def parse_solution(spec: Spec, name: str = "", delta_chi2: float = 0.0) -> Solut
     blended = parse_blend(spec.get("blend", {}))
     warnings += blended.warnings
     others = [("lens", each) for each in lens.readings] + [("blend", each) for each in blended.readings]
-    readings, dust = parse_light(spec, sky, source.readings, others)
+    second = parse_second_source(spec)
+    readings, dust = parse_light(spec, sky, sum((each.readings for each in second), source.readings), others)
     if dust:
         readings, moved, dust = on_one_scale(spec, dust, readings, {"lens": lens.readings, "blend": blended.readings})
         blended = parse_blend({**spec["blend"], **moved}) if moved else blended
-    source = replace(source, readings=readings)
+    source = replace(source, readings=tuple(each for each in readings if each.table != SECOND))
+    second = tuple(replace(each, readings=readings[len(source.readings) :]) for each in second)
     warnings += dust.warnings if dust else []
     stated = parse_likelihood(spec, source.priors)
     _check_combination(stated, source, sky, spec)
     likelihood = stated.require_consistent_exact_values()
-    warnings += _measurement_doubts(stated, source)
+    warnings += _measurement_doubts(stated, source) + check_second_source(likelihood, (source, *second))
     companions = parse_companions(spec, companion, likelihood)
     if len(companions) > 1:
         warnings += hierarchy_doubts(companions, likelihood)
         notes.append(SEVERAL)
     return Solution(
         sky=sky,
-        stated_sources=(source,),
+        stated_sources=(source, *second),
         lens=lens,
         blend=blended.blend,
         dust=dust,
@@ -112,9 +114,7 @@ def _years_to_separation(spec: Spec, sky: Sky, warnings: list[str], notes: list[
 
 
 def _measurement_doubts(stated: Likelihood, source: Source) -> list[str]:
-    found = []
-    if getattr(source.size.get("theta_star"), "value", math.inf) < _MAS_NOT_MICROARCSECONDS:
-        found.append("source.angular_radius is smaller than any star's in the bulge. Its unit is µas")
+    found = unit_doubts(source, "source")
     if stated.redundant:
         found.append(
             f"{' and '.join(stated.redundant)} can be worked out from the other observables. Unless measured "

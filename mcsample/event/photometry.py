@@ -22,6 +22,7 @@ from mcsample.priors.dust import extinction as dust
 from mcsample.priors.stars.photometry import AB_MINUS_VEGA, IN_AB
 
 ADVICE = "Check the bands, their systems (Roman's are AB), the dust, that only keys like I0 are dereddened"
+SECOND = "source2"  # the table of a second source
 DUST_KEYS = tuple(DustKeys.model_fields)
 
 _THICKEST = 100.0  # magnitudes of dust
@@ -37,6 +38,7 @@ class Reading:
     weights: tuple[float, ...]
     measurement: Measurement
     shared_errors: tuple[float, ...] = ()  # what each of the clump's independent errors adds to it
+    table: str = field(default="source", compare=False)
 
     @property
     def dereddened(self) -> bool:
@@ -122,10 +124,10 @@ def _check_dereddened(key: str, section: str) -> None:
     if not set(bands) <= {*BANDS, *OTHER_BAND_NAMES} or bands == re.sub(r"[() ]", "", key).split("-"):
         return
     name = "-".join(OTHER_BAND_NAMES.get(band, band) for band in bands)
-    if section != "source":
+    if section not in ("source", SECOND):
         raise InputError(f"{section}.{key}: only the source's light can be dereddened; give what was observed")
     if key != name + DEREDDENED:
-        raise InputError(f'source.{key}: dereddened light is written "{name}{DEREDDENED}"')
+        raise InputError(f'{section}.{key}: dereddened light is written "{name}{DEREDDENED}"')
 
 
 def parse_readings(given: Mapping[str, object], keys: Sequence[str], section: str) -> tuple[Reading, ...]:
@@ -168,10 +170,10 @@ def _reading(entry: object, name: str, section: str) -> Reading:
         if abs(value) > 50:
             raise InputError(f"{key}: {value:g} is no magnitude; leave out what was not measured")
     if isinstance(stated, Limits):
-        return Reading(name, tuple(weights), stated.shifted(shift))
+        return Reading(name, tuple(weights), stated.shifted(shift), table=section)
     mean, sigma = _mean_and_sigma(stated)
     measurement = Gaussian(mean + shift, sigma, sigma, signed=True) if sigma else Exact(mean + shift)
-    return Reading(name, tuple(weights), measurement)
+    return Reading(name, tuple(weights), measurement, table=section)
 
 
 def _mean_and_sigma(stated: Exact | Gaussian) -> tuple[float, float]:

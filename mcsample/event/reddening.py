@@ -10,14 +10,15 @@ from mcsample.base.bands import BANDS
 from mcsample.base.constants import Json, Spec
 from mcsample.base.errors import InputError
 from mcsample.base.geometry import Sky
-from mcsample.event.clump import DISAGREE, combination, parse_clump, sort_out
+from mcsample.event.clump import DISAGREE, Sorted, combination, parse_clump, sort_out
 from mcsample.event.keys import DustKeys
 from mcsample.event.lens import parse_dust_for
-from mcsample.event.photometry import Offset, Reading, StatedDust, band_weights, parse_dust, with_light
+from mcsample.event.photometry import SECOND, Offset, Reading, StatedDust, band_weights, parse_dust, with_light
 from mcsample.likelihoods.measurements import Limits
 from mcsample.priors.dust.clump import DustOnScale, usual_extinction
 from mcsample.priors.dust.extinction import Dust
 
+_SOURCES = ("source", SECOND)
 _ROUNDING = 0.01  # mag, of a printed table
 _PLAUSIBLE = 2.5  # the factor from the latitude's usual extinction within which a clump looks calibrated
 
@@ -25,12 +26,15 @@ _PLAUSIBLE = 2.5  # the factor from the latitude's usual extinction within which
 def parse_light(
     spec: Spec, sky: Sky, source: tuple[Reading, ...], others: list[tuple[str, Reading]]
 ) -> tuple[tuple[Reading, ...], StatedDust | None]:
-    """The source's readings as the model predicts them, and the dust that serves those and the ``others``, by table."""
+    """The sources' readings as the model predicts them, and the dust that serves those and the ``others``, by table."""
     of_clump = parse_clump(spec.get("clump", {}), sky)
     if not of_clump and not any(each.dereddened for each in source):
         return source, parse_dust_for(spec, sky, source, others)
-    light = sort_out(source, of_clump)
-    observed = [("source", each) for each in light.readings if not each.dereddened]
+    light = sort_out([each for each in source if each.table != SECOND], of_clump)
+    if of_second := [each for each in source if each.table == SECOND]:  # what dereddens the first serves it too
+        second = sort_out(of_second, light.offsets)
+        light = Sorted((*light.readings, *second.readings), second.offsets, light.warnings + second.warnings)
+    observed = [(each.table, each) for each in light.readings if not each.dereddened]
     if "extinction" in spec.get("lens", {}):
         if light.offsets:
             raise InputError(f"{light.offsets[0].origin} tells of the dust, so give [dust] in place of lens.extinction")
@@ -64,7 +68,7 @@ def _dust(
     elif stated:
         found = stated
     else:
-        found = _assumed(given, sky, [(owner, each) for owner, each in loose if offsets or owner == "source"])
+        found = _assumed(given, sky, [(owner, each) for owner, each in loose if offsets or owner in _SOURCES])
         assumed = f"I = {found.dust.extinction[BANDS.index('I')]:.1f}, which is usual at this latitude"
         notes.append(f"The dust is not known. For the lens's magnitudes it is taken as {assumed}.")
         if not observed:
@@ -102,7 +106,7 @@ def _assumed(given: Json, sky: Sky, needy: list[tuple[str, Reading]]) -> StatedD
         band = reading.bands[-1]
         raise InputError(
             f"{owner}.{reading.name} needs the extinction to the red clump: add [dust], such as {band} = …, or the "
-            f"[clump] in its bands{f', or give source.{reading.name}0' if owner == 'source' else ''}"
+            f"[clump] in its bands{f', or give {owner}.{reading.name}0' if owner in _SOURCES else ''}"
         )
     value, sigma = usual_extinction(sky)
     return parse_dust(given | {"I": {"value": value, "sigma": sigma}}, sky)
@@ -156,7 +160,7 @@ def _source_note(readings: Sequence[Reading]) -> list[str]:
     if not any(each.dereddened for each in readings):
         return []
     derived = [
-        f"{each.name} = {each.measurement.value:.2f}"
+        f"{f'{SECOND}.' * (each.table == SECOND)}{each.name} = {each.measurement.value:.2f}"
         for each in readings
         if each.shared_errors and not isinstance(each.measurement, Limits)
     ]

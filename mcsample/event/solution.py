@@ -29,7 +29,7 @@ class Solution:
 
     Attributes:
         likelihood: Ψ, with the source's distance and size.
-        stated_sources, companions: the parser accepts one source, and at most three companions.
+        stated_sources, companions: the parser accepts one or two sources, and at most three companions.
         years: from the event to ``lens.separation_at``.
         keys: those that were stated, such as ``source.distance``, for messages.
     """
@@ -49,11 +49,11 @@ class Solution:
     notes: tuple[str, ...] = ()
     blend: StatedBlend | None = None
     frees_shape: bool = False
+    odds: float = 1.0
 
     @property
     def source(self) -> Source:
-        (only,) = self.stated_sources
-        return only
+        return self.stated_sources[0]
 
     @property
     def orbits(self) -> Orbits | None:
@@ -79,7 +79,8 @@ class Solution:
     @property
     def readings(self) -> dict[str, tuple[Reading, ...]]:
         """All magnitudes and colours, by their table."""
-        return {"source": self.source.readings, "lens": self.lens.readings, "blend": self.blend_readings}
+        sources = dict(zip(("source", "source2"), (each.readings for each in self.stated_sources), strict=False))
+        return {**sources, "lens": self.lens.readings, "blend": self.blend_readings}
 
     @property
     def has_source_size(self) -> bool:
@@ -144,6 +145,8 @@ class Solution:
 
     def dimensions(self, normalisation: str) -> set[str]:
         """What two solutions must share for their weights to be compared. At height 1, a Gaussian is like a limit."""
+        if self.stated_sources[1:]:  # a second source's light and size have no units in the weight
+            return replace(self, stated_sources=(self.source,)).dimensions(normalisation)
         psi = self.likelihood
         if normalisation == "peak":
             shared = {f"an exact {name}" for name in psi.having(Exact) if name in OBSERVABLES}
@@ -162,9 +165,6 @@ class Solution:
                 shared.add(f"{kind} {table}.{reading.name}")
         shared |= {f"the band {band}" for band in self.bands}
         optional = {
-            "a companion": self.orbits,
-            "a second companion": self.companions[1:],
-            "a third companion": self.companions[2:],
             "orbital motion": psi.motion,
             "lens.separation_at": self.years,
             f"a host_exponent of {self.lens.host_exponent:g}": self.lens.host_exponent,
@@ -181,6 +181,8 @@ class Solution:
             idle |= {"companion.orbits", "companion.orbits3", "companion.orbits4"}
         if not self.needs_source_size:
             idle |= {"source.radius", "source.angular_radius"}
+        if "rho2" not in self.constrained():
+            idle |= {"source2.radius", "source2.angular_radius"}
         if not self.blend:
             idle |= {"blend.radius", "blend.u0", "blend.crowding"}
         if not (self.lens.readings or self.blend):
@@ -198,7 +200,7 @@ class Solution:
 
     def with_source(self, source: Source) -> "Solution":
         likelihood = self.likelihood.without(SOURCE_PRIORS).with_measurements(source.priors)
-        return replace(self, stated_sources=(source,), likelihood=likelihood)
+        return replace(self, stated_sources=(source, *self.stated_sources[1:]), likelihood=likelihood)
 
 
 def no_effect(keys: Collection[str], where: str) -> list[str]:

@@ -21,6 +21,7 @@ from mcsample.priors.galaxy.sources import Sources, bulge_motion
 
 SIZES = {"radius": "R_star", "angular_radius": "theta_star"}
 _FARTHEST = 100.0  # kpc. Unless a farther galaxy lies that way, a larger number was meant in parsecs
+_MAS_NOT_MICROARCSECONDS = 0.03  # a red dwarf in the bulge already spans 0.1 µas
 _REACH = 8.0  # standard deviations of a source distance that are followed
 # Within which two sources count as alike. Limits are held closer, since a pool keeps only their median.
 _KILOPARSECS, _MAGNITUDES, _COLOUR, _MOTION, _LIMIT = 1.5, 2.0, 1.0, 2.0, 0.5
@@ -138,7 +139,7 @@ def parse_source(spec: Spec, sky: Sky) -> Source:
     if "gamma" in spec and isinstance(distance, Exact | Gaussian):
         raise InputError("source.gamma shapes the model's prior, which source.distance replaces; give one of them")
     motion, against_bulge = _parse_motion(given.proper_motion, sky) if "proper_motion" in spec else (None, False)
-    size, readings = _parse_size(spec), _parse_light(spec, light)
+    size, readings = parse_size(spec, "source"), parse_source_light(spec, light, "source")
     return Source(given.population, distance, given.gamma, size, motion, readings, against_bulge)
 
 
@@ -150,13 +151,19 @@ def _parse_distance(entry: Any, sky: Sky) -> Measurement:
     return distance
 
 
-def _parse_size(given: Spec) -> dict[str, Measurement]:
-    size = {name: parse_measurement(given[key], f"source.{key}") for key, name in SIZES.items() if key in given}
+def parse_size(given: Spec, table: str) -> dict[str, Measurement]:
+    size = {name: parse_measurement(given[key], f"{table}.{key}") for key, name in SIZES.items() if key in given}
     if len(size) > 1:
-        raise InputError("source: give radius or angular_radius, not both")
+        raise InputError(f"{table}: give radius or angular_radius, not both")
     if any(isinstance(known, Limits) for known in size.values()):
-        raise InputError("source.radius and source.angular_radius take a number or { value, sigma }, not limits")
+        raise InputError(f"{table}.radius and {table}.angular_radius take a number or {{ value, sigma }}, not limits")
     return size
+
+
+def unit_doubts(source: Source, table: str) -> list[str]:
+    if getattr(source.size.get("theta_star"), "value", math.inf) < _MAS_NOT_MICROARCSECONDS:
+        return [f"{table}.angular_radius is smaller than any star's in the bulge. Its unit is µas"]
+    return []
 
 
 def _parse_motion(spec: object, sky: Sky) -> tuple[tuple[Array, Array], bool]:
@@ -179,12 +186,12 @@ def _parse_motion(spec: object, sky: Sky) -> tuple[tuple[Array, Array], bool]:
     return (turn @ mean, turn @ covariance @ turn.T), given.relative_to == "bulge"
 
 
-def _parse_light(given: Spec, keys: Sequence[str]) -> tuple[Reading, ...]:
+def parse_source_light(given: Spec, keys: Sequence[str], table: str) -> tuple[Reading, ...]:
     if keys and all("-" in key for key in keys):
         band = keys[0].split("-")[-1]
-        raise InputError(f"source.{keys[0]} is a colour with no magnitude: add the source's brightness, as {band} = …")
+        raise InputError(f"{table}.{keys[0]} is a colour with no magnitude: add the source's brightness, as {band} = …")
     if keys and "gamma" in given:
         raise InputError(
             f"source.gamma stands in for the source's brightness, which source.{keys[0]} gives; leave it out"
         )
-    return parse_readings(given, keys, "source")
+    return parse_readings(given, keys, table)

@@ -127,6 +127,13 @@ def whole_event(survey: Sample, row: Member) -> Solution:
     elif not centre:
         raise InputError("there is no position; give l and b, or a field that has them")
     keys = _layered(survey.shared, centre, row.keys)
+    if "source2" in keys:  # a survey's efficiency and its rates are those of single sources
+        observed = {key: entry for key, entry in row.keys["observed"].items() if not key.endswith("rho2")}
+        unused = [*(f"source2.{key}" for key in keys["source2"]), *(row.keys["observed"].keys() - observed.keys())]
+        single = {key: table for key, table in row.keys.items() if key != "source2"} | {"observed": observed}
+        whole = whole_event(survey, replace(row, keys=single))
+        warning = f"not used, since a survey's sources are taken as single: {', '.join(unused)}"
+        return replace(whole, warnings=(*whole.warnings, warning))
     if "blend" not in row.keys:  # the survey's radius is for the rows that have a blend
         keys.pop("blend", None)
     if own_size := SIZES.keys() & row.keys.get("source", {}):  # in either form, it replaces the survey's

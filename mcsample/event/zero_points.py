@@ -26,7 +26,7 @@ _SHARP = 200.0  # mas. Of the light curves, only Roman's resolve stars that are 
 
 
 class OnOneScale(NamedTuple):
-    """The source's readings, entries to lay over ``[blend]``, and the dust that serves those and the lens's."""
+    """The sources' readings, entries to lay over ``[blend]``, and the dust that serves those and the lens's."""
 
     source: tuple[Reading, ...]
     blend: Json
@@ -73,8 +73,12 @@ def on_one_scale(
     # For a blend alone, the error of the zero point stays with the dust's, which cancels it at the clump's distance.
     alone = bool(tied["blend"] and scale["blend"] == SOURCE and not tied["lens"])
     blend = {each.name: _moved(each, layer, -1, exact=alone) for each in tied["blend"] if scale["blend"] == SOURCE}
-    moved = {each.name: _moved(each, layer, -1, exact=alone) for each in source if _is_tied(each, layer)}
-    source = tuple(parse_readings(moved, [each.name], "source")[0] if each.name in moved else each for each in source)
+    source = tuple(
+        parse_readings({each.name: _moved(each, layer, -1, exact=alone)}, [each.name], each.table)[0]
+        if _is_tied(each, layer)
+        else each
+        for each in source
+    )
     plain = Dust(layer.extinction, layer.covariance, layer.along, layer.distance)
     return OnOneScale(source, blend, replace(dust, dust=replace(layer, offset=layer.extinction) if alone else plain))
 

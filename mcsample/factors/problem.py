@@ -1,8 +1,8 @@
 """One solution of an event under one model: all that a method needs to know."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -11,6 +11,7 @@ import numpy as np
 from mcsample.base.constants import Array, Numeric
 from mcsample.base.errors import InputError, no_lens
 from mcsample.base.lenses import Lenses
+from mcsample.event.second_source import roles
 from mcsample.event.solution import Solution
 from mcsample.factors.exclusions import ruled_out
 from mcsample.factors.factor import Factor, HostClasses, HostLaw, MassRange
@@ -41,6 +42,7 @@ class Problem:
         luminous: whether a factor rules out every kind of lens that is not living, so that none need be tried.
         mass_guide: for first guesses alone. From ln DL (n,), the ln M that a factor favours, its slope and its width.
         young: which of ``galaxy.kinds`` can give the lens's light with far less mass than the rest.
+        keys: the event's names for what ``solution`` calls otherwise, where a second source leads.
         extrapolated: whether the lens can be lighter than the planets that were counted.
     """
 
@@ -55,6 +57,7 @@ class Problem:
     mass_guide: Callable[[Array], Array] | None = None
     young: tuple[int, ...] = ()
     extrapolated: bool = False
+    keys: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def kinds(self) -> list[int]:
@@ -95,7 +98,7 @@ class Problem:
 
     def no_lens(self) -> InputError:
         """The error for a posterior that is zero everywhere."""
-        error = no_lens(self.galaxy.name, self.solution.constrained())
+        error = no_lens(self.galaxy.name, [self.keys.get(name, name) for name in self.solution.constrained()])
         return InputError(f"{error}{ruled_out(self.solution, self.galaxy, self.hosts)}")
 
 
@@ -110,6 +113,8 @@ def pose(
         galaxy = spread.galaxy
     if solution.source.against_bulge:
         solution = solution.with_source(solution.source.heliocentric(galaxy, solution.sky))
+    double = roles(solution.likelihood, solution.stated_sources) if solution.stated_sources[1:] else None
+    solution, light = replace(solution, likelihood=double.sampled) if double else solution, None
     factors: list[Factor] = []
     if solution.lens.host_exponent:
         factors.append(HostLaw(solution.lens.host_exponent, galaxy))
@@ -129,8 +134,8 @@ def pose(
 
         if solution.blend and not solution.blend.detected:
             solution = with_blend_as_limits(solution, galaxy)
-        if solution.source_readings:
-            factors.append(light := SourceLight(solution, galaxy))
+        if any(each.readings for each in solution.stated_sources):
+            factors.append(light := SourceLight(solution, galaxy, double.lead if double else 0))
             sources, size = light.sources, light.size
         stars = LensStars(solution, galaxy)
         if solution.blend:
@@ -142,6 +147,10 @@ def pose(
         guide = stars.mass_guide(solution.lens.readings)
         if not stars.may_be_dark:
             young = stars.young_kinds()
+    if double:
+        from mcsample.factors.second_source import SecondSource
+
+        factors.append(SecondSource(solution, double, light))
     if solution.lens.mass and not guide:
         guide = MassRange(solution.lens.mass).mass_guide()
     problem = Problem(
@@ -155,6 +164,7 @@ def pose(
         mass_guide=guide,
         young=young,
         extrapolated=extrapolated,
+        keys=double.keys if double else {},
     )
     if spread and (spread.reweighted or spread.shape):
         problem = _with_parameters(problem, spread)

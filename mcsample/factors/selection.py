@@ -19,10 +19,10 @@ from mcsample.priors.galaxy.model import Galaxy
 from mcsample.priors.stars.photometry import RADIUS
 
 _NODES = 96  # even in √D, out to 16 kpc: 0.06 mag apart in the bulge. Dust parts them further, but also blurs the stars
-_BEYOND = 8.0  # in χ², past the limit of resemblance: a star further than this from the readings does not count
+BEYOND = 8.0  # in χ², past the limit of resemblance: a star further than this from the readings does not count
 _LIMIT_REACH = 4.5  # standard deviations: nor does one further than this outside a limit
-_FLOOR = 1e-30  # of the living objects, so that every logarithm is finite: a star far from the readings
-_ANY_WIDTH = 2.0  # in ln θ★, of that star
+FLOOR = 1e-30  # of the living objects, so that every logarithm is finite: a star far from the readings
+ANY_WIDTH = 2.0  # in ln θ★, of that star
 _OPTICAL = {band for band, ratio in zip(BANDS, law(1.0), strict=True) if ratio > 0.8}  # out to F087
 _ROUGH = 0.2  # mag: an infrared magnitude with a larger error tells less of the size than an optical colour does
 _NEAR_SIDE = 0.75  # of the clump's distance, where the bulge begins
@@ -35,6 +35,12 @@ class Sizes(NamedTuple):
     weight: Array
     mean: Array
     width: Array
+
+    def moments(self, cell: Array, weights: Array) -> tuple[float, float]:
+        weight, mean, width = (table.astype(float) for table in self)
+        share = weight * np.bincount(cell, weights, weight.shape[1])
+        centre = float((share * mean).sum())
+        return centre, float((share * ((mean - centre) ** 2 + width**2)).sum())
 
 
 class _Sums(NamedTuple):
@@ -85,10 +91,7 @@ class Selection:
 
     def size_moments(self, cell: Array, weights: Array) -> tuple[float, float]:
         """The mean and variance of ln θ★/µas, over sources with ``weights`` that sum to 1."""
-        weight, mean, width = (table.astype(float) for table in self.sizes)
-        share = weight * np.bincount(cell, weights, weight.shape[1])
-        centre = float((share * mean).sum())
-        return centre, float((share * ((mean - centre) ** 2 + width**2)).sum())
+        return self.sizes.moments(cell, weights)
 
     def _position(self, distance: Array) -> Array:
         position = np.sqrt(distance / self.distance[0]) / 2 - 0.5
@@ -104,30 +107,48 @@ def select(
     dust. So both are integrated over exactly, and a source that is redder than the model's star is also larger.
     """
     by_colour = sized_by_optical_colour(readings)
-    stars, k = census(galaxy, tuple(reading.weights for reading in readings), by_colour), len(readings)
-    seen = np.zeros((k + 1, RADIUS + 1))
-    seen[:k, :RADIUS], seen[k, RADIUS] = [reading.weights for reading in readings], 1
-    bands = seen[:, :RADIUS]
-    nodes = int(_NODES * math.sqrt(max(reach / 16, 1)))
-    distance = reach * ((np.arange(nodes) + 0.5) / nodes) ** 2
-    shift, covariance = _dimming(sky, readings, dust, distance)
-    shift += np.outer(bands.sum(axis=1), 5 * np.log10(distance) + 10)
-    shift[k] = np.log(SUN_AT_1_KPC / distance)
-    error = SOURCE_ERROR_BY_COLOUR if by_colour else SOURCE_ERROR
-    error = slack**2 * seen @ error @ seen.T + stars.blur
-    covariance += (error + _at_face_value(readings, error))[..., None]
-
-    node, cell = _candidates(readings, stars.mean, shift, covariance)
-    mean = stars.mean.astype(np.float32).take(cell, axis=1) + shift.astype(np.float32).take(node, axis=1)
-    predicted = Prediction(mean, covariance.astype(np.float32).take(node, axis=2))
-    found = match(predicted, [reading.measurement for reading in readings])
-    sums = _sum_by_population(found, node, cell, nodes, stars)
-    floor = _Sums(*_FLOOR / _SIZES * np.array([1, 0, _ANY_WIDTH**2, misfit_limit(readings) + _BEYOND]))
+    seen = tuple(reading.weights for reading in readings)
+    stars = census(galaxy, seen, by_colour)
+    error = slack**2 * model_error(seen, by_colour) + stars.blur
+    distance, node, cell, found = compare(sky, readings, dust, reach, stars.mean, error)
+    sums = _sum_by_population(found, node, cell, len(distance), stars)
+    floor = _Sums(*FLOOR / _SIZES * np.array([1, 0, ANY_WIDTH**2, misfit_limit(readings) + BEYOND]))
     sums = _Sums(*map(np.add, sums, floor))
     number, mean = sums.number.sum(axis=0), sums.ln_size / sums.number
     sizes = sums.number / number, mean, np.sqrt(sums.ln_size_squared / sums.number - mean**2)
     flat = Sizes(*(table.astype(np.float32, order="C").reshape(_SIZES, -1) for table in sizes))
     return Selection(distance, np.log(number), sums.misfit.sum(axis=0) / number, flat)
+
+
+def model_error(seen: tuple[tuple[float, ...], ...], by_colour: bool) -> Array:
+    """(k + 1, k + 1): the covariance of a real star's magnitudes and colours ``seen``, and ln R, about the model's."""
+    rows = np.zeros((len(seen) + 1, RADIUS + 1))
+    rows[:-1, :RADIUS], rows[-1, RADIUS] = seen, 1
+    return rows @ (SOURCE_ERROR_BY_COLOUR if by_colour else SOURCE_ERROR) @ rows.T
+
+
+def compare(
+    sky: Sky, readings: tuple[Reading, ...], dust: Dust, reach: float, stars: Array, error: Array
+) -> tuple[Array, Array, Array, Match]:
+    """The nodes' distances; and for the stars that come near the readings there, the node, the cell and the match.
+
+    Args:
+        stars: (k + radii, cells): the k readings with no dust and at 10 pc, and then one or more ln R/R☉.
+        error: the covariance of those rows.
+    """
+    k, nodes = len(readings), int(_NODES * math.sqrt(max(reach / 16, 1)))
+    distance = reach * ((np.arange(nodes) + 0.5) / nodes) ** 2
+    shift, covariance = _dimming(sky, readings, dust, distance)
+    rows = np.minimum(np.arange(len(stars)), k)
+    shift, covariance = shift[rows], covariance[np.ix_(rows, rows)]
+    shift[:k] += np.outer([sum(reading.weights) for reading in readings], 5 * np.log10(distance) + 10)
+    shift[k:] = np.log(SUN_AT_1_KPC / distance)
+    covariance += (error + _at_face_value(readings, error))[..., None]
+
+    node, cell = _candidates(readings, stars, shift, covariance)
+    mean = stars.astype(np.float32).take(cell, axis=1) + shift.astype(np.float32).take(node, axis=1)
+    predicted = Prediction(mean, covariance.astype(np.float32).take(node, axis=2))
+    return distance, node, cell, match(predicted, [reading.measurement for reading in readings])
 
 
 def sized_by_optical_colour(readings: tuple[Reading, ...]) -> bool:
@@ -158,13 +179,13 @@ def _dimming(sky: Sky, readings: tuple[Reading, ...], dust: Dust, distance: Arra
 
 
 def _at_face_value(readings: tuple[Reading, ...], error: Array) -> Array:
-    """(k + 1, k + 1): what the errors of dereddened light add to ``error``, the covariance of the readings and ln R.
+    """What the errors of dereddened light add to ``error``, the covariance of the readings and of each ln R.
 
     The clump's errors are shared. And as in a paper, θ★ follows the light as it was measured, whose errors only widen
     it: they count as the star's own departure from the model, so the model's commoner stars do not pull the colour.
     """
     k = len(readings)
-    shared = np.zeros((k + 1, max(len(each.shared_errors) for each in readings)))
+    shared = np.zeros((len(error), max(len(each.shared_errors) for each in readings)))
     for row, reading in enumerate(readings):
         shared[row, : len(reading.shared_errors)] = reading.shared_errors
     added = shared @ shared.T
@@ -172,9 +193,10 @@ def _at_face_value(readings: tuple[Reading, ...], error: Array) -> Array:
     if rows:
         own = np.ix_(rows, rows)
         noise = added[own] + np.diag([getattr(readings[row].measurement, "sigma", 0.0) ** 2 for row in rows])
-        slopes = np.linalg.solve(error[own], error[rows, k])
-        added[k, rows] = added[rows, k] = noise @ slopes
-        added[k, k] = 2 * slopes @ noise @ slopes  # once with the readings, and once as the width that remains
+        slopes = np.linalg.solve(error[own], error[rows, k:])
+        added[rows, k:] = noise @ slopes
+        added[k:, rows] = added[rows, k:].T
+        added[k:, k:] = 2 * slopes.T @ noise @ slopes  # once with the readings, and once as the width that remains
     return added
 
 
@@ -189,7 +211,7 @@ def _candidates(readings: tuple[Reading, ...], stars: Array, shift: Array, covar
     pull = np.einsum("nij,nj->ni", precision, wanted)
     by_distance = np.hstack([precision.reshape(len(pull), k * k), -2 * pull]).astype(np.float32)
     by_star = np.vstack([(own * own[:, None]).reshape(k * k, own.shape[1]), own]).astype(np.float32)
-    room = misfit_limit(readings) + _BEYOND - (pull * wanted).sum(axis=1, keepdims=True)
+    room = misfit_limit(readings) + BEYOND - (pull * wanted).sum(axis=1, keepdims=True)
     near = by_distance @ by_star < room.astype(np.float32)
     for row, reading in enumerate(readings):
         if isinstance(limits := reading.measurement, Limits):

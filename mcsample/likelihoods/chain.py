@@ -12,7 +12,7 @@ from mcsample.base.schema import checked, table_of
 from mcsample.likelihoods.fit_prior import KEPT, FitPrior, finite_column, parse_chain_prior
 from mcsample.likelihoods.galactic import Galactic
 
-COLUMNS = ("tE", "piE", "piEN", "piEE", "thetaE", "rho", "tstar", "mu_rel", *KEPT, *ORBITAL_RATES)
+COLUMNS = ("tE", "piE", "piEN", "piEE", "thetaE", "rho", "tstar", "rho2", "mu_rel", *KEPT, *ORBITAL_RATES)
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,6 +23,7 @@ OBSERVABLES = (
     "thetaE",
     "rho",
     "tstar",
+    "rho2",
     "mu_rel",
     "mu_hel_N",
     "mu_hel_E",

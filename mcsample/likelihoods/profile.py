@@ -12,7 +12,7 @@ from mcsample.likelihoods.measurements import Limits
 
 KEYS = ("values", "delta_chi2")
 _RULED_OUT = 200.0  # Δχ², or 14σ: no prior outweighs it short of an event that is refused as too rare
-_LEVEL_TO_ZERO = ("rho", "tstar")  # a source too small to see fits as well as a point
+_LEVEL_TO_ZERO = ("rho", "tstar", "rho2")  # a source too small to see fits as well as a point
 
 
 @dataclass(frozen=True, eq=False)

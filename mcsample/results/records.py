@@ -64,13 +64,14 @@ class Check:
 
 @dataclass(frozen=True)
 class Odds:
-    """A degenerate solution's share: by the model alone (``galaxy_weight``), and with its Δχ² (``probability``)."""
+    """A solution's share: by the model alone (``galaxy_weight``), and with its Δχ² and prior ``odds`` too."""
 
     delta_chi2: float
     galaxy_weight: float
     galaxy_weight_error: float
     probability: float
     probability_error: float
+    odds: float = 1.0
 
 
 @dataclass(frozen=True)

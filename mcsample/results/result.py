@@ -30,15 +30,24 @@ class Result:
     def combining(
         cls, parts: Mapping[str, "Result"], run: Run, stored: Mapping[str, Statistics] | None = None
     ) -> "Result":
-        """The solutions together, with the probabilities in ``run.odds``."""
+        """The solutions together, with the probabilities in ``run.odds``.
+
+        They have the quantities that all of them have. A planet's mass, beside a solution with no planet, is its own
+        solution's alone.
+        """
         first = next(iter(parts.values()))
         weights = [part.draws.weights * run.odds[name].probability for name, part in parts.items()]
 
         def column(name: str) -> Array:
             return np.concatenate([part.draws.column(name) for part in parts.values()])
 
-        draws = Distribution(column, first.draws.names, np.concatenate(weights), first.draws.categories, stored=stored)
+        names = [name for name in first.draws.names if all(name in part.draws for part in parts.values())]
+        draws = Distribution(column, names, np.concatenate(weights), first.draws.categories, stored=stored)
         return cls(run, draws, first.inputs, dict(parts))
+
+    def own_quantities(self, solution: str) -> list[str]:
+        """Those that one of the solutions has, and the whole lacks."""
+        return [name for name in self.solutions[solution].draws.names if name not in self.draws]
 
     @property
     def trusted(self) -> bool:

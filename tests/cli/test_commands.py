@@ -116,7 +116,8 @@ def test_exports_hold_the_summary_and_keep_names_as_text(capsys, tmp_path):
 def test_compare_shows_the_models_side_by_side(capsys, tmp_path):
     lines = printed(capsys, "compare", EXAMPLE, *QUICK, "--no-check", "--plot", "both.png").splitlines()
     assert lines[2].split() == ["dominik2006", "koshimoto2021", "koshimoto2021-extended"]
-    assert any("P(white_dwarf)" in line for line in lines)
+    assert any("P(brown_dwarf)" in line for line in lines)
+    assert not any("P(white_dwarf)" in line for line in lines)  # the event rules them out
     assert (tmp_path / "both.png").read_bytes().startswith(PNG)
 
 

@@ -158,7 +158,7 @@ def test_a_paper_tells_a_limit_from_a_value_and_names_what_was_seen():
     posterior = infer("koshimoto2021-extended", observed={"tE": 20, "piE": {"max": 0.5}}, source=source)
     text = " ".join(as_methods(posterior.result, ()).split())
     assert r"$t_\mathrm{E}$, $\pi_\mathrm{E}$ (as a limit) and the source's brightness and colour" in text
-    assert "$P$(free-floating planet)" in as_latex(posterior.result)
+    assert "free-floating planet" not in as_latex(posterior.result)  # it would be a row of zeros
 
 
 def test_a_part_that_the_model_lacks_is_not_cited(planet):

@@ -24,6 +24,7 @@ def test_a_planets_mass_is_likelier_than_a_free_floating_planet():
     printed = f"{summary['p_planetary_mass']:.3f}"
     assert any(line.split() == ["P(below", "13", "MJup)", printed] for line in describe(found.result).splitlines())
     assert rf"$P$(below $13\,M_\mathrm{{Jup}}$) & {printed}" in as_latex(found.result)
+    assert "$P$(free-floating planet)" in as_latex(found.result)
     means = {row["quantity"]: row["mean"] for row in csv.DictReader(io.StringIO(as_csv(found.result)))}
     assert float(means["p_planetary_mass"]) == summary["p_planetary_mass"]
 

@@ -139,7 +139,7 @@ def test_bad_input(keys, message):
     "given",
     [
         *("I1", "i", "g", "R", "B", "F140", "F814W", "Ms", "theta", "thetaS", "theta_star", "theta_s", "pi_rel", "piS"),
-        *("piE_l", "mu_geo", "mu_rel_hel", "mu_hel_l", "mu_rel_N", "t0", "teff", "tstart", "ln_rho", "log_rho", "rho2"),
+        *("piE_l", "mu_geo", "mu_rel_hel", "mu_hel_l", "mu_rel_N", "t0", "teff", "tstart", "ln_rho", "log_rho", "rho3"),
         *(
             "q2",
             "d",

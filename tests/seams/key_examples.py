@@ -19,6 +19,7 @@ class Example(NamedTuple):
 
 
 SIZED = {"source.angular_radius": 1.0}
+SECOND = {"observed.rho2": gauss(1.5e-3, 1e-4)}
 FRAMED = {"frame": "heliocentric"}
 EQUATORIAL = {"l": None, "b": None, "ra": 270.8, "dec": -30.0}
 PLANET = {"companion.s": gauss(1.2, 0.01), "companion.q": gauss(1e-3, 1e-4)}
@@ -44,6 +45,7 @@ _OBSERVED = {
     "thetaE": Example(gauss(1.2, 0.05)),
     "rho": Example(gauss(8e-4, 5e-5), SIZED),
     "tstar": Example(gauss(0.02, 0.001), SIZED),
+    "rho2": Example(gauss(8e-4, 5e-5), {"source2.angular_radius": 1.0}),
     "mu_rel": Example(gauss(18, 1)),
     "mu_hel": Example(gauss(18, 1), FRAMED),
 }
@@ -127,6 +129,12 @@ EXAMPLES = {
     "source.V-I": Example(gauss(1.2, 0.05), {"dust.I": 3.0, "source.I": gauss(17.5, 0.05)}),
     **{f"source.{band}0": Example({"max": 5.0 if band in "JHK" else 8.0}) for band in BANDS},
     "source.V-I0": Example(gauss(0.0, 0.05), {"source.I0": gauss(12.0, 0.05)}),
+    "source2.radius": Example(3.0, SECOND | {"source2.radius": 1.0}),
+    "source2.angular_radius": Example(1.8, SECOND | {"source2.angular_radius": 0.6}),
+    **{f"source2.{band}": Example({"max": 5.0 if band in "JHK" else 8.0}, DUSTY) for band in BANDS},
+    "source2.V-I": Example(gauss(1.2, 0.05), {"dust.I": 3.0, "source2.I": gauss(17.5, 0.05)}),
+    **{f"source2.{band}0": Example({"max": 5.0 if band in "JHK" else 8.0}) for band in BANDS},
+    "source2.V-I0": Example(gauss(0.0, 0.05), {"source2.I0": gauss(12.0, 0.05)}),
     **{f"clump.{band}": Example(26.0, {f"clump.{band}": 15.0, f"source.{band}": {"max": 19.0}}) for band in BANDS},
     "clump.V-I": Example(3.1, {"clump.I": 16.0, "clump.V-I": 2.0, "source.I": 13.6, "source.V-I": 2.1}),
     "lens.remnants": Example(False, {"galaxy": "koshimoto2021", "observed.tE": gauss(150, 5), "lens.remnants": True}),

@@ -39,7 +39,7 @@ _LEAST_TABLE = 1 / 8  # of that effort, however few draws its events need
 _TYPICAL_ESS, _LEAST_SHARE = 1250, 0.2  # the least that a table gives a typical event; and the share of that for any
 _WIDTHS = 1.5  # times a relative error: about the share of a line's draws that lie within it, for a typical event
 _ORDINARY = 0.01  # of that share. An event with less is drawn by itself, so that it is judged
-_OF_THE_DRAWS = {*OBSERVABLES, "DS"} - {"rho", "tstar"}  # what needs no size of the source
+_OF_THE_DRAWS = {*OBSERVABLES, "DS"} - {"rho", "tstar", "rho2"}  # what needs no size of the source
 
 _Doer = Callable[[Sequence[RateIntegral]], list[BinnedRate]]
 

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from mcsample.analyses.efficiency.maps import EfficiencyMap, layer_shares, layers
 from mcsample.analyses.efficiency.smearing import GRID_POINTS, grid, smear
-from mcsample.base.escaping import plot_text
+from mcsample.display.intervals import planet_unit
+from mcsample.display.plots import style
 from mcsample.display.plots.saving import new_figure
 from mcsample.results.result import Result
 
@@ -41,23 +42,24 @@ def plot_efficiency(
     given_levels = _levels(given.max())
     levels = _levels(max(panel.efficiency.max() for panel in panels))
 
-    figure = new_figure(11, 8)
+    figure = new_figure(style.PAGE, 5.6)
+    unit, size = planet_unit(np.sqrt(last.masses[0] * last.masses[-1]))
     first, *others = figure.subplots(2, 2).ravel()
     label = "efficiency, summed over events" if source.survey_sum else "detection efficiency"
     _contours(first, source.s, source.q, given, given_levels, label)
     first.set(title="as given" if source.rho is None else r"averaged over $\rho$", xlabel="$s$", ylabel="$q$")
     for ax, panel in zip(others, panels, strict=True):
-        _contours(ax, panel.separations, panel.masses, panel.efficiency, levels, label)
-        outside = ax.contourf(panel.separations, panel.masses, panel.outside.T, [0.5, 2], colors="none", hatches=["//"])
+        _contours(ax, panel.separations, panel.masses / size, panel.efficiency, levels, label)
+        outside = ax.contourf(
+            panel.separations, panel.masses / size, panel.outside.T, [0.5, 2], colors="none", hatches=["//"]
+        )
         outside.set(edgecolor="0.6", linewidth=0)
         title, separation = _PANELS[panel.orbits]
-        ax.set(title=title, xlabel=separation, ylabel=r"$M_2$ ($M_\odot$)")
-    hatching = Patch(
-        fill=False, hatch="//", color="0.6", label="most of the posterior is outside the map, and counts 0"
-    )
-    figure.legend(handles=[hatching], loc="outside lower center", frameon=False)
-    doubt = "" if posterior.trusted else ": the posterior is not to be trusted"
-    figure.suptitle(plot_text(f"{last.origin['name']} ({last.origin['galaxy']}){doubt}"))
+        ax.set(title=title, xlabel=separation, ylabel=style.label("M2", unit))
+    if any((panel.outside > 0.5).any() for panel in panels):
+        hatching = Patch(fill=False, hatch="//", color="0.6")
+        style.legend(figure, {"most of the posterior is outside the map, and counts 0": hatching})
+    style.heading(figure, f"{last.origin['name']} (model {last.origin['galaxy']})", posterior.trusted)
     return figure
 
 
@@ -78,6 +80,8 @@ def _levels(peak: float) -> np.ndarray:
 
 def _contours(ax: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, levels: np.ndarray, label: str) -> None:
     ax.set(xscale="log", yscale="log")
+    style.log_scale(ax, "x", x)
+    style.log_scale(ax, "y", y)
     colours = colormaps["YlGnBu"](np.linspace(0, 0.9, len(levels) - 1))
     colours[0] = 1
     filled = ax.contourf(x, y, values.T, levels, colors=colours)

@@ -20,11 +20,16 @@ _USUAL = {
     "piEE": (-20, 20, ""),
     "mu_rel": (0.02, 200, " mas/yr"),
     "theta_star": (0.01, 500, " µas"),
+    "theta_star2": (0.01, 500, " µas"),
     "source_distance": (0.1, 1000, " kpc"),
     **dict.fromkeys(RATIOS, (1e-8, 100, "")),
     **dict.fromkeys(SEPARATIONS, (0.005, 200, "")),
     "dalpha_dt": (-30, 30, " rad/yr"),
 }
+_TABLES_OF_LIGHT = [  # each with whether its light is dereddened
+    *((name, True) for name in ("source_", "source2_")),
+    *((name, False) for name in ("source_", "source2_", "blend_", "clump_", "dust_")),
+]
 _LARGEST_THETA_E = 1000.0  # mas: ten solar masses at 80 pc
 _WIDEST_U0 = 2.0  # at which the source brightens by 6%
 _ROUNDING = 0.02  # mag, between three printed values
@@ -51,6 +56,7 @@ def screen(values: dict[str, Entry], *, has_frame: bool, sized: bool, mapped: bo
     timed = "tE" in values and not values["tE"].is_limit
     for group in [("thetaE", "rho", "tstar", "mu_rel")] if timed else [("thetaE", "rho"), ("mu_rel", "tstar")]:
         warnings += _keep_one([name for name in group if name in values], values, timed)
+    warnings += _second_source(values, timed)
     if mapped:
         values |= unusable
     elif not values.keys() & {"rho", "tstar"}:
@@ -99,10 +105,25 @@ def _whole_companions(values: dict[str, Entry]) -> list[str]:
     return warnings
 
 
+def _second_source(values: dict[str, Entry], timed: bool) -> list[str]:
+    """Its ρ is a measurement apart from the first source's. But a table's θE or μ was worked out from those."""
+    if "theta_star2" in values:
+        values.pop("source2_radius", None)
+    if "rho2" not in values:
+        return []
+    if not any(name.startswith(("source2_", "theta_star2")) for name in values):
+        del values["rho2"]
+        return [
+            "rho2 not used: the second source's size is not given. Give theta_star2, or its magnitude, as source2_I"
+        ]
+    forms = ("thetaE", "rho2", "mu_rel") if timed else ("thetaE", "rho2")
+    return _keep_one([name for name in forms if name in values], values, timed)
+
+
 def _without_derived_light(values: dict[str, Entry]) -> list[str]:
     """Of V, I and V − I, any two give the third. Colours are kept first, since a fit measures them best."""
     warnings = []
-    for table, dereddened in [("source_", True), *((name, False) for name in ("source_", "blend_", "clump_", "dust_"))]:
+    for table, dereddened in () if LIGHT.isdisjoint(values) else _TABLES_OF_LIGHT:
         keys = {name: name.removeprefix(table) for name in values if name in LIGHT and name.startswith(table)}
         bands = {name: bands_of(key) for name, key in keys.items() if is_dereddened(key) == dereddened}
         names = sorted(
@@ -132,7 +153,7 @@ def _remove(values: dict[str, Entry], *names: str) -> None:
 def _keep_one(names: list[str], values: dict[str, Entry], timed: bool) -> list[str]:
     """Of several forms of one measurement keep the first with errors, else the first exact one, else the first."""
     names.sort(key=lambda name: (values[name].is_limit, values[name].is_exact))
-    implied = {name: _theta_e(name, values) if timed or name in ("thetaE", "rho") else None for name in names}
+    implied = {name: _theta_e(name, values) if timed or name in ("thetaE", "rho", "rho2") else None for name in names}
     absurd = {
         name: f"{name} puts the Einstein radius at {span[1]:.3g} mas, which no lens in the Galaxy has"
         for name, span in implied.items()
@@ -161,9 +182,9 @@ def _theta_e(name: str, values: dict[str, Entry]) -> tuple[float, float, float] 
     if name in ("thetaE", "mu_rel"):
         factor = 1.0 if name == "thetaE" else values["tE"].central / YEAR
         return low * factor, middle * factor, high * factor
-    if "theta_star" not in values:
+    if (size := values.get("theta_star2" if name == "rho2" else "theta_star")) is None:
         return None
-    factor = values["theta_star"].central / 1000 * (1.0 if name == "rho" else values["tE"].central)
+    factor = size.central / 1000 * (values["tE"].central if name == "tstar" else 1.0)
     return factor / high, factor / middle, factor / low if low > 0 else math.inf
 
 

@@ -1,5 +1,6 @@
 """An event's ``[fit]`` table: the output of a fitting code, turned into plain keys (docs/reference/fits.md)."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -16,8 +17,9 @@ from mcsample.files.fitters.contents import Contents, FitDraws, Summary
 from mcsample.files.fitters.files import read_fit
 from mcsample.files.fitters.frames import Stated, column_frame, frame_keys, recorded_model, renaming_advice
 from mcsample.files.fitters.naming import ChosenColumns, FitColumn, ignoring, select, unused_doubts
-from mcsample.files.fitters.options import parse_options
+from mcsample.files.fitters.options import FitOptions, parse_options
 from mcsample.files.fitters.summaries import summary_keys
+from mcsample.files.fitters.tools import Tool, key
 from mcsample.files.paths import home_expanded
 from mcsample.likelihoods.joint import COMPANION, OF_COMPANION
 
@@ -36,7 +38,8 @@ def read_event_fit(spec: Mapping[str, Any], folder: Path) -> Resolved:
         contents = read_fit(path, options.tool)
         model = recorded_model(path) if options.tool.geocentric_names else None
         tool = options.tool.in_frame(model.frame if model else None)
-        selection = _without_stray_motion(spec, select(contents, tool, options))
+        selection, of_pair = _with_its_sources(spec, contents, tool, options)
+        selection = _without_stray_motion(spec, selection)
         _require_timescale(spec, selection)
         doubts = unused_doubts(contents, selection, tool)
         _require_usable(spec, selection)
@@ -53,7 +56,7 @@ def read_event_fit(spec: Mapping[str, Any], folder: Path) -> Resolved:
     notes += [*_account(contents, selection, values.medians), *values.notes, *frame.notes]
     if motion := [f'"{column.name}"' for name, column in selection.used.items() if name in ORBITAL_RATES]:
         notes.append(f"the orbital motion weighs the lens. To leave it out, add {' and '.join(motion)} to fit.ignore")
-    warnings = [*contents.warnings, *doubts, *values.warnings, *frame.warnings]
+    warnings = [*contents.warnings, *doubts, *of_pair, *values.warnings, *frame.warnings]
     if tool.geocentric_names and not (model or stated.frame) and column_frame(tool, selection) == "heliocentric":
         warnings.append(
             f'it was read as barycentric; confirm that with frame = "heliocentric". {renaming_advice(tool, selection)}'
@@ -61,6 +64,22 @@ def read_event_fit(spec: Mapping[str, Any], folder: Path) -> Resolved:
     notes, warnings = ([f"{options.file}: {text}" for text in texts] for texts in (notes, warnings))
     products = frozenset(column.quantity for column in selection.used.values() if column.meaning.powers)
     return Resolved(resolved, tuple(notes), tuple(warnings), products)
+
+
+def _with_its_sources(
+    spec: Mapping[str, Any], contents: Contents, tool: Tool, options: FitOptions
+) -> tuple[ChosenColumns, list[str]]:
+    """The sizes of a double source are used only in an event that has one, and are named otherwise."""
+    selection = select(contents, tool, options)
+    columns = (*selection.used.values(), *selection.derived.values())
+    names = [each.name for each in columns if re.search(r"(?:rho|tstar)[12]$", key(each.name))]
+    if "source2" in spec or not names:
+        return selection, []
+    rest = select(contents, tool, replace(options, ignore=[*names, *(selection.names[at] for at in selection.ignored)]))
+    return replace(rest, ignored=selection.ignored), [
+        f"not used, for want of a second source: {', '.join(names)}. Give its size or light in [source2], or "
+        f"{ignoring(names)}"
+    ]
 
 
 def _without_stray_motion(spec: Mapping[str, Any], selection: ChosenColumns) -> ChosenColumns:
@@ -103,6 +122,8 @@ def _require_usable(spec: Mapping[str, Any], selection: ChosenColumns) -> None:
             raise InputError(f"{name} is in both the fit and [{stated[name]}]; remove it there{otherwise}")
         if name in ("rho", "tstar") and not gives_size(_table(spec, "source")):
             raise InputError(f"{column.name} needs the source's size or light; give source.angular_radius{otherwise}")
+        if name == "rho2" and not gives_size(_table(spec, "source2")):
+            raise InputError(f"{column.name} needs the second source's size or light in [source2]{otherwise}")
         if name in _PAIRS and _PAIRS[name] not in (known if name in COMPANION else used):
             raise InputError(f"{column.name} is of no use without {_PAIRS[name]}; supply that too, or {ignore}")
         if name == "piE" and "piEN" in used:

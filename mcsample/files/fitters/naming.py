@@ -36,6 +36,7 @@ _NAMES = {
     **dict.fromkeys(TERMS["q"].loose, Meaning("q")),
     **dict.fromkeys(["eps1", "epsilon1", "mass_fraction", "q/(1+q)"], _FRACTION),
     **dict.fromkeys(["eps", "epsilon"], replace(_FRACTION, beside=rf"{_LOG}(?:s|d|sep|separation)")),
+    **{"rho_1": Meaning("rho"), "t_star_1": Meaning("tstar"), "t_star_2": product({"rho2": 1, "tE": 1})},
     "t_eff": product({"u0": 1, "tE": 1}),
     **dict.fromkeys(["t_q", "q_tE"], product({"q": 1, "tE": 1})),
 }

@@ -88,7 +88,7 @@ TOOLS = (
             "gamma_perp": Meaning("dalpha_dt", scale=-1),  # in radians
         },
         logs_after_sampling=True,
-        idle=r"sz|dszdt|as|xi\w+|qsource|rho[12]|tstar[12]",
+        idle=r"sz|dszdt|as|xi\w+|qsource",
     ),
     Tool(
         "pyLIMA",

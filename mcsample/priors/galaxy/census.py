@@ -40,22 +40,59 @@ class Counted(NamedTuple):
     mass: Array
 
 
-def count(stars: Stars, born: Family) -> Counted:
+class Steps(NamedTuple):
+    """As ``Counted``, but (isochrones, steps, …) and with the empty ones, and with each step's ``width`` in M☉."""
+
+    rows: Array
+    share: Array
+    mass: Array
+    width: Array
+
+
+def steps_along(stars: Stars, born: Family) -> Steps:
     found = isochrones(stars)
     along = (np.arange(_SPLIT)[:, None] + 0.5) / _SPLIT
     rows = found.rows[:, :-1, None] + np.diff(found.rows, axis=1)[:, :, None] * along
     mass = found.mass[:, :-1, None] + np.diff(found.mass)[:, :, None] * along[:, 0]
     below = np.interp(np.log(found.mass), born.grid, born.cumulative)
     number = found.share[:, None] * np.diff(below) / (_SPLIT * found.share @ below[:, -1])
-    number = np.repeat(number.ravel(), _SPLIT)
-    return Counted(rows.reshape(len(number), -1)[number > 0], number[number > 0], mass.ravel()[number > 0])
+    number, width = (np.repeat(each, _SPLIT, axis=1) for each in (number, np.diff(found.mass) / _SPLIT))
+    return Steps(rows.reshape(*number.shape, -1), number, mass.reshape(number.shape), width)
+
+
+def count(stars: Stars, born: Family) -> Counted:
+    rows, share, mass, _ = steps_along(stars, born)
+    return Counted(rows[share > 0], share[share > 0], mass[share > 0])
+
+
+def births(population: Population) -> tuple[Stars, Family]:
+    """The ages of a population's sources, and the masses that they were born with."""
+    if population.stars is None:
+        return STAND_IN, _STAND_IN_BIRTHS.families()[0]
+    return population.stars, getattr(population.mass_function, "initial", population.mass_function).families()[0]
 
 
 @lru_cache(maxsize=32)
 def count_population(population: Population) -> Counted:
-    if population.stars is None:
-        return count(STAND_IN, _STAND_IN_BIRTHS.families()[0])
-    return count(population.stars, getattr(population.mass_function, "initial", population.mass_function).families()[0])
+    return count(*births(population))
+
+
+def appearance(rows: Array, seen: tuple[tuple[float, ...], ...], by_colour: bool) -> Array:
+    """(k + 1, n): the stars' magnitudes and colours ``seen``, and then their ln R/R☉."""
+    return np.vstack([np.array(seen) @ rows[:, :RADIUS].T, ln_radius(rows) if by_colour else rows[:, RADIUS]])
+
+
+def cell_keys(values: Array, seen: tuple[tuple[float, ...], ...], coarseness: float = 1.0) -> Array:
+    """A number for each star, from its ``appearance``. Those of one cell share it, and it rises with their class."""
+    # One magnitude and two colours tell stars apart. Further colours follow from those.
+    is_magnitude = np.sum(seen, axis=1)
+    anchor = int(is_magnitude.argmax())
+    colours = np.delete(values[:-1] - np.outer(is_magnitude, values[anchor]), anchor, axis=0)
+    widest = colours[np.argsort(-colours.std(axis=1))[:2]]
+    key = np.searchsorted(SIZE_EDGES, values[-1]).astype(np.int64)
+    for steps in (values[anchor] / _MAGNITUDE_STEP, *widest / _COLOUR_STEP):
+        key = 1024 * key + ((steps - steps.min()) / coarseness).astype(np.int64)
+    return key
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,22 +120,10 @@ def census(galaxy: Galaxy, seen: tuple[tuple[float, ...], ...], by_colour: bool 
     With ``by_colour``, their radii are those of measured stars of the same V and I.
     """
     counted = [count_population(population) for population in galaxy.populations]
-    radius = ln_radius if by_colour else lambda rows: rows[:, RADIUS]
-    weights = np.array(seen)
-    values = np.hstack([np.vstack([weights @ each.rows[:, :RADIUS].T, radius(each.rows)]) for each in counted])
+    values = np.hstack([appearance(each.rows, seen, by_colour) for each in counted])
     number = np.concatenate([each.share for each in counted])
     owner = np.repeat(np.arange(len(counted)), [len(each.share) for each in counted])
-
-    # One magnitude and two colours tell stars apart. Further colours follow from those.
-    is_magnitude = weights.sum(axis=1)
-    anchor = int(is_magnitude.argmax())
-    colours = np.delete(values[:-1] - np.outer(is_magnitude, values[anchor]), anchor, axis=0)
-    widest = colours[np.argsort(-colours.std(axis=1))[:2]]
-    size = np.searchsorted(SIZE_EDGES, values[-1])
-    key = size.astype(np.int64)
-    for steps in (values[anchor] / _MAGNITUDE_STEP, *widest / _COLOUR_STEP):
-        key = 1024 * key + (steps - steps.min()).astype(np.int64)
-    _, first, cell = np.unique(key, return_index=True, return_inverse=True)
+    _, first, cell = np.unique(cell_keys(values, seen), return_index=True, return_inverse=True)
     mean = np.array([np.bincount(cell, number * row) for row in values]) / np.bincount(cell, number)
     within = values - mean[:, cell]
     blur = (within * number) @ within.T / number.sum()
@@ -107,4 +132,4 @@ def census(galaxy: Galaxy, seen: tuple[tuple[float, ...], ...], by_colour: bool 
     excess = within[-1] - slopes @ within[:-1]
     blur[-1, -1] = slopes @ blur[:-1, -1]
     sums = [np.bincount(cell * len(counted) + owner, number * excess**p, len(first) * len(counted)) for p in range(3)]
-    return StarCells(mean, blur, np.reshape(sums, (3, len(first), -1)), size[first])
+    return StarCells(mean, blur, np.reshape(sums, (3, len(first), -1)), np.searchsorted(SIZE_EDGES, values[-1, first]))
