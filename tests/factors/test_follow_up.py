@@ -12,7 +12,7 @@ import mcsample
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import KAPPA, SUN_AT_1_KPC
 from mcsample.cli import main
-from mcsample.event.follow_up import with_follow_up
+from mcsample.event.follow_up_parsing import with_follow_up
 from mcsample.priors.dust.extinction import CLOUDS, PATCHINESS
 from mcsample.results.quantiles import quantiles
 
@@ -181,7 +181,7 @@ def test_solutions_are_stored_shown_and_drawn(tmp_path, capsys):
     assert chances.lines[1].get_ydata()[0] == pytest.approx(1 - found.statistics("K_lens")["luminous"])
     year, resolved = chances.lines[0].get_xydata()[50]
     assert resolved == pytest.approx(found.weights @ ((found["resolved_in"] <= year) & (found["K_lens"] < np.inf)))
-    assert [line.get_label() for line in contrast.get_legend().get_lines()] == ["V", "K"]
+    assert [text.get_text() for text in contrast.get_legend().get_texts()] == ["V", "K"]
     outputs = f"--plot-follow-up {tmp_path}/a.pdf --methods {tmp_path}/a.tex"
     assert main(f"show {tmp_path}/out.h5 {outputs}".split()) == 0
     assert "K_contrast" in capsys.readouterr().out and (tmp_path / "a.pdf").is_file()
