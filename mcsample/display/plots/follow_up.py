@@ -8,15 +8,16 @@ from matplotlib.ticker import MaxNLocator
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import Array
 from mcsample.display.plots.saving import new_figure
-from mcsample.display.plots.style import colour
+from mcsample.display.plots.style import COLUMN, colour, legend, pen, percent
 from mcsample.event.solution import Solution
 from mcsample.results.distribution import Distribution
 from mcsample.results.quantiles import quantiles
 
-_WIDTH, _PANEL, _TEXT = 3.4, 1.5, 8  # inches of a journal's column and of one panel, and points
+_PANEL = 1.5  # inches
 _SHARES = (0.025, 0.158655, 0.5, 0.841345, 0.975)
 _YEARS, _LONGEST = 15.0, 60.0  # shown with no separation to reach, and at most
 _FEW = 0.03  # a share of the shining lenses whose contrast is too noisy to draw
+_TIGHT = {"handlelength": 1.6, "handletextpad": 0.4, "columnspacing": 0.8, "borderpad": 0.1}
 
 
 def forecast(draws: Distribution, solution: Solution) -> Figure:
@@ -31,7 +32,7 @@ def forecast(draws: Distribution, solution: Solution) -> Figure:
     bands = [band for band in BANDS if f"{band}_contrast" in draws and np.isfinite(draws[f"{band}_contrast"]).any()]
 
     count = 1 + bool(bands) + bool(separation or shines is not None)
-    figure = new_figure(_WIDTH, 0.4 + _PANEL * count)
+    figure = new_figure(COLUMN, 0.4 + _PANEL * count)
     panels = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
     _separation(panels[0], dates, np.outer(speeds, years), separation)
     for index, band in enumerate(bands):
@@ -44,19 +45,10 @@ def forecast(draws: Distribution, solution: Solution) -> Figure:
     panels[-1].set(xlabel="year" if peak else "years after the event", xlim=dates[[0, -1]])
     panels[-1].xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     panels[-1].ticklabel_format(axis="x", useOffset=False)
-    for axes in panels:
-        _legend(axes)
-        axes.tick_params(labelsize=_TEXT)
-        axes.xaxis.label.set_size(_TEXT)
-        axes.yaxis.label.set_size(_TEXT)
+    for axes in panels:  # above the panel, where it hides no curve
+        legend(axes, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0, **_TIGHT)
     figure.align_ylabels()
     return figure
-
-
-def _legend(axes: Axes) -> None:
-    """Above the panel, where it hides no curve."""
-    spacing = {"handlelength": 1.4, "handletextpad": 0.4, "columnspacing": 0.9, "borderaxespad": 0, "borderpad": 0.1}
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, fontsize=_TEXT - 1, frameon=False, **spacing)
 
 
 def _separation(axes: Axes, dates: Array, apart: Array, wanted: float | None) -> None:
@@ -82,7 +74,7 @@ def _of_the_parted(contrast: Array, weights: Array, wait: Array, years: Array) -
 def _contrast(axes: Axes, dates: Array, contrast: Array, band: str, index: int) -> None:
     axes.fill_between(dates, contrast[0], contrast[2], color=colour(index), alpha=0.1, lw=0)
     axes.plot(dates, contrast[[0, 2]].T, color=colour(index), lw=0.4)
-    axes.plot(dates, contrast[1], color=colour(index), lw=1.2, label=band)
+    axes.plot(dates, contrast[1], label=band, **pen(index))
 
 
 def _chances(axes: Axes, dates: Array, weights: Array, wait: Array | None, shines: Array | None) -> None:
@@ -91,6 +83,5 @@ def _chances(axes: Axes, dates: Array, weights: Array, wait: Array | None, shine
         axes.plot(dates, parted, color="black", lw=1.2, label="resolved" if shines is None else "resolved and shining")
     if shines is not None:
         dark = float(weights @ ~shines)
-        percent = "< 1%" if 0 < dark < 0.005 else "> 99%" if 0.995 < dark < 1 - 1e-9 else f"{dark:.0%}"
-        axes.axhline(dark, color="black", lw=1.0, ls=":", label=f"lens is dark, {percent}")
+        axes.axhline(dark, color="black", lw=1.0, ls=":", label=f"lens is dark, {percent(dark)}")
     axes.set(ylabel="probability", ylim=(-0.03, 1.03))
