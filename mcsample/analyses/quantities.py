@@ -43,6 +43,12 @@ def distribution(draws: Draws, problem: Problem, chain: Chain | None, rng: np.ra
         added = factor.quantities(weighed, draws.members, _random(stream, n))
         deferred |= {name: cache(values) for name, values in added.items()}
         names += [name for name in added if name not in names and name not in factor.categories]
+    if solution.follow_up:
+        from mcsample.factors.follow_up import predictions  # here, so that other events pay nothing for it
+
+        added = predictions(solution, galaxy, lenses(), draws.members, dict(deferred), rng)
+        deferred |= added
+        names += added
     if draws.replicate is not None:
         given["replicate"] = draws.replicate
 

@@ -114,6 +114,12 @@ class Posterior(Distribution):
 
         return saving.finish(chains.corner(self.result, names), path)
 
+    def plot_follow_up(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Separation and contrast against the date, with the chance that the lens is dark."""
+        from mcsample.display.plots import follow_up, saving
+
+        return saving.finish(follow_up.forecast(self.result.draws, self.event.solutions[0]), path)
+
     def to_arviz(self) -> object:
         """Equally weighted draws as ArviZ's own container: InferenceData in 0.23, DataTree in 1.x."""
         return diagnostics.to_arviz(self.result.equally_weighted())

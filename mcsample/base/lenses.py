@@ -34,6 +34,7 @@ POWERS: dict[str, tuple[float, tuple[float, ...]]] = {
 }
 
 _MAGNITUDES = [f"{band}_lens" for band in BANDS]
+FOLLOW_UP = (*(f"{band}_{what}" for band in BANDS for what in ("source", "contrast")), "resolved_in")
 UNITS = {
     **{"M": "Msun", "DL": "kpc", "DS": "kpc", "x": "", "v": "km/s", "rE": "AU", "tE": "d", "thetaE": "mas"},
     **{"piE": "", "mu_rel": "mas/yr", "pi_rel": "mas", "kappa_pi": "", "piEN": "", "piEE": ""},
@@ -43,6 +44,7 @@ UNITS = {
     **dict.fromkeys(["v_proj", "v_proj_hel", "v_proj_hel_N", "v_proj_hel_E"], "km/s"),
     **{"theta_star": "uas", "rho": "", "tstar": "d", "theta_star2": "uas", "rho2": ""},
     **dict.fromkeys(_MAGNITUDES, "mag"),
+    **{name: "yr" if name == "resolved_in" else "mag" for name in FOLLOW_UP},
     **{"s": "", "q": "", "M1": "Msun", "M2": "Msun", "r_perp": "AU", "a": "AU", "P": "yr"},
     **{"s3": "", "q3": "", "M3": "Msun", "r_perp3": "AU", "a3": "AU", "P3": "yr"},
     **{"s4": "", "q4": "", "M4": "Msun", "r_perp4": "AU", "a4": "AU", "P4": "yr"},
@@ -63,6 +65,7 @@ SIGNED = frozenset(
         "v_proj_hel_N",
         "v_proj_hel_E",
         *_MAGNITUDES,
+        *FOLLOW_UP,
     }
 )
 

@@ -101,6 +101,9 @@ def with_crowding(row: Row, crowding: object) -> Row:
 
 def row_seed(keys: Spec, seed: int) -> int:
     """A seed that follows from the row's data and the batch's seed, and not from its name, place or crowding."""
+    if "follow_up" in keys:  # which constrains nothing, and neither does the t0 that is read for it
+        idle = ("follow_up",) if "separation_at" in keys.get("lens", {}) else ("follow_up", "t0")
+        keys = {key: entry for key, entry in keys.items() if key not in idle}
     if "blend" in keys:
         keys = {**keys, "blend": {key: entry for key, entry in keys["blend"].items() if key != "crowding"}}
     # 48 bits, so that a spreadsheet shows it in full.
@@ -128,6 +131,10 @@ def _numbers(posterior: "Posterior", row: Row) -> dict[str, float | None]:
     names = (*QUANTITIES, *COMPANION_QUANTITIES, "beta", "separation", *(LIGHT_QUANTITIES if row.has_light else ()))
     names += tuple(name for own in LATER_COMPANIONS.values() for name in own)
     names += SECOND_SOURCE_QUANTITIES
+    if row.keys and "follow_up" in row.keys:
+        from mcsample.base.lenses import FOLLOW_UP  # slow: numpy
+
+        names = tuple(dict.fromkeys([*names, *LIGHT_QUANTITIES, *FOLLOW_UP]))
     numbers: dict[str, float | None] = {}
     draws = posterior.result.draws.held()
     for name, found in ((name, draws.interval(name)) for name in names if name in draws):

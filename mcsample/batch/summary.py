@@ -13,7 +13,7 @@ from mcsample.base.atomic import replacing
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import Json
 from mcsample.base.escaping import csv_text
-from mcsample.base.lenses import ORBITAL_RATES, UNITS
+from mcsample.base.lenses import FOLLOW_UP, ORBITAL_RATES, UNITS
 from mcsample.batch.rows import (
     COMPANION_QUANTITIES,
     LATER_COMPANIONS,
@@ -50,17 +50,18 @@ def header(keys: Collection[str], journal: Journal, populations: Iterable[str], 
     light = measured & LIGHT
     bands = {band for key in light for band in bands_of(key.partition("_")[2])}
     shares = dict.fromkeys(f"p_{name}" for name in populations)
-    optional = set[str]()
+    given, asked = set[str](), any(key.startswith("follow_up_") for key in measured)  # each row names its own bands
     for record in journal.records():  # the lens classes that this model tells apart, and what only some batches have
-        optional |= record.keys() & {"model_share", "crowding"}
+        given |= record.keys()
         shares |= dict.fromkeys(key for key in record if key.startswith("p_"))
         measured |= LATER_COMPANIONS.keys() & record.get("inputs", "").split()  # which the archive has in other rows
     quantities = [*QUANTITIES, *(COMPANION_QUANTITIES if "q" in measured else ())]
     quantities += [name for q, names in LATER_COMPANIONS.items() if q in measured for name in names]
     quantities += ["beta"] if measured.intersection(ORBITAL_RATES) else []
     quantities += ["separation"] if "lens_separation_at" in measured else []
-    magnitudes = [f"{band}_lens" for band in BANDS if band in bands]
-    quantities += ["theta_star", *magnitudes] if light else []
+    magnitudes = [f"{band}_lens" for band in BANDS if band in bands or (asked and f"{band}_lens_q50" in given)]
+    quantities += ["theta_star", *magnitudes] if light else magnitudes
+    quantities += [name for name in FOLLOW_UP if f"{name}_q50" in given]
     quantities += SECOND_SOURCE_QUANTITIES * any(key.startswith(("source2", "theta_star2")) for key in measured)
     return [
         *("name", "status", "message"),
@@ -70,7 +71,7 @@ def header(keys: Collection[str], journal: Journal, populations: Iterable[str], 
         *("ess", "seed", "inputs", "row"),
         *(["posterior"] if posteriors else []),
         "check",
-        *sorted(optional, reverse=True),
+        *(name for name in ("model_share", "crowding") if name in given),
         "galaxy",
     ]
 

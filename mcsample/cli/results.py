@@ -40,6 +40,7 @@ def add_tables(parser: argparse.ArgumentParser) -> None:
 def add_outputs(parser: argparse.ArgumentParser) -> None:
     add_views(parser)
     add_tables(parser)
+    parser.add_argument("--plot-follow-up", metavar="OUT.png", help="draw separation and contrast against the date")
     parser.add_argument("--methods", metavar="OUT.tex", help="write a methods paragraph, with BibTeX for what it cites")
     parser.add_argument(
         "--above",
@@ -69,7 +70,7 @@ def take_input(args: argparse.Namespace, name: str) -> str | None:
 
 def require_outputs(args: argparse.Namespace) -> None:
     """Refuse, before any work, an output that cannot be written or that would replace an input or another output."""
-    paths = [getattr(args, name, None) for name in ("output", "plot", "csv", "latex", "methods")]
+    paths = [getattr(args, name, None) for name in ("output", "plot", "plot_follow_up", "csv", "latex", "methods")]
     if (summary := getattr(args, "json", None)) not in (None, _PRINT):
         paths.append(summary)
     for path in filter(None, paths):
@@ -77,8 +78,9 @@ def require_outputs(args: argparse.Namespace) -> None:
         reserve(path)
     if summary not in (None, _PRINT) and _holds_other_than_json(Path(summary)):  # as in `show --json *.h5`
         raise InputError(f"{summary}: --json would replace this, which is not JSON; give it a name that ends in .json")
-    if args.plot and Path(args.plot).suffix.lower() not in _FIGURES:
-        raise InputError(f"{args.plot}: --plot must end in one of {', '.join(_FIGURES)}")
+    for flag, path in (("--plot", args.plot), ("--plot-follow-up", getattr(args, "plot_follow_up", None))):
+        if path and Path(path).suffix.lower() not in _FIGURES:
+            raise InputError(f"{path}: {flag} must end in one of {', '.join(_FIGURES)}")
 
 
 def _holds_other_than_json(path: Path) -> bool:
@@ -134,4 +136,6 @@ def present(posterior: "Posterior", args: argparse.Namespace) -> int:
         export(path, writer, result)
     if args.plot:
         posterior.plot(args.plot)
+    if args.plot_follow_up:
+        posterior.plot_follow_up(args.plot_follow_up)
     return 0 if posterior.trusted else 3

@@ -24,4 +24,6 @@ def run(args: argparse.Namespace) -> int:
         return results.present(stored, args)
     if args.methods or args.above:
         raise InputError(f"{args.result}: --methods and --above are for one event, and this is a fit to a survey")
+    if args.plot_follow_up:
+        raise InputError(f"{args.result}: --plot-follow-up is for one event, and this is a fit to a survey")
     return population.present(stored, args)

@@ -73,6 +73,7 @@ def as_methods(result: Result, references: Sequence[Reference]) -> str:
         _blend(result, event, cite),
         _dust(result, event, cite),
         _companion(result, event, cite),
+        _follow_up(event.solutions[0]),
         _sampling(result, cite),
     ]
     text = " ".join(sentence for part in parts for sentence in part)
@@ -197,7 +198,9 @@ def _stars(result: Result, event: Observation, cite: _Citations) -> Iterator[str
     if not _shining_bands(result):
         return
     aged = {"stars" in population for population in result.inputs.galaxy["populations"]}
+    asked = event.solutions[0].follow_up
     source_shines = any(source.readings for each in event.solutions for source in each.stated_sources)
+    source_shines |= bool(asked and asked.of_source)
     dwarfs = f"the empirical dwarf sequence of {cite('citet', bibliography.DWARFS)}"
     if True in aged or source_shines:  # a source is always counted along isochrones
         yield (
@@ -293,6 +296,21 @@ def _dust(result: Result, event: Observation, cite: _Citations) -> Iterator[str]
         f"the {kind} law of {cite('citet', law)}" for kind, side, law in sides if side and not {"I", *side} <= stated
     ]
     yield f"Extinction was carried between bands by {_joined(laws)}."
+
+
+def _follow_up(solution: Solution) -> Iterator[str]:
+    if not (asked := solution.follow_up):
+        return
+    if asked.of_source:
+        yield (
+            f"The source's brightness in {_joined(asked.bands)} was predicted from the model's stars that resemble it, "
+            "behind the same dust as the lens."
+        )
+    if asked.dust and asked.dust.assumed:
+        amount = asked.dust.dust.extinction[BANDS.index("I")]
+        yield f"Predicted magnitudes assume $A_I = {amount:.1f}$ to the red clump, as is usual at this latitude."
+    if asked.separation:
+        yield f"Lens and source count as resolved at a heliocentric separation of {asked.separation:g} mas."
 
 
 def _shining_bands(result: Result) -> set[str]:

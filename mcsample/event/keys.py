@@ -217,6 +217,19 @@ class DustKeys(WithBands):
     reference: Annotated[Text, Key("where your values came from", column=False)] = ""
 
 
+class FollowUpKeys(Keys):
+    bands: Annotated[
+        Any,
+        parsed_later("array", "string"),
+        Key("those in which to predict the lens, the source and their contrast", flag=True),
+    ] = ()
+    separation: Annotated[
+        float | None,
+        between(1, 10_000, "mas"),
+        Key("predict the year in which they are this far apart", "mas", flag=True),
+    ] = None
+
+
 class LabelKeys(Keys):
     name: Annotated[Text | None, Key("a name for the result", "", ("event", "event_name", "id"), flag=True)] = None
     reference: Annotated[Text, Key("text that is kept with the result", column=False)] = ""
@@ -291,6 +304,7 @@ class EventKeys(FittedKeys, PositionKeys, LabelKeys):
 
     clump: Annotated[Any, Inner("the red clump about the event", keys=ClumpKeys)] = None
     dust: Annotated[Any, Inner("the dust on the line of sight", keys=DustKeys)] = None
+    follow_up: Annotated[Any, Inner("what to predict for later images", keys=FollowUpKeys)] = None
     parameters: Annotated[Priors, Key("priors on the model's parameters", column=False)] = None
     solutions: Annotated[Any, Inner("degenerate solutions", keys=SolutionKeys, many=True)] = None
     normalisation: Annotated[

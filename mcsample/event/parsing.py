@@ -11,6 +11,7 @@ from mcsample.base.lenses import MOTION, PARALLAXES, POWERS, independent
 from mcsample.base.schema import checked
 from mcsample.event.blend import parse_blend
 from mcsample.event.companions import SEVERAL, hierarchy_doubts, parse_companions
+from mcsample.event.follow_up_parsing import with_follow_up
 from mcsample.event.keys import TABLES, CompanionKeys, ObservedKeys, PositionKeys
 from mcsample.event.lens import parse_lens
 from mcsample.event.marks import part_of
@@ -57,7 +58,7 @@ def parse_solution(spec: Spec, name: str = "", delta_chi2: float = 0.0) -> Solut
     if len(companions) > 1:
         warnings += hierarchy_doubts(companions, likelihood)
         notes.append(SEVERAL)
-    return Solution(
+    solution = Solution(
         sky=sky,
         stated_sources=(source, *second),
         lens=lens,
@@ -74,6 +75,7 @@ def parse_solution(spec: Spec, name: str = "", delta_chi2: float = 0.0) -> Solut
         warnings=tuple(warnings),
         notes=(*notes, *(dust.notes if dust else ()), *blended.notes),
     )
+    return with_follow_up(solution, spec) if "follow_up" in spec else solution
 
 
 def _keys(spec: Spec) -> tuple[str, ...]:
@@ -102,7 +104,7 @@ def _years_to_separation(spec: Spec, sky: Sky, warnings: list[str], notes: list[
     start = _date(spec, "t0", warnings, notes) or sky.date
     end = _date(spec.get("lens", {}), "separation_at", warnings, notes)
     if end is None:
-        if "t0" in spec and sky.date is None and "frame" not in spec:
+        if "t0" in spec and sky.date is None and "frame" not in spec and "follow_up" not in spec:
             warnings.append(
                 "t0 changes nothing without lens.separation_at. If the observables are geocentric at that date, call "
                 "it t0_par"

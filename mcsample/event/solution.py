@@ -9,6 +9,7 @@ from mcsample.base.bands import BANDS
 from mcsample.base.geometry import Sky
 from mcsample.event.blend import StatedBlend
 from mcsample.event.companions import StatedCompanion
+from mcsample.event.follow_up import FollowUp
 from mcsample.event.lens import LensOptions
 from mcsample.event.mass_ratio import MassRatio
 from mcsample.event.parameters import HOST_EXPONENT, Prior
@@ -50,6 +51,7 @@ class Solution:
     blend: StatedBlend | None = None
     frees_shape: bool = False
     odds: float = 1.0
+    follow_up: FollowUp | None = None
 
     @property
     def source(self) -> Source:
@@ -131,9 +133,10 @@ class Solution:
 
     @property
     def bands(self) -> tuple[str, ...]:
-        """Every band that the event names."""
+        """Every band that the event names. Those of ``[follow_up]`` come last, so the others keep their draws."""
         named = [band for readings in self.readings.values() for reading in readings for band in reading.bands]
-        return tuple(band for band in BANDS if band in named or (self.dust and band in self.dust.bands))
+        own = (band for band in BANDS if band in named or (self.dust and band in self.dust.bands))
+        return tuple(dict.fromkeys([*own, *(self.follow_up.bands if self.follow_up else ())]))
 
     def constrained(self) -> list[str]:
         """The keys that constrain the lens."""
@@ -176,7 +179,7 @@ class Solution:
 
     def descriptive_keys(self) -> list[str]:
         """The stated keys that add quantities to a posterior and weigh no lens. What uses the rate alone loses them."""
-        idle = {"t0", "lens.separation_at"}
+        idle = {"t0", "lens.separation_at", "follow_up"}
         if not self.likelihood.motion:
             idle |= {"companion.orbits", "companion.orbits3", "companion.orbits4"}
         if not self.needs_source_size:

@@ -138,12 +138,12 @@ def compare(
     """
     k, nodes = len(readings), int(_NODES * math.sqrt(max(reach / 16, 1)))
     distance = reach * ((np.arange(nodes) + 0.5) / nodes) ** 2
-    shift, covariance = _dimming(sky, readings, dust, distance)
+    shift, covariance = dimming_of(sky, readings, dust, distance)
     rows = np.minimum(np.arange(len(stars)), k)
     shift, covariance = shift[rows], covariance[np.ix_(rows, rows)]
     shift[:k] += np.outer([sum(reading.weights) for reading in readings], 5 * np.log10(distance) + 10)
     shift[k:] = np.log(SUN_AT_1_KPC / distance)
-    covariance += (error + _at_face_value(readings, error))[..., None]
+    covariance += (error + at_face_value(readings, error))[..., None]
 
     node, cell = _candidates(readings, stars, shift, covariance)
     mean = stars.astype(np.float32).take(cell, axis=1) + shift.astype(np.float32).take(node, axis=1)
@@ -158,7 +158,7 @@ def sized_by_optical_colour(readings: tuple[Reading, ...]) -> bool:
     return len(optical) > 1 and all(isinstance(each, Limits) or getattr(each, "sigma", 0) > _ROUGH for each in infrared)
 
 
-def _dimming(sky: Sky, readings: tuple[Reading, ...], dust: Dust, distance: Array) -> tuple[Array, Array]:
+def dimming_of(sky: Sky, readings: tuple[Reading, ...], dust: Dust, distance: Array) -> tuple[Array, Array]:
     """The mean (k + 1, nodes) and covariance of what the dust adds to the readings, and to ln R, which is nothing.
 
     Dereddened light puts a star of the bulge behind the clump's dust, as the paper that gave it assumed. A star in
@@ -178,7 +178,7 @@ def _dimming(sky: Sky, readings: tuple[Reading, ...], dust: Dust, distance: Arra
     return mean - excess, covariance + spread
 
 
-def _at_face_value(readings: tuple[Reading, ...], error: Array) -> Array:
+def at_face_value(readings: tuple[Reading, ...], error: Array) -> Array:
     """What the errors of dereddened light add to ``error``, the covariance of the readings and of each ln R.
 
     The clump's errors are shared. And as in a paper, θ★ follows the light as it was measured, whose errors only widen

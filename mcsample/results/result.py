@@ -45,10 +45,6 @@ class Result:
         draws = Distribution(column, names, np.concatenate(weights), first.draws.categories, stored=stored)
         return cls(run, draws, first.inputs, dict(parts))
 
-    def own_quantities(self, solution: str) -> list[str]:
-        """Those that one of the solutions has, and the whole lacks."""
-        return [name for name in self.solutions[solution].draws.names if name not in self.draws]
-
     @property
     def trusted(self) -> bool:
         return not self.run.problems and (self.run.check is None or self.run.check.passed)

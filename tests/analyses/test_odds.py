@@ -59,7 +59,7 @@ def test_what_only_some_solutions_have_stays_with_them(rivals, tmp_path):
     assert [each.odds for each in stored.event.solutions] == [1, 3]
     assert "theta_star" in stored and "M2" not in stored and "theta_star2" not in stored
     assert "M2" in stored.solutions["planet"] and "theta_star2" in stored.solutions["double"]
-    assert {"theta_star2", "rho2"} == set(stored.result.own_quantities("double"))
+    assert {"theta_star2", "rho2"} == set(stored.solutions["double"].names) - set(stored.names)
     assert "M2" in describe(stored.result) and "theta_star2" in describe(stored.result)
     assert "M_2" in as_latex(stored.result) and r"\rho_2" in as_latex(stored.result)
     methods = " ".join(as_methods(stored.result, []).split())

@@ -24,6 +24,7 @@ from mcsample.workers.jobs import PortableModel
 
 ESS = 2000
 _QUANTITIES = ("M", "DL", "DS", "tE", "mu_rel", "thetaE", "a", "a3", "a4", "separation", "theta_star")
+_QUANTITIES += ("K_source", "resolved_in")
 _SUFFIXES = {"value": "", "sigma": "_err"}
 
 

@@ -155,6 +155,8 @@ EXAMPLES = {
     "blend.u0": Example(
         3.0, BLENDED | {"blend.u0": 0.001, "blend.radius": 10, "lens.I": 20.0, "source.I": 23.0} | EXACT
     ),
+    "follow_up.bands": Example("K", DUSTY | SIZED),
+    "follow_up.separation": Example(60.0, {"t0_par": DATE}),
     "dust.scale_height": Example(2.0, SEEN | {"dust.scale_height": 0.02}),
     "dust.distance": Example(0.3, SEEN | {"dust.scale_height": 1.0}),
     **{f"dust.{band}": Example(4.0, {f"dust.{band}": 0.0, f"lens.{band}": gauss(20.0, 0.05)}) for band in BANDS},

@@ -109,7 +109,7 @@ class RowReader:
         """A number in our unit, a truth, or a word in the case that our choices have."""
         if not (cell := self.text(key)):
             return None
-        if key == "dust_map":  # a path keeps its case
+        if key in ("dust_map", "follow_up_bands"):  # a path or a band keeps its case
             return cell
         if key == "lens_remnants":
             if cell.lower() not in _TRUTHS:

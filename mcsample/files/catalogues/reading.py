@@ -196,7 +196,8 @@ class Catalogue:
             if self.origin is ARCHIVE_WITH_LIGHT:
                 blend = self._has("lens_I") and self.columns["lens_I"].index == self._headings.find(BLEND)
                 warnings += usable_light(values, blend=blend, mapped=bool(self._dust_map or reader.text("dust_map")))
-            warnings += screen(values, has_frame=has_frame, sized=self._sized, mapped=self._mapped)
+            followed = bool(reader.text("follow_up_bands"))
+            warnings += screen(values, has_frame=has_frame, sized=self._sized, mapped=self._mapped, followed=followed)
             if not values.keys() & OBSERVABLES:
                 raise InputError("; ".join([*warnings, *unused, "this row has no tE, nor any other observable"]))
             if values.keys() & COMPONENTS and not has_frame:
@@ -214,7 +215,7 @@ class Catalogue:
             keys.setdefault(table, {})[name_there] = stated.written(systems.get(key, ""))
         if "map" in keys.get("dust", {}):
             keys["dust"]["map"] = located_map(keys["dust"]["map"], Path(self.table.path).parent)
-        elif self._dust_map and not MAGNITUDES.isdisjoint(values):
+        elif self._dust_map and (followed or not MAGNITUDES.isdisjoint(values)):
             keys.setdefault("dust", {})["map"] = self._dust_map
         inputs = tuple(key + entry.sign for key, entry in values.items())
         warnings += self._doubts(index, values, geocentric="t0_par" in keys) + unused
@@ -274,7 +275,8 @@ class Catalogue:
             keys.pop("blend", None)
         elif (u0 := reader.check("u0")) is not None:
             keys.setdefault("blend", {}).setdefault("u0", min(abs(u0), WIDEST_U0))
-        if "separation_at" in keys.get("lens", {}) and (peak := reader.number("t0")):
+        dated = "separation_at" in keys.get("lens", {}) or "separation" in keys.get("follow_up", {})
+        if dated and (peak := reader.number("t0")):
             keys["t0"] = peak
 
     def _doubts(self, index: int, values: Mapping[str, Entry], *, geocentric: bool) -> list[str]:

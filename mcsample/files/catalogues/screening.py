@@ -36,10 +36,13 @@ _ROUNDING = 0.02  # mag, between three printed values
 _THICKEST = 10.0  # mag of dust in I, behind which no source is measured in that band
 
 
-def screen(values: dict[str, Entry], *, has_frame: bool, sized: bool, mapped: bool = False) -> list[str]:
+def screen(
+    values: dict[str, Entry], *, has_frame: bool, sized: bool, mapped: bool = False, followed: bool = False
+) -> list[str]:
     """Remove from ``values`` what cannot be used or repeats something else, and return the warnings.
 
-    A row that is ``mapped``, having a map of efficiency, keeps whatever gives ρ.
+    A row that is ``mapped``, having a map of efficiency, keeps whatever gives ρ. One that is ``followed`` up in some
+    bands keeps the source's size, if it has no light to go by.
     """
     warnings, unusable = [], dict[str, Entry]()
     if "theta_star" in values:
@@ -59,7 +62,7 @@ def screen(values: dict[str, Entry], *, has_frame: bool, sized: bool, mapped: bo
     warnings += _second_source(values, timed)
     if mapped:
         values |= unusable
-    elif not values.keys() & {"rho", "tstar"}:
+    elif not values.keys() & {"rho", "tstar"} and (not followed or values.keys() & SOURCE_MAGNITUDES):
         _remove(values, "theta_star", "source_radius")
 
     if values.keys() >= {"piEN", "piEE"}:

@@ -36,6 +36,7 @@ class Stated:
         frame = checked(one_of(*FRAMES), spec["frame"], "frame") if "frame" in spec else None
         t0_par, t0 = (julian_date(spec[name], name)[0] if name in spec else None for name in ("t0_par", "t0"))
         needs_t0 = isinstance(spec.get("lens"), Mapping) and "separation_at" in spec["lens"]
+        needs_t0 |= isinstance(spec.get("follow_up"), Mapping) and "separation" in spec["follow_up"]
         return cls("geocentric" if t0_par else frame, t0_par, t0, needs_t0)
 
 
