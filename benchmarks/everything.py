@@ -87,6 +87,22 @@ def orbiting_planet(rng: Generator) -> Keys:
     return plain_event(rng) | {"companion.s": measured(s, 0.01 * s), "companion.q": measured(q, 0.1 * q)} | rates
 
 
+def two_planets(rng: Generator) -> Keys:
+    planets = [
+        {"s": measured(s, 0.01 * s), "q": 10 ** rng.uniform(-4.5, -2.5)} for s in rng.lognormal([-0.4, 0.4], 0.1)
+    ]
+    return plain_event(rng) | {"companion": planets}
+
+
+def double_source(rng: Generator) -> Keys:
+    keys = roman_event(rng)
+    return keys | {"source2.F146": measured(keys["source.F146"]["value"] + rng.uniform(0.5, 2), 0.1)}
+
+
+def followed_up(rng: Generator) -> Keys:
+    return roman_event(rng) | {"t0_par": 2461850.0, "follow_up.bands": ["K", "F087"], "follow_up.separation": 60}
+
+
 def write_event(folder: Path, n: int, rng: Generator, event: Callable[[Generator], Keys] = plain_event) -> None:
     write_toml(folder / "event.toml", event(rng))
 
@@ -288,6 +304,9 @@ FEATURES = {
     "light": one_event("the source's and the lens's light, checked", 20_000, roman_event),
     "blend": one_event("a blend, checked", 20_000, blended_event),
     "orbit": one_event("a planet with orbital motion, checked", 20_000, orbiting_planet),
+    "triple": one_event("two planets, checked", 20_000, two_planets),
+    "second-source": one_event("a double source's light, checked", 20_000, double_source),
+    "follow-up": one_event("two bands and a separation, checked", 20_000, followed_up),
     "chain": Feature("a fit's chain of {n:,} draws", 20_000, write_chain, RUN + " --no-check", INFER + ").summary()"),
     "solutions": Feature("{n} solutions", 2, write_solutions, RUN + " --no-check", INFER + ").summary()"),
     "store": Feature("an event, stored; ESS {n:,}", 100_000, write_event, STORE, INFER + ", ess={n}).save('new.h5')"),

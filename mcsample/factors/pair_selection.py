@@ -21,7 +21,7 @@ from mcsample.likelihoods.measurements import Limits
 from mcsample.priors.dust.extinction import Dust
 from mcsample.priors.galaxy.census import SIZE_EDGES
 from mcsample.priors.galaxy.model import Galaxy
-from mcsample.priors.galaxy.pairs import count_pairs, stretches
+from mcsample.priors.galaxy.pairs import count_pairs, segments
 
 # The correlation of the two stars' departures from the model. It is our own allowance: they share an isochrone's
 # error and a relation of surface brightness, but not their own oddities.
@@ -59,7 +59,7 @@ def select_pairs(
     seen = tuple(dict.fromkeys(each.weights for each in readings))
     by_colour = sized_by_optical_colour(readings)
     valued = {each.table for each in readings if not isinstance(each.measurement, Limits)}
-    stars = stretches(galaxy, seen, by_colour, slack * (1 if len(valued) > 1 else 2))  # limits leave very many pairs
+    stars = segments(galaxy, seen, by_colour, slack * (1 if len(valued) > 1 else 2))  # limits leave very many pairs
     # For each reading and then each radius: whose it is, and its row among the cells' means.
     star = np.array([*(each.table != table for each in readings), 0, 1], np.intp)
     row = np.array([*(seen.index(each.weights) for each in readings), len(seen), len(seen)])

@@ -46,7 +46,7 @@ def forecast(draws: Distribution, solution: Solution) -> Figure:
     panels[-1].xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     panels[-1].ticklabel_format(axis="x", useOffset=False)
     for axes in panels:  # above the panel, where it hides no curve
-        legend(axes, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0, **_TIGHT)
+        legend(axes, None, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0, **_TIGHT)
     figure.align_ylabels()
     return figure
 

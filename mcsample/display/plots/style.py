@@ -118,9 +118,3 @@ def contours(
     axes.contour(
         *at, found.density, found.levels, colors=[ink["color"]], linewidths=widths, linestyles=[ink.get("ls", "-")]
     )
-
-
-def enclosing(density: Array, shares: tuple[float, ...]) -> Array:
-    """The increasing levels of a density on equal cells that enclose these shares of it."""
-    ordered = np.sort(density.ravel())[::-1]
-    return np.unique(ordered[np.searchsorted(np.cumsum(ordered) / ordered.sum(), shares)])

@@ -22,7 +22,7 @@ from mcsample.results.distribution import Distribution, Statistics
 from mcsample.results.records import Inputs
 from mcsample.results.result import Result
 
-FORMAT = 5
+FORMAT = 6
 _DEFAULTS = 5  # the first format that was written under the present defaults
 _KIND = "a result written by `mcsample run -o`"
 _MODEL_BESIDE = 4  # the first format in which the path of an event's model starts from the result's folder

@@ -17,13 +17,13 @@ _RADIUS_STEP = 0.08  # of cells, in ln R: about what one step in magnitude makes
 
 
 @dataclass(frozen=True, eq=False)
-class Stretches:
+class Segments:
     """The parts of each isochrone that lie in one cell.
 
     Attributes:
         mean, blur, size: of the cells, as in ``StarCells``.
-        starts: where the stretches of each isochrone but the first begin.
-        cell, population, mass: of each stretch, with its mean mass in M☉.
+        starts: where the segments of each isochrone but the first begin.
+        cell, population, mass: of each segment, with its mean mass in M☉.
         as_heavier, as_lighter, slope: a pair's share of the living objects is the heavier star's ``as_heavier``, times
             the lighter's ``as_lighter``, times q to the heavier's ``slope``.
     """
@@ -41,7 +41,7 @@ class Stretches:
 
 
 @lru_cache(maxsize=8)
-def stretches(galaxy: Galaxy, seen: tuple[tuple[float, ...], ...], by_colour: bool, coarseness: float) -> Stretches:
+def segments(galaxy: Galaxy, seen: tuple[tuple[float, ...], ...], by_colour: bool, coarseness: float) -> Segments:
     """For the arguments of ``census``, with cells that are ``coarseness`` times as wide."""
     steps = [steps_along(*births(population)) for population in galaxy.populations]
     number, mass, width = (np.vstack([each[field] for each in steps]) for field in (1, 2, 3))
@@ -54,12 +54,12 @@ def stretches(galaxy: Galaxy, seen: tuple[tuple[float, ...], ...], by_colour: bo
     _, first, cell = np.unique(1024 * cell_keys(values, seen, coarseness) + radius, True, True)
     mean = np.array([np.bincount(cell, number * row) for row in values]) / np.bincount(cell, number)
     within = values - mean[:, cell]
-    _, leading, stretch = np.unique(isochrone * len(first) + cell, True, True)
-    count = np.bincount(stretch, number)
-    mass, law = np.bincount(stretch, number * mass) / count, galaxy.model.companions
+    _, leading, segment = np.unique(isochrone * len(first) + cell, True, True)
+    count = np.bincount(segment, number)
+    mass, law = np.bincount(segment, number * mass) / count, galaxy.model.companions
     power = 1 + law.close_slope(mass)
     power[np.abs(power) < 1e-6] = 1e-6
-    return Stretches(
+    return Segments(
         mean=mean,
         blur=(within * number) @ within.T / number.sum(),
         size=np.searchsorted(SIZE_EDGES, values[-1, first]),
@@ -68,12 +68,12 @@ def stretches(galaxy: Galaxy, seen: tuple[tuple[float, ...], ...], by_colour: bo
         population=population[isochrone[leading]],
         mass=mass,
         as_heavier=count * power / (1 - law.least_ratio**power) / mass,
-        as_lighter=np.bincount(stretch, width),
+        as_lighter=np.bincount(segment, width),
         slope=power - 1,
     )
 
 
-def count_pairs(galaxy: Galaxy, stars: Stretches, nearest: Array, farthest: Array) -> tuple[Array, Array]:
+def count_pairs(galaxy: Galaxy, stars: Segments, nearest: Array, farthest: Array) -> tuple[Array, Array]:
     """The cells (2, pairs) of the first star and of the second, and those pairs' shares (pairs, populations).
 
     ``nearest`` and ``farthest`` (2, cells) are where a cell can be each star. Pairs that share no place are left out.
