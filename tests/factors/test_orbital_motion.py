@@ -122,7 +122,7 @@ def test_a_fast_orbit_makes_the_lens_near_and_light(method):
 
 def test_the_quadrature_agrees():
     event = planet({"tE": 60, "thetaE": 1.0}, **MOTION)
-    assert means(sample(event, ess=20_000)) == pytest.approx(means(integrate(event)), abs=0.006)
+    assert means(sample(event, ess=200_000)) == pytest.approx(means(integrate(event)), abs=0.006)
 
 
 def test_a_chain_gives_what_its_values_and_errors_give():

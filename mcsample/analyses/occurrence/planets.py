@@ -63,7 +63,8 @@ def place(
     inside = float(within.mean())
     looked_up = np.array([_on_map(source, draws(index, _CHECKED)) for index in range(len(solutions))])
     covered, detectable = looked_up.swapaxes(0, 1)
-    if np.mean(~detectable & (covered | (inside >= LEAST_INSIDE)), axis=1).min() >= _ON_ZERO:
+    may_count = inside >= LEAST_INSIDE / 2  # with room for its noise, so that no seed lets such a planet through
+    if np.mean(~detectable & (covered | may_count), axis=1).min() >= _ON_ZERO:
         s, q = map(central, solutions[int(np.argmin(planet.delta_chi2))])
         raise InputError(
             f"{planet.place}: the map is zero at this planet's s = {s:.4g} and q = {q:.3g}, so it could not have "
