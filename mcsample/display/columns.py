@@ -11,7 +11,7 @@ from mcsample.results.result import Result
 NEGLIGIBLE = 0.0005  # a smaller chance would be printed as 0.000
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     """One quantity. A cell is None where that result lacks it."""
 
     name: str
@@ -19,18 +19,18 @@ class Row(NamedTuple):
     cells: list[Interval | None]
 
 
-def quantities(results: Sequence[Result], solutions: bool = False) -> list[Row]:
+def quantities(results: Sequence[Result], solutions: bool = False) -> list[TableRow]:
     """The last result that has a quantity chooses its unit if these are ``solutions``, and otherwise the first."""
     rows = []
     for name in shown({name for each in results for name in each.draws.measured}, solutions):
         found = [each.draws.measured.get(name) for each in results]
         like = next(filter(None, found[::-1] if solutions else found))
         cells = [interval(name, statistics, like) if statistics else None for statistics in found]
-        rows.append(Row(name, max(cell.unit for cell in cells if cell), cells))
+        rows.append(TableRow(name, max(cell.unit for cell in cells if cell), cells))
     return rows
 
 
-def of_solutions(result: Result) -> list[Row]:
+def of_solutions(result: Result) -> list[TableRow]:
     """A cell for each solution, and a last one for all together."""
     return quantities([*result.solutions.values(), result], solutions=True)
 

@@ -53,7 +53,7 @@ def comparison_as_latex(*results: Result) -> str:
     return tabular(header, weighing, _intervals(columns.quantities(results)), _chances(results))
 
 
-def _intervals(rows: Sequence[columns.Row]) -> list[list[str]]:
+def _intervals(rows: Sequence[columns.TableRow]) -> list[list[str]]:
     return [
         [with_unit(f"${SHOWN[row.name][1]}$", row.unit), *(cell.latex if cell else "" for cell in row.cells)]
         for row in rows

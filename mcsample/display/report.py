@@ -112,7 +112,7 @@ def _convergence(run: Run, errors: Errors | None) -> str:
     return f"{'NOT CONVERGED' if run.problems else 'converged'}: {', '.join(figures)}"
 
 
-def _cells(quantities: Sequence[columns.Row], results: Sequence[Result]) -> list[list[str]]:
+def _cells(quantities: Sequence[columns.TableRow], results: Sequence[Result]) -> list[list[str]]:
     """Each row's name, a cell for each result, and its unit."""
     rows = [[row.name, *(str(cell or "") for cell in row.cells), row.unit] for row in quantities]
     for name, shares in columns.chances(results).items():

@@ -13,7 +13,7 @@ from mcsample.event.solution import Solution
 from mcsample.factors.factor import Added
 from mcsample.factors.lens_light import LensLight
 from mcsample.factors.lens_stars import LensStars, Systems, pick
-from mcsample.factors.source_magnitudes import LensInFront, Placed, SourceMagnitudes
+from mcsample.factors.source_magnitudes import DrawnSources, LensInFront, SourceMagnitudes
 from mcsample.likelihoods.measurements import Exact
 from mcsample.likelihoods.photometry import Prediction, match
 from mcsample.priors.galaxy.model import Galaxy, Members
@@ -50,7 +50,7 @@ def predictions(
         for block in (slice(start, start + _BLOCK) for start in range(0, n, _BLOCK)):
             uniforms = _uniforms(for_source, len(sources.DS[block]))
             in_front = _in_front(stars, asked.bands, systems.take(block), lens[:, block], uniforms)
-            some = Placed(*(each[block] for each in sources))
+            some = DrawnSources(*(each[block] for each in sources))
             found[:, block] = model.draw(some, chosen[:, block], in_front, uniforms)
         return dict(zip(asked.bands, found, strict=True))
 
@@ -65,7 +65,7 @@ def _uniforms(rng: np.random.Generator, size: int) -> Iterator[Array]:
         yield rng.uniform(1e-17, 1, size)
 
 
-def _placed(solution: Solution, lenses: Lenses, members: Members, known: Added) -> tuple[Placed, float]:
+def _placed(solution: Solution, lenses: Lenses, members: Members, known: Added) -> tuple[DrawnSources, float]:
     """The sources, and the error of their ln θ★.
 
     A size that is stated beside the light is drawn with no regard to that light, so it counts as one more measurement.
@@ -78,7 +78,7 @@ def _placed(solution: Solution, lenses: Lenses, members: Members, known: Added) 
         error = getattr(size, "sigma", 0.0) / value
     else:
         ln_theta = np.log(known["theta_star"]()) if "theta_star" in known else lenses.ln("theta_star")
-    return Placed(members.source.astype(np.intp), DS, np.broadcast_to(ln_theta, len(DS))), error
+    return DrawnSources(members.source.astype(np.intp), DS, np.broadcast_to(ln_theta, len(DS))), error
 
 
 def _in_front(

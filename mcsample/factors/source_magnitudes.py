@@ -25,7 +25,7 @@ _UNLIKE = 20.0  # in ln of the likelihood, below the best star's
 _CELL = np.array([0.1, 0.06, 0.06, 0.03])  # in I, V − I, I − K and ln R: the model's error smooths over these
 
 
-class Placed(NamedTuple):
+class DrawnSources(NamedTuple):
     """Sources, each array (n,): an index into the model's populations, kpc, and ln θ★/µas."""
 
     population: Array
@@ -52,7 +52,7 @@ class SourceMagnitudes:
     through the errors of the model and of the dust. A prediction's rows are in that order.
 
     Args:
-        size_error: in ln θ★, of the values that ``Placed`` will hold.
+        size_error: in ln θ★, of the values that ``DrawnSources`` will hold.
     """
 
     def __init__(self, solution: Solution, galaxy: Galaxy, size_error: float) -> None:
@@ -75,7 +75,7 @@ class SourceMagnitudes:
 
         self.cells = cells
 
-    def stars(self, sources: Placed, uniform: Array) -> Array:
+    def stars(self, sources: DrawnSources, uniform: Array) -> Array:
         """(rows + 1, n): a cell's absolute values and ln R, for each source."""
         node, size = (np.rint(each / _STEP).astype(np.intp) for each in (np.log(sources.DS), sources.ln_theta))
         place = node * (sources.population.max() + 1) + sources.population
@@ -97,7 +97,7 @@ class SourceMagnitudes:
             found[:, here] = cells[:, near[chosen]]
         return found
 
-    def draw(self, sources: Placed, stars: Array, lens: LensInFront, uniforms: Iterator[Array]) -> Array:
+    def draw(self, sources: DrawnSources, stars: Array, lens: LensInFront, uniforms: Iterator[Array]) -> Array:
         """(bands, n): the true magnitudes, given all that was measured and the dust that the lens has too."""
         from scipy.special import ndtr
 

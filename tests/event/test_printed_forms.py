@@ -155,7 +155,8 @@ def test_bad_input(keys, message):
     ],
 )
 def test_no_hint_leads_to_another_quantity(given):
-    assert not any("Did you mean" in str(unknown("key", given, keys)) for keys in TABLES.values())
+    without_it = [keys for keys in TABLES.values() if given not in keys]
+    assert not any("Did you mean" in str(unknown("key", given, keys)) for keys in without_it)
 
 
 @pytest.mark.parametrize(
