@@ -169,7 +169,7 @@ def test_the_chains_of_bins_follow_the_whole_likelihood(survey, monkeypatch, few
     edges = np.linspace(0, 1, 25) ** np.array([[2], [2], [1]])  # of the share of each prior
     middles, widths = (edges[:, 1:] + edges[:, :-1]) / 2, np.diff(edges)
     grid = np.reshape(np.meshgrid(*middles, indexing="ij"), (3, -1))
-    weights = np.exp(seen[0](ndtri(grid))) * np.einsum("i,j,k->ijk", *widths).ravel()
+    weights = np.exp(seen[-1](ndtri(grid))) * np.einsum("i,j,k->ijk", *widths).ravel()
     drawn = np.array(
         [(found["rate_1_1"] / 100) ** 0.5, (found["rate_2_1"] / 100) ** 0.5, (found["host_exponent"] + 1) / 3]
     )

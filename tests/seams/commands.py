@@ -181,7 +181,7 @@ def likelihood_of(survey):
     def integrate(integrals, fiducial):
         return [bin_rate(integral, fiducial, parameters.galaxy) for integral in integrals]
 
-    stages = [(simulation.timescales, sample.subfields, 0.5), (simulation.clues, sample.characterised, 8)]
+    stages = [(simulation.timescales, sample.subfields, 4), (simulation.clues, sample.characterised, 8)]
     terms = [stage(sample, fiducial, effort, (1,), integrate).term for stage, needed, effort in stages if needed]
     ln_L = sum(term.log_likelihood(reweightings) for term in terms)
     numbers = {"level": (ln_L[1], 0.15), "below": (ln_L[0] - ln_L[1], 0.12), "above": (ln_L[2] - ln_L[1], 0.12)}
