@@ -34,7 +34,7 @@ PUBLISHED = {
 
 
 def interval(posterior: mcsample.Posterior, name: str, digits: int = 2) -> str:
-    unit, size = shown_unit("M2" if name == "M3" else name, posterior.result.draws.measured[name])
+    unit, size = shown_unit(name, posterior.result.draws.measured[name])
     low, middle, high = (posterior.statistics(name)[key] / size for key in ("q16", "q50", "q84"))
     return f"{middle:.{digits}f} +{high - middle:.{digits}f} −{middle - low:.{digits}f}{UNITS.get(unit, '')}"
 

@@ -8,6 +8,7 @@ import numpy as np
 from mcsample.base.constants import Array, Numeric
 from mcsample.base.lenses import ENDINGS, SEPARATIONS, Lenses
 from mcsample.event.mass_ratio import draw_value
+from mcsample.factors.factor import uniform_arrays
 from mcsample.factors.orbital_motion import OrbitalMotion
 from mcsample.factors.problem import Problem
 from mcsample.likelihoods.chain import Chain
@@ -40,7 +41,7 @@ def distribution(draws: Draws, problem: Problem, chain: Chain | None, rng: np.ra
     weighed = Lenses(solution.sky, draws.logs, given, draws.precision)
     # Each factor has its own stream, so that the order in which quantities are asked for does not matter.
     for factor, stream in zip(problem.factors, rng.spawn(len(problem.factors)), strict=True):
-        added = factor.quantities(weighed, draws.members, _random(stream, n))
+        added = factor.quantities(weighed, draws.members, uniform_arrays(stream, n))
         deferred |= {name: cache(values) for name, values in added.items()}
         names += [name for name in added if name not in names and name not in factor.categories]
     if solution.follow_up:
@@ -73,12 +74,7 @@ def distribution(draws: Draws, problem: Problem, chain: Chain | None, rng: np.ra
 def _uniforms(draws: Draws, rng: np.random.Generator) -> Iterator[Array]:
     """A quadrature's own spare coordinates while they last, and then random ones."""
     yield from () if draws.spare is None else draws.spare
-    yield from _random(rng, len(draws.weights))
-
-
-def _random(rng: np.random.Generator, size: int) -> Iterator[Array]:
-    while True:
-        yield np.maximum(rng.random(size), 1e-17)
+    yield from uniform_arrays(rng, len(draws.weights))
 
 
 def _add_companions(

@@ -16,6 +16,7 @@ SNOW_LINE = 2.7  # AU for each M☉ of the heavier body: the convention of micro
 PLANETARY = 0.03  # the usual bound in q between planets and brown dwarfs
 ENDINGS = ("", "3", "4")  # of each companion's names, as in s, s3 and s4
 SEPARATIONS, RATIOS = (tuple(name + ending for ending in ENDINGS) for name in "sq")
+COMPANION = tuple(name + ending for ending in ENDINGS for name in "sq")
 MASSES = ("M1", "M2", "M3", "M4")
 
 # name: (factor, powers of BASE). Every scalar observable is such a product, so it is linear in the logarithms.

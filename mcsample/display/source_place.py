@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from mcsample.base.constants import Array
+from mcsample.base.geometry import signed_longitude
 from mcsample.display.intervals import interval
 from mcsample.event.observation import Observation
 from mcsample.results.diagnostics import kish_ess
@@ -48,5 +49,5 @@ def _in_bulge(draws: Distribution) -> Array:
 def _expected_there(result: Result) -> bool:
     """The line of sight crosses the bulge, and the event does not itself say what the source is."""
     solution = Observation(result.inputs.event).solutions[0]
-    towards = abs((solution.sky.l + 180) % 360 - 180) < _REACH[0] and abs(solution.sky.b) < _REACH[1]
+    towards = abs(signed_longitude(solution.sky.l)) < _REACH[0] and abs(solution.sky.b) < _REACH[1]
     return towards and "source.population" not in solution.keys

@@ -9,11 +9,11 @@ import numpy as np
 
 from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError, located
-from mcsample.base.lenses import ENDINGS, ORBITAL_RATES, PLANETARY, RATIOS, SEPARATIONS
+from mcsample.base.lenses import COMPANION, ENDINGS, ORBITAL_RATES, PLANETARY, RATIOS, SEPARATIONS
 from mcsample.base.schema import checked, table_of
 from mcsample.event.keys import TABLES, CompanionKeys
 from mcsample.event.observed import rates_with_units
-from mcsample.likelihoods.joint import COMPANION, Likelihood
+from mcsample.likelihoods.joint import Likelihood
 from mcsample.likelihoods.measurements import Limits
 from mcsample.priors.stars.orbits import Orbits
 from mcsample.priors.stars.stability import Hierarchy, least_ratio

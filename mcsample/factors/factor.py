@@ -13,7 +13,14 @@ from mcsample.priors.galaxy.model import Galaxy, Members
 
 _TYPICAL_MASS = 0.5  # M☉
 _MASS_SPREAD = 3.0  # in ln M, which holds most lenses
+TYPICAL_DENSITY = 0.4  # per unit of the logarithm of one observable
 Added = Mapping[str, Callable[[], Array]]
+
+
+def uniform_arrays(rng: np.random.Generator, size: int) -> Iterator[Array]:
+    """The ``uniforms`` of ``Factor.quantities``."""
+    while True:
+        yield np.maximum(rng.random(size), 1e-17)
 
 
 class Factor:

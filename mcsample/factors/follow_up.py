@@ -10,7 +10,7 @@ import numpy as np
 from mcsample.base.constants import SUN_AT_1_KPC, Array
 from mcsample.base.lenses import Lenses
 from mcsample.event.solution import Solution
-from mcsample.factors.factor import Added
+from mcsample.factors.factor import Added, uniform_arrays
 from mcsample.factors.lens_light import LensLight
 from mcsample.factors.lens_stars import LensStars, Systems, pick
 from mcsample.factors.source_magnitudes import DrawnSources, LensInFront, SourceMagnitudes
@@ -36,7 +36,7 @@ def predictions(
         return added
     stars = LensStars(dusty := replace(solution, dust=asked.dust), galaxy)
     if not solution.dust:  # or else a factor gives the lens's magnitudes, in all of ``Solution.bands``
-        added |= LensLight(dusty, galaxy, stars).quantities(lenses, members, _uniforms(for_lens, n))
+        added |= LensLight(dusty, galaxy, stars).quantities(lenses, members, uniform_arrays(for_lens, n))
     if not asked.of_source:
         return added
     of_lens = {band: {**known, **added}[f"{band}_lens"] for band in asked.bands}
@@ -48,7 +48,7 @@ def predictions(
         chosen, lens = model.stars(sources, for_source.random(n)), np.array([each() for each in of_lens.values()])
         found = np.empty_like(lens)
         for block in (slice(start, start + _BLOCK) for start in range(0, n, _BLOCK)):
-            uniforms = _uniforms(for_source, len(sources.DS[block]))
+            uniforms = uniform_arrays(for_source, len(sources.DS[block]))
             in_front = _in_front(stars, asked.bands, systems.take(block), lens[:, block], uniforms)
             some = DrawnSources(*(each[block] for each in sources))
             found[:, block] = model.draw(some, chosen[:, block], in_front, uniforms)
@@ -58,11 +58,6 @@ def predictions(
         added[f"{band}_source"] = partial(lambda band: of_source()[band], band)
         added[f"{band}_contrast"] = partial(lambda band: of_lens[band]() - of_source()[band], band)
     return added
-
-
-def _uniforms(rng: np.random.Generator, size: int) -> Iterator[Array]:
-    while True:
-        yield rng.uniform(1e-17, 1, size)
 
 
 def _placed(solution: Solution, lenses: Lenses, members: Members, known: Added) -> tuple[DrawnSources, float]:

@@ -14,7 +14,7 @@ from mcsample.base.lenses import Lenses
 from mcsample.event.second_source import roles
 from mcsample.event.solution import Solution
 from mcsample.factors.exclusions import ruled_out
-from mcsample.factors.factor import Factor, HostClasses, HostLaw, MassRange
+from mcsample.factors.factor import TYPICAL_DENSITY, Factor, HostClasses, HostLaw, MassRange
 from mcsample.factors.orbital_motion import OrbitalMotion
 from mcsample.factors.spread import Spread, models_of_one_shape, spread_of
 from mcsample.likelihoods.joint import OBSERVABLES
@@ -26,8 +26,6 @@ from mcsample.priors.stars.masses import PLANET, REMNANT_CLASSES
 
 if TYPE_CHECKING:
     from mcsample.factors.uncertain import Uncertain
-
-_TYPICAL_DENSITY = 0.4  # per unit of the logarithm of one observable
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +90,7 @@ class Problem:
         psi, (distance, weight) = self.solution.likelihood, self.sightline.source_nodes(32)
         total = math.log(weight @ self.sightline.rough_rate(distance) + 1e-300) + psi.log_area()
         total += sum(factor.log_typical() for factor in self.factors)
-        total -= sum(math.log(psi.size(name) / _TYPICAL_DENSITY) for name in psi.valued if name in OBSERVABLES)
+        total -= sum(math.log(psi.size(name) / TYPICAL_DENSITY) for name in psi.valued if name in OBSERVABLES)
         redundant = set(psi.redundant) & set(psi.having(Gaussian))
         return total - sum(math.log(psi.conditional(name, {}).sigma / psi.size(name)) for name in sorted(redundant))
 

@@ -11,7 +11,7 @@ from mcsample.base.constants import SUN_AT_1_KPC, Array, Numeric
 from mcsample.base.lenses import Lenses
 from mcsample.event.second_source import Roles, size_error
 from mcsample.event.solution import Solution
-from mcsample.factors.factor import Added, Factor
+from mcsample.factors.factor import TYPICAL_DENSITY, Added, Factor
 from mcsample.factors.pair_selection import PairSelection
 from mcsample.factors.selection import Sizes
 from mcsample.factors.source_light import SourceLight, size_doubts
@@ -22,7 +22,6 @@ from mcsample.priors.galaxy.model import Members
 
 _NEGLIGIBLE = 1e-7  # the chance of a class of size that is not followed
 _BLOCK = 8192  # lenses at a time, to bound the memory
-_TYPICAL_DENSITY = 0.4  # per unit of ln ρ
 _STRAINED = 4.0  # standard deviations between the two sources' Einstein radii
 _NAMES = (("theta_star", "rho", "tstar"), ("theta_star2", "rho2"))
 
@@ -54,7 +53,7 @@ class SecondSource(Factor):
             return 0.0
         known = self.psi.measurements.get(self.name)
         return math.log(
-            _TYPICAL_DENSITY * (known.area() if isinstance(known, Gaussian) else 1) / self.psi.size(self.name)
+            TYPICAL_DENSITY * (known.area() if isinstance(known, Gaussian) else 1) / self.psi.size(self.name)
         )
 
     def quantities(self, lenses: Lenses, members: Members, uniforms: Iterator[Array]) -> Added:

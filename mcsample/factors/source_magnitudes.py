@@ -12,10 +12,10 @@ from mcsample.base.bands import BANDS
 from mcsample.base.constants import SUN_AT_1_KPC, Array
 from mcsample.event.photometry import Reading, band_weights
 from mcsample.event.solution import Solution
-from mcsample.factors.selection import at_face_value, dimming_of, sized_by_optical_colour
+from mcsample.factors.selection import at_face_value, dimming_of, model_error, sized_by_optical_colour
 from mcsample.likelihoods.measurements import Gaussian, Limits
 from mcsample.likelihoods.photometry import Prediction, draw, match
-from mcsample.priors.galaxy.census import SOURCE_ERROR, SOURCE_ERROR_BY_COLOUR, count_population
+from mcsample.priors.galaxy.census import count_population
 from mcsample.priors.galaxy.model import Galaxy, Population
 from mcsample.priors.stars.photometry import RADIUS
 from mcsample.priors.stars.surface_brightness import ln_radius
@@ -63,15 +63,13 @@ class SourceMagnitudes:
         self.rows = (*self.readings, *solution.follow_up.observed, *wanted)
         self.seen = np.array([each.weights for each in self.rows])
         by_colour = sized_by_optical_colour(self.readings)
-        seen = np.zeros((len(self.rows) + 1, RADIUS + 1))
-        seen[:-1, :RADIUS], seen[-1, RADIUS] = self.seen, 1
-        error = seen @ (SOURCE_ERROR_BY_COLOUR if by_colour else SOURCE_ERROR) @ seen.T
+        error = model_error(tuple(each.weights for each in self.rows), by_colour)
         self.error = error + at_face_value(self.rows, error)
 
         @cache
         def cells(population: int) -> tuple[Array, Array]:
             rows, share = _cells(galaxy.populations[population], by_colour)
-            return seen @ rows, np.log(share)
+            return np.vstack([self.seen @ rows[:RADIUS], rows[RADIUS]]), np.log(share)
 
         self.cells = cells
 

@@ -11,12 +11,13 @@ import numpy as np
 
 from mcsample.base.constants import Array, Numeric, Spec
 from mcsample.base.errors import InputError, unknown
+from mcsample.base.lenses import COMPANION
 from mcsample.base.schema import checked, table_of
 from mcsample.likelihoods.galactic import COMPONENTS, COVERABLE, GALACTIC, SIZES, Galactic, PriorDensity, is_coverable
 from mcsample.likelihoods.prior_forms import FORMS, Form, Power, Variable, parse_form
 
 # The Galaxy says nothing of these, so the fit's prior stays in the draws.
-KEPT = ("s", "q", "s3", "q3", "s4", "q4")
+KEPT = COMPANION
 POSITION, FRAME = ("l", "b", "ra", "dec", "coord"), ("t0_par", "frame")
 SHAPING = ("source", "dust", "clump", "lens", "blend", "parameters")
 AT_DRAWS = "log_density"

@@ -10,7 +10,7 @@ import numpy as np
 
 from mcsample.base.constants import Array, Numeric
 from mcsample.base.errors import InputError
-from mcsample.base.lenses import ENDINGS, MOTION, ORBITAL_RATES, PARALLAXES, POWERS, Lenses, combine, independent
+from mcsample.base.lenses import COMPANION, MOTION, ORBITAL_RATES, PARALLAXES, POWERS, Lenses, combine, independent
 from mcsample.likelihoods.chain import Chain
 from mcsample.likelihoods.covariance import Correlation
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, Measurement
@@ -30,7 +30,6 @@ OBSERVABLES = (
     "mu_hel",
 )
 SOURCE_PRIORS = ("DS", "theta_star", "R_star")
-COMPANION = tuple(name + ending for ending in ENDINGS for name in "sq")
 OF_COMPANION = (*COMPANION, *ORBITAL_RATES)
 _TYPICAL_COMPONENT = 0.08  # of a parallax
 

@@ -205,8 +205,8 @@ def test_a_planets_errors_are_integrated_over(survey, monkeypatch, error):
 @pytest.mark.parametrize(("axis", "slope", "edges"), [("q", -0.73, [-5, -4, -3, -2]), ("s", 1.2, [-1, -0.5, 1])])
 def test_a_wide_bin_has_the_mean_of_a_sloping_law(survey, tmp_path, few_draws, axis, slope, edges):
     """The planets lie at the law's quantiles, and are commonest where the survey is least sensitive."""
-    x, across, reweighting = np.linspace(edges[0], edges[-1], 3001), {"q": (0, 1), "s": (-4, -3)}[axis], -0.8 * slope
-    law, stars = 10 ** (slope * (x - np.mean(edges))), lambda x: 60 * 10 ** (reweighting * (x - np.mean(edges)))
+    x, across, tilt = np.linspace(edges[0], edges[-1], 3001), {"q": (0, 1), "s": (-4, -3)}[axis], -0.8 * slope
+    law, stars = 10 ** (slope * (x - np.mean(edges))), lambda x: 60 * 10 ** (tilt * (x - np.mean(edges)))
     below = np.cumsum(law * stars(x)) * (x[1] - x[0])
     along = np.interp(np.arange(round(below[-1])) + 0.5, below, x)
     other = {"q": "s", "s": "q"}[axis]

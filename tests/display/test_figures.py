@@ -1,6 +1,6 @@
 """What figures and tables show of solutions, of the source, and of further bodies and bands."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,14 +9,12 @@ from support import BAADE, DATE, ROOT, gauss, sample
 
 import mcsample
 from mcsample.base.constants import EARTH_MASS, JUPITER_MASS
-from mcsample.base.lenses import UNITS
 from mcsample.display.exports import as_latex
 from mcsample.display.intervals import SHOWN
 from mcsample.display.plots import posterior, saving
 from mcsample.display.plots.style import COLUMN, PAGE, colour, label
 from mcsample.display.report import describe
 from mcsample.results.distribution import Distribution
-from mcsample.results.records import Odds
 
 MODEL = "koshimoto2021"
 
@@ -88,33 +86,23 @@ def test_the_table_weighs_the_solutions_and_has_no_row_of_zeros(degenerate):
     assert not any(line[:1] == ["P(below"] for line in lines)
 
 
-@dataclass(frozen=True)
-class StatedOdds(Odds):
-    odds: float = 1.0
-
-
-def test_further_quantities_are_shown_and_left_blank_where_a_solution_lacks_them(degenerate, monkeypatch):
+def test_further_quantities_are_shown_and_left_blank_where_a_solution_lacks_them(degenerate):
     result, rng = degenerate.result, np.random.default_rng(1)
     first = next(iter(result.solutions))
     draws = result.solutions[first].draws
     scatter = rng.normal(size=len(draws.weights))
     made_up = {
-        **{"M3": ("Msun", 5 * EARTH_MASS), "M4": ("Msun", 2 * JUPITER_MASS), "a3": ("AU", 3), "a4": ("AU", 9)},
-        **{"q3": ("", 1e-4), "P4": ("yr", 30), "r_perp3": ("AU", 2), "rho2": ("", 0.003), "theta_star2": ("uas", 1)},
+        **{"M3": 5 * EARTH_MASS, "M4": 2 * JUPITER_MASS, "a3": 3, "a4": 9},
+        **{"q3": 1e-4, "P4": 30, "r_perp3": 2, "rho2": 0.003, "theta_star2": 1},
     }
-    columns = {name: value * np.exp(0.1 * scatter) for name, (_, value) in made_up.items()}
+    columns = {name: value * np.exp(0.1 * scatter) for name, value in made_up.items()}
     columns |= {"K_contrast": np.where(rng.random(len(scatter)) < 0.25, np.inf, scatter), "K_source": 18 + scatter}
     columns["resolved_in"] = np.full(len(scatter), 2031.256)
-    units = {name: unit for name, (unit, _) in made_up.items()} | {"K_contrast": "mag", "K_source": "mag"}
-    for name, unit in (units | {"resolved_in": "yr"}).items():
-        monkeypatch.setitem(UNITS, name, unit)
     column = lambda name: columns[name] if name in columns else draws.column(name)  # noqa: E731
     part = replace(
         result.solutions[first], draws=Distribution(column, [*draws.names, *columns], draws.weights, draws.categories)
     )
-    odds = {
-        name: StatedOdds(**vars(each) | {"odds": 0.2 if name == first else 1}) for name, each in result.run.odds.items()
-    }
+    odds = {name: replace(each, odds=0.2 if name == first else 1) for name, each in result.run.odds.items()}
     both = replace(result, solutions={**result.solutions, first: part}, run=replace(result.run, odds=odds))
 
     rows = cells(as_latex(both))

@@ -31,10 +31,10 @@ def kepler(law, n=600_000):
     E = np.full(n, np.pi)
     for _ in range(10):
         E -= (E - e * np.sin(E) - mean) / (1 - e * np.cos(E))
-    turn, reweighting = np.exp(2j * np.pi * rng.random(n)), rng.uniform(-1, 1, n)
+    turn, tilt = np.exp(2j * np.pi * rng.random(n)), rng.uniform(-1, 1, n)
     place = a * (np.cos(E) - e + 1j * np.sqrt(1 - e**2) * np.sin(E)) * turn
     speed = 2 * np.pi / np.sqrt(a) * (1j * np.sqrt(1 - e**2) * np.cos(E) - np.sin(E)) / (1 - e * np.cos(E)) * turn
-    place, speed = (z.real + 1j * reweighting * z.imag for z in (place, speed))
+    place, speed = (z.real + 1j * tilt * z.imag for z in (place, speed))
     seen = (abs(place) > 1) & (abs(place) < 20)
     rates = (speed / place * abs(place) ** 1.5)[seen]
     return rates.real, rates.imag, (a / abs(place))[seen]

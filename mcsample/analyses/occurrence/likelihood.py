@@ -3,9 +3,9 @@
 f is the law within the range, and the rate of beyond.py outside it.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -23,10 +23,14 @@ _CHUNK, _LEAST_SETS = 2**17, 16  # numbers at a time, so that they stay in the c
 
 @dataclass(frozen=True, eq=False)
 class Rates:
-    """The law at n sets of ``values``: ``ln_cells`` is (n, rows, columns)."""
+    """The law at n sets of ``values``: ``ln_cells`` is (n, rows, columns), and ``blocks()`` (n, blocks).
+
+    Only events with lenses need the blocks, so they are worked out when first asked for.
+    """
 
     values: Mapping[str, Array]
     ln_cells: Array
+    blocks: Callable[[], Array]
 
     @property
     def exponent(self) -> Array:
@@ -87,7 +91,8 @@ class SearchLikelihood:
 
     def rates(self, points: Array) -> Rates:
         values = self.law.values(points)
-        return Rates(values, self.law.log_rate(values))
+        ln_cells = self.law.log_rate(values)
+        return Rates(values, ln_cells, cache(partial(self._blocks, values[HOST_EXPONENT], ln_cells)))
 
     def __call__(self, points: Array) -> Array:
         """(n,), at points (free parameters, n)."""
@@ -122,7 +127,7 @@ class SearchLikelihood:
             weights -= weights.mean(axis=0)
             found[1] += hosts.variance(weights)
         if others := self.others:
-            H = np.concatenate([self._detections(others.reach, others.ln_host, r) for r in self._in_chunks(points)])
+            H = np.concatenate([_detections(others.reach, others.ln_host, r) for r in self._in_chunks(points)])
             found += [noise(each).mean(axis=1) @ others.weight / self._lenses for each in (H, H - H.mean(axis=0))]
         return found
 
@@ -133,7 +138,7 @@ class SearchLikelihood:
         pooled = np.tensordot(self._by_host(rates.exponent), self._of_others, axes=1)
         total = -(pooled * np.exp(rates.ln_cells)).sum(axis=(1, 2))
         if self.others:
-            H = self._detections(self.others.reach, self.others.ln_host, rates)
+            H = _detections(self.others.reach, self.others.ln_host, rates)
             equal = np.full(H.shape[-1], 1 / H.shape[-1], np.float32)  # a product is faster than so short a mean
             mean = H @ equal
             excess = np.clip(np.log(np.exp(-np.minimum(H, NEVER)) @ equal) + mean, 0, mean)
@@ -160,20 +165,24 @@ class SearchLikelihood:
             terms += np.multiply.outer(rates.exponent.astype(np.float32), self.by_exponent)
         if hosts.reach.size:
             some = np.s_[:] if hosts.has_lens.all() else hosts.has_lens
-            terms[:, some] -= self._detections(hosts.reach, hosts.ln_host[some], rates)
+            terms[:, some] -= _detections(hosts.reach, hosts.ln_host[some], rates)
         return terms
 
-    def _detections(self, reach: Array, ln_host: Array, rates: Rates) -> Array:
-        """(n, …): H, of lenses (…)."""
-        # In a block the law counts where the survey is sensitive, so that blocks and cells give the same total.
-        weights = np.tensordot(self._by_host(rates.exponent), self.sensitivity, axes=1) + 1e-200
-        blocks = self.law.cells.by_block(weights * np.exp(rates.ln_cells)) / self.law.cells.by_block(weights)
-        found = np.tensordot(blocks.reshape(len(blocks), -1).astype(np.float32), reach, axes=(1, -1))
-        if rates.exponent.any():
-            found *= np.exp(np.multiply.outer(rates.exponent.astype(np.float32), ln_host))
-        return found
+    def _blocks(self, exponent: Array, ln_cells: Array) -> Array:
+        """In a block the law counts where the survey is sensitive, so that blocks and cells give the same total."""
+        weights = np.tensordot(self._by_host(exponent), self.sensitivity, axes=1) + 1e-200
+        blocks = self.law.cells.by_block(weights * np.exp(ln_cells)) / self.law.cells.by_block(weights)
+        return blocks.reshape(len(blocks), -1).astype(np.float32)
 
     def _in_chunks(self, points: Array) -> Iterator[Rates]:
         numbers = self.law.cells.areas.size + sum(each.ln_host.size for each in (self.hosts, self.others) if each)
         size = max(_CHUNK // numbers, _LEAST_SETS)
         return (self.rates(points[:, start : start + size]) for start in range(0, points.shape[1], size))
+
+
+def _detections(reach: Array, ln_host: Array, rates: Rates) -> Array:
+    """(n, …): H, of lenses (…)."""
+    found = np.tensordot(rates.blocks(), reach, axes=(1, -1))
+    if rates.exponent.any():
+        found *= np.exp(np.multiply.outer(rates.exponent.astype(np.float32), ln_host))
+    return found

@@ -5,11 +5,10 @@ import math
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import YEAR
 from mcsample.base.errors import InputError
-from mcsample.base.lenses import ORBITAL_RATES, RATIOS, SEPARATIONS
+from mcsample.base.lenses import COMPANION, ORBITAL_RATES, RATIOS, SEPARATIONS
 from mcsample.event.photometry import bands_of, is_dereddened
 from mcsample.files.catalogues.entries import Entry
 from mcsample.files.catalogues.keys import COMPONENTS, LIGHT, SOURCE_MAGNITUDES
-from mcsample.likelihoods.joint import COMPANION
 
 # Known events lie well inside these ranges, so a value outside one is more often a failed fit or a wrong unit.
 _USUAL = {

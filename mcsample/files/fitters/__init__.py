@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mcsample.base.errors import InputError, located
-from mcsample.base.lenses import ENDINGS, ORBITAL_RATES
+from mcsample.base.lenses import COMPANION, ENDINGS, ORBITAL_RATES
 from mcsample.base.schema import checked
 from mcsample.event.marks import LOG
 from mcsample.event.resolved import Resolved
@@ -21,7 +21,7 @@ from mcsample.files.fitters.options import FitOptions, parse_options
 from mcsample.files.fitters.summaries import summary_keys
 from mcsample.files.fitters.tools import Tool, key
 from mcsample.files.paths import home_expanded
-from mcsample.likelihoods.joint import COMPANION, OF_COMPANION
+from mcsample.likelihoods.joint import OF_COMPANION
 
 _PAIRS = {"piEN": "piEE", "piEE": "piEN", "direction": "piE"}
 _PAIRS |= {first + ending: second + ending for ending in ENDINGS for first, second in ("sq", "qs")}

@@ -6,13 +6,13 @@ import numpy as np
 
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
-from mcsample.base.lenses import SIGNED
+from mcsample.base.lenses import COMPANION, SIGNED
 from mcsample.files.fitters.contents import FitKeys, Summary
 from mcsample.files.fitters.naming import ChosenColumns, FitColumn
 from mcsample.files.fitters.options import FitOptions
 from mcsample.files.fitters.priors import read_prior
 from mcsample.likelihoods.covariance import parse_correlation
-from mcsample.likelihoods.joint import COMPANION, OF_COMPANION
+from mcsample.likelihoods.joint import OF_COMPANION
 from mcsample.likelihoods.measurements import parse_measurement
 
 _WIDEST_LOG_ERROR = 0.5  # beyond it, the curvature at the best fit says little about the likelihood

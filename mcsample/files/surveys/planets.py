@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mcsample.base.constants import Json, Spec
 from mcsample.base.errors import InputError, located
-from mcsample.base.lenses import ENDINGS
+from mcsample.base.lenses import COMPANION, ENDINGS
 from mcsample.base.schema import Text, checked
 from mcsample.event.marks import LOG
 from mcsample.event.planet_survey import FILES, s_and_q
@@ -24,7 +24,6 @@ from mcsample.files.surveys.events import excluded_names, read_events
 from mcsample.files.tables.cells import is_blank
 from mcsample.files.tables.reading import Table, read_table
 from mcsample.files.text import read_text
-from mcsample.likelihoods.joint import COMPANION
 from mcsample.likelihoods.measurements import central
 
 _NOT_OF_PLANETS = {key: "" for key, quantity in QUANTITY_OF.items() if quantity not in ("name", *COMPANION)}
