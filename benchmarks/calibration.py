@@ -3,6 +3,7 @@
     python benchmarks/calibration.py [--galaxy NAME] [--method NAME] [--events 360] [--emcee-events 48] [--write]
     python benchmarks/calibration.py --defaults 400 [--write]
     python benchmarks/calibration.py --triples 300 [--write]
+    python benchmarks/calibration.py --disk 300 [--write]
 
 `--defaults` runs events as `mcsample run` does, by emcee and with the check, under the default model.
 Lenses come from `draw_lenses`, which shares neither tables nor coordinates with the samplers.
@@ -38,7 +39,7 @@ COLUMNS = ("events, planets, nuclear", *RANKED, "in 68%", "in 95%", "least p by 
 FIELDS = ({"l": 1.0, "b": -3.9}, {"l": -4.0, "b": 2.5}, {"l": 8.0, "b": -2.0})
 CENTRE = ({"l": 0.1, "b": -0.08}, {"l": -0.6, "b": -0.15})
 FEWER_PLANETS = 0.05  # in a pool of lenses, where they would leave room for few stars. The weights make up for it
-COMPONENTS = ("piEN", "piEE", "mu_hel_N", "mu_hel_E")
+COMPONENTS = ("piEN", "piEE", "mu_hel_N", "mu_hel_E", "direction")
 DATE = 2458290.0
 _HOSTS = {"neutron_star": 0.01, "black_hole": 0.01, "planet": 0.0}  # the chance of hosting a planet
 _OF_SCALE = {"M": 2, "thetaE": 1, "tE": 1, "piE": -1}  # as powers of θE
@@ -170,6 +171,52 @@ TRIPLE_KINDS: Kinds = {
 }
 
 
+_ASTROMETRY = {"source.parallax": 0.08, "source.proper_motion.north": 0.3, "source.proper_motion.east": 0.3}
+
+
+def _with_astrometry(truth: Truth) -> Truth:
+    own = 1 / truth["DS"], truth["mu_source_N"], truth["mu_source_E"]
+    angle = math.degrees(math.atan2(truth["piEE"], truth["piEN"]))
+    return truth | dict(zip(_ASTROMETRY, own, strict=True)) | {"direction": angle}
+
+
+def _astrometric(truth: Truth, rng: np.random.Generator, correlation: float, **sigmas: float) -> dict[str, Any]:
+    """The source's parallax and motion come last in the list of ``noisy``."""
+    keys = noisy(_with_astrometry(truth), rng, correlation, **sigmas, **_ASTROMETRY)
+    parallax, north, east = (keys["observed"].pop(name) for name in _ASTROMETRY)
+    motion = {
+        "north": north["value"],
+        "east": east["value"],
+        "sigma_north": north["sigma"],
+        "sigma_east": east["sigma"],
+    }
+    return keys | {"source": {"parallax": parallax, "proper_motion": motion}}
+
+
+def _astrometric_chain(truth: Truth, rng: np.random.Generator) -> dict[str, Any]:
+    truth, sigmas = _with_astrometry(truth), {"tE": 0.3, "thetaE": 0.03, **_ASTROMETRY}
+    noise = rng.multivariate_normal(np.zeros(5), 0.7 * np.eye(5) + 0.3, 3001) * list(sigmas.values())
+    draws = np.array([truth[name] for name in sigmas]) + noise[0] + noise[1:]
+    draws = draws[(draws[:, :2] > 0).all(axis=1)]
+    seen = {name: {"value": truth[name] + noise[0, at]} for at, name in enumerate(["tE", "thetaE"])}
+    if min(each["value"] for each in seen.values()) <= 0:
+        return {"observed": seen}  # which is not reported
+    return {"chain": {"draws": dict(zip(sigmas, draws.T, strict=True)), "prior": "uniform"}}
+
+
+_SEEN_AT = {"t0_par": DATE}
+DISK_KINDS: Kinds = {
+    "tE": (_SEEN_AT, lambda t, rng: noisy(t, rng, tE=2)),
+    "Gaia's astrometry": (_SEEN_AT, lambda t, rng: _astrometric(t, rng, 0.4, tE=2)),
+    "an astrometric fit": (_SEEN_AT, lambda t, rng: _astrometric(t, rng, 0.7, tE=1, piEN=0.05, piEE=0.03, thetaE=0.1)),
+    "interferometry": (_SEEN_AT, lambda t, rng: noisy(_with_astrometry(t), rng, 0.5, tE=1, thetaE=0.03, direction=2)),
+    "an astrometric chain": (_SEEN_AT, _astrometric_chain),
+}
+NEARBY_KINDS = {
+    name: (known | {"source": {"distance": {"max": 2.0}}}, measure) for name, (known, measure) in DISK_KINDS.items()
+}
+
+
 @dataclass(frozen=True)
 class Sample:
     """Where events are drawn, and what is measured of them. Those whose measured tE is over ``longest`` days go."""
@@ -208,6 +255,15 @@ SHORT = Sample("tE < 1 d", (FIELDS[0], CENTRE[0]), SHORT_KINDS, longest=1.0)
 RESOLVED = ResolvedSample("resolved lenses", simulated_light.RESOLVING)
 BINARIES = Sample("binaries", FIELDS, BINARY_KINDS, binaries=True)
 TRIPLES = Sample("triples", FIELDS, TRIPLE_KINDS, triples=True)
+_PLANE = ({"l": 30.0, "b": 0.5}, {"l": 90.0, "b": 0.0}, {"l": 180.0, "b": -1.0}, {"l": 301.5, "b": -3.3})
+_HIGH = ({"l": 120.0, "b": 30.0}, {"l": 270.0, "b": -60.0}, {"l": 10.0, "b": 45.0})
+DISK = (
+    Sample("the plane", _PLANE, DISK_KINDS),
+    Sample("high latitude", _HIGH, DISK_KINDS),
+    Sample("sources within 2 kpc", ({"l": 179.0, "b": -9.3}, *_PLANE[:2]), NEARBY_KINDS),
+    ResolvedSample("with light and dust", simulated_light.IN_THE_DISK),
+)
+OF_THE_DISK = ("M", "DL", "DS", "mu_source_N", "v_lens", "v_peculiar")
 OF_TRIPLES = ("M", "DL", "DS", "M1", "M2", "M3", "a", "a3")
 # Whole numbers of 400.
 DEFAULT_SHARES = ((BULGE_FIELDS, 0.3), (NUCLEAR, 0.21), (SHORT, 0.12), (RESOLVED, 0.2), (BINARIES, 0.17))
@@ -277,7 +333,8 @@ def simulate(galaxy: str, sample: Sample, kind: str, field: dict, count: int, rn
         # Nobody reports a negative size. A cut on the data alone leaves the ranks uniform.
         if values.get("tE", 0) < sample.longest and all(v > 0 or name in COMPONENTS for name, v in values.items()):
             count -= 1
-            yield mcsample.Event(**field, **(known | keys)), truth
+            source = {"source": known.get("source", {}) | keys["source"]} if "source" in keys else {}
+            yield mcsample.Event(**field, **(known | keys | source)), truth
 
 
 def _value(entry: Any) -> float:
@@ -383,6 +440,17 @@ def triples_table(events: int) -> str:
     return table([COLUMNS[0], *OF_TRIPLES, *COLUMNS[1 + len(RANKED) :]], [cells(found)])
 
 
+def disk_table(events: int) -> str:
+    rows = [
+        [
+            sample.name,
+            *cells(ranks(DEFAULT_MODEL, "importance", events, 3000 + at, ESS["importance"], sample, OF_THE_DISK)),
+        ]
+        for at, sample in enumerate(DISK)
+    ]
+    return table(["sample", COLUMNS[0], *OF_THE_DISK, *COLUMNS[1 + len(RANKED) :]], rows)
+
+
 def _report(name: str, make: Callable[[], str], write: bool) -> None:
     start, text = time.process_time(), make()
     print(f"{name}, in {time.process_time() - start:.0f} CPU seconds\n\n{text}\n", flush=True)
@@ -398,8 +466,12 @@ def main() -> None:
     parser.add_argument("--emcee-events", type=int, default=48, help="under each model but the default one")
     parser.add_argument("--defaults", type=int, metavar="N", help="instead, N events in all with the default settings")
     parser.add_argument("--triples", type=int, metavar="N", help="instead, N triple lenses by importance sampling")
+    parser.add_argument("--disk", type=int, metavar="N", help="instead, N events in each sample away from the bulge")
     parser.add_argument("--write", action="store_true", help=f"also replace each model's table in {PAGE.name}")
     args = parser.parse_args()
+    if args.disk is not None:
+        _report("disk", partial(disk_table, max(args.disk, len(DISK_KINDS))), args.write)
+        return
     if args.triples is not None:
         if args.triples < len(TRIPLE_KINDS):
             parser.error(f"--triples needs at least {len(TRIPLE_KINDS)} events, one of each kind")

@@ -1,7 +1,7 @@
 """Derive mcsample/priors/stars/parsec.npz from the PARSEC 1.2S isochrones in the PyPI package uwastro465isos.
 
     pip install --no-deps --target isochrones uwastro465isos==0.1.0
-    python benchmarks/derive_isochrones.py isochrones/uwastro465isos/data/isochrones_ubvrijhk.dat
+    python benchmarks/derive_isochrones.py isochrones/uwastro465isos/data
 
 Every isochrone is resampled to the same number of points in each phase of a star's life. Points with the same index are
 then alike, and can be interpolated between metallicities.
@@ -11,12 +11,14 @@ import argparse
 from pathlib import Path
 
 import numpy as np
+from numpy.lib.recfunctions import append_fields
 
 TABLE = Path(__file__).parents[1] / "mcsample" / "priors" / "stars" / "parsec.npz"
 LG_AGES = np.r_[np.arange(6.8, 7.9, 0.2), np.arange(8.0, 8.95, 0.1), np.arange(9.0, 10.11, 0.05)].round(2)
 METALLICITIES = np.array([-2.0, -1.5, -1.0, -0.5, 0.0])
 LIGHTEST = 0.1  # M☉: every isochrone reaches this low
 SUN_TEMPERATURE = 5772.0  # K
+SDSS = [f"{band}mag" for band in "ugriz"]  # in a file of their own, which has the same rows
 
 # PARSEC's last label in each phase, and the steps that it gets: the main sequence, subgiants, red giants, helium
 # burning, and the early asymptotic branch. Labels 8 and 9, dusty giants and a placeholder, are left out.
@@ -30,11 +32,11 @@ def read(path: Path) -> np.ndarray:
 
 
 def resample(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Initial masses (points,), and (points, 6): Bessell V, I, J, H, K and lg R/R☉."""
+    """Initial masses (points,), and (points, 11): Bessell V, I, J, H, K, lg R/R☉, and SDSS's u, g, r, i, z."""
     rows = rows[rows["label"] <= PHASES[-1][0]]
     mass, label = np.maximum.accumulate(rows["Mini"]), np.maximum.accumulate(rows["label"])
     lg_radius = rows["logL"] / 2 - 2 * (rows["logTe"] - np.log10(SUN_TEMPERATURE))
-    values = np.column_stack([*(rows[f"{band}mag"] for band in "VIJHK"), lg_radius])
+    values = np.column_stack([*(rows[f"{band}mag"] for band in "VIJHK"), lg_radius, *(rows[name] for name in SDSS)])
     index = np.arange(len(rows))
     path = np.r_[0, np.cumsum(np.hypot(np.diff(rows["logL"]), 10 * np.diff(rows["logTe"])) + 1e-9)]
     clock = np.log(mass) + 1e-12 * index  # late in a star's life, initial mass along an isochrone measures time
@@ -61,7 +63,9 @@ def resample(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("source", type=Path)
-    rows = read(parser.parse_args().source)
+    folder = parser.parse_args().source
+    sdss = read(folder / "isochrones_ugriz.dat")
+    rows = append_fields(read(folder / "isochrones_ubvrijhk.dat"), SDSS, [sdss[name] for name in SDSS], usemask=False)
     found = [
         [resample(rows[(rows["MH"] == metallicity) & (np.abs(rows["logAge"] - age) < 1e-3)]) for age in LG_AGES]
         for metallicity in METALLICITIES

@@ -103,6 +103,15 @@ def followed_up(rng: Generator) -> Keys:
     return roman_event(rng) | {"t0_par": 2461850.0, "follow_up.bands": ["K", "F087"], "follow_up.separation": 60}
 
 
+def disk_event(rng: Generator) -> Keys:
+    """Along the plane, with Gaia's astrometry and light, behind the whole sky's dust."""
+    motion = {"north": rng.normal(-3, 1), "east": rng.normal(-2, 1), "sigma_north": 0.1, "sigma_east": 0.1}
+    source = {"source.parallax": measured(rng.uniform(0, 0.3), 0.1), "source.proper_motion": motion}
+    correlation = {"names": ["thetaE", "source.proper_motion.north"], "matrix": [[1, 0.5], [0.5, 1]]}
+    place = {"l": rng.uniform(20, 60), "b": rng.uniform(-3, 3), "dust.map": "amores2005", "correlation": correlation}
+    return plain_event(rng) | place | source | {"source.G": measured(rng.uniform(17, 19), 0.05)}
+
+
 def write_event(folder: Path, n: int, rng: Generator, event: Callable[[Generator], Keys] = plain_event) -> None:
     write_toml(folder / "event.toml", event(rng))
 
@@ -307,6 +316,7 @@ FEATURES = {
     "triple": one_event("two planets, checked", 20_000, two_planets),
     "second-source": one_event("a double source's light, checked", 20_000, double_source),
     "follow-up": one_event("two bands and a separation, checked", 20_000, followed_up),
+    "disk": one_event("correlated astrometry and a dust profile, checked", 20_000, disk_event),
     "chain": Feature("a fit's chain of {n:,} draws", 20_000, write_chain, RUN + " --no-check", INFER + ").summary()"),
     "solutions": Feature("{n} solutions", 2, write_solutions, RUN + " --no-check", INFER + ").summary()"),
     "store": Feature("an event, stored; ESS {n:,}", 100_000, write_event, STORE, INFER + ", ess={n}).save('new.h5')"),

@@ -29,6 +29,8 @@ PUBLISHED = {
     "ogle-2019-blg-0468": {"": ("0.92 +0.49 −0.32", "4.40 +1.15 −1.02")},
     "gaiadr3-ulens-025": {"": ("0.49 +0.38 −0.28", "0.78 +0.59 −0.38")},
     "ogle-2011-blg-0462": {"": ("7.88 ± 0.82", "1.49 ± 0.12")},
+    "kojima-1": {"": ("0.495 ± 0.063", "0.429 ± 0.021")},
+    "gaia19bld": {"": ("1.147 ± 0.029", "5.5 (recalled)")},
     "ogle-2016-blg-1928": {"": ("0.3 M⊕ (disk) or 2 M⊕ (bulge)", "none")},
 }
 
@@ -48,6 +50,10 @@ def further_results(posterior: mcsample.Posterior) -> str:
         found.append(f"P(nuclear disk) = {nuclear:.2f}")
     if "separation" in posterior:
         found += [f"separation {interval(posterior, 'separation', 0)} mas", f"I = {interval(posterior, 'I_lens', 1)}"]
+    if posterior.event.solutions[0].source.motion:
+        found.append(f"v_peculiar = {interval(posterior, 'v_peculiar', 0)} km/s")
+    if "direction" in posterior:
+        found.append(f"mu_hel = {interval(posterior, 'mu_hel', 1)} mas/yr")
     if "M3" in posterior:
         found += [f"{name} = {interval(posterior, name)}" for name in ("M2", "M3")]
         found += [f"{name} = {interval(posterior, name, 1)} AU" for name in ("a", "a3")]

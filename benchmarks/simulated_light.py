@@ -15,7 +15,7 @@ import mcsample
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import SUN_AT_1_KPC
 from mcsample.base.lenses import SIGNED
-from mcsample.priors.dust.extinction import CLOUDS, PATCHINESS
+from mcsample.priors.dust.extinction import PATCHINESS, Dust
 from mcsample.priors.galaxy.census import SOURCE_ERROR, count
 from mcsample.priors.galaxy.model import Population
 from mcsample.priors.stars import mass_luminosity, surface_brightness
@@ -31,7 +31,7 @@ class Survey:
     """Where events are found, and what is measured of them. The first band selects the sources."""
 
     place: dict[str, float]
-    dust: dict[str, dict[str, float]]
+    dust: dict[str, Any]
     source_bands: tuple[str, ...]
     source_range: tuple[float, float]
     lens_bands: tuple[str, ...]
@@ -94,6 +94,24 @@ RESOLVING = {
 }
 
 
+_GAIA = Survey(
+    {"l": 60.0, "b": 0.5},
+    {"map": "amores2005"},
+    ("G", "BP", "RP"),
+    (12, 19),
+    ("F200W",),
+    26.0,
+    {"tE": 2.0, "thetaE": 0.05},
+)
+IN_THE_DISK = {
+    "Gaia, in the plane": _GAIA,
+    "Gaia, the source's own dust": replace(_GAIA, place={"l": 300.0, "b": -3.0}, dust={"V": _about(1.5, 0.1)}),
+    "Rubin, at high latitude": replace(
+        _GAIA, place={"l": 270.0, "b": -35.0}, source_bands=("lsst_i", "lsst_g", "lsst_y"), source_range=(15, 23)
+    ),
+}
+
+
 @dataclass(frozen=True)
 class Sky:
     """How the true stars differ from the model's isochrones."""
@@ -147,8 +165,10 @@ def _lens(galaxy: mcsample.Galaxy, truth: Truth, sky: Sky, rng: np.random.Genera
     return (row + sky.scatter * (error + mass_luminosity.BAND_ERROR * rng.normal(size=len(row))))[:RADIUS]
 
 
-def _cloudy(fraction: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    return fraction + np.sqrt(np.abs(fraction * (1 - fraction)) / CLOUDS) * rng.normal(size=np.shape(fraction))
+def _cloudy(dust: Dust, fraction: np.ndarray, wrong: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A profile is ``wrong`` by as many of its errors for the lens as for the source."""
+    normal = wrong if dust.errors else rng.normal(size=np.shape(fraction))
+    return fraction + np.sqrt(dust.scatter.variance(fraction)) * normal
 
 
 def simulate(survey: Survey, sky: Sky, events: int, rng: np.random.Generator) -> Iterator[tuple[dict, Truth]]:
@@ -166,8 +186,8 @@ def simulate(survey: Survey, sky: Sky, events: int, rng: np.random.Generator) ->
             stars[:, RADIUS] = surface_brightness.ln_radius(stars) + sky.scatter * 0.05 * rng.normal(size=size)
         extinction = rng.multivariate_normal(dust.extinction, dust.covariance, size, method="eigh")
         extinction *= 1 + PATCHINESS * rng.normal(size=(size, 1))
-        DS = pool["DS"][:, None]
-        seen = stars[:, :RADIUS] + 5 * np.log10(DS) + 10 + extinction * _cloudy(dust.fraction(DS), rng)
+        DS, wrong = pool["DS"][:, None], rng.normal(size=(size, 1)) if dust.errors else np.zeros(size)
+        seen = stars[:, :RADIUS] + 5 * np.log10(DS) + 10 + extinction * _cloudy(dust, dust.fraction(DS, DS), wrong, rng)
         seen += survey.sigma * rng.normal(size=seen.shape)
         first = seen[:, BANDS.index(survey.source_bands[0])]
         weight = pool["weight"] * ((first > survey.source_range[0]) & (first < survey.source_range[1]))
@@ -179,7 +199,7 @@ def simulate(survey: Survey, sky: Sky, events: int, rng: np.random.Generator) ->
             truth["tstar"] = truth["rho"] * truth["tE"]
             observed = {name: _about(truth[name] + s * rng.normal(), s) for name, s in survey.errors.items()}
             lens = _lens(galaxy, truth, sky, rng) + 5 * np.log10(truth["DL"]) + 10
-            lens += extinction[index] * _cloudy(dust.fraction(truth["DL"]), rng)
+            lens += extinction[index] * _cloudy(dust, dust.fraction(truth["DL"], truth["DS"]), wrong[index], rng)
             if events and all(entry["value"] > 0 or name in SIGNED for name, entry in observed.items()):
                 events -= 1
                 source = {band: _about(seen[index, BANDS.index(band)], survey.sigma) for band in survey.source_bands}

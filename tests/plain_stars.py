@@ -9,7 +9,8 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from mcsample.base.bands import BANDS
-from mcsample.priors.dust.extinction import CLOUDS, PATCHINESS
+from mcsample.priors.dust.extinction import PATCHINESS
+from mcsample.priors.dust.profiles import CLOUDS
 from mcsample.priors.galaxy.census import SOURCE_ERROR
 from mcsample.priors.stars import dwarfs, mass_luminosity
 from mcsample.priors.stars.ages import Stars

@@ -8,7 +8,7 @@ import numpy as np
 from mcsample.analyses.quantities import distribution
 from mcsample.base.constants import AU_PER_YEAR, KAPPA, SUN_AT_1_KPC, Array
 from mcsample.base.errors import InputError
-from mcsample.base.lenses import Lenses
+from mcsample.base.lenses import SOURCE_MOTION, Lenses
 from mcsample.event.solution import Solution
 from mcsample.factors.factor import HostClasses
 from mcsample.factors.problem import Problem, of_one_shape_each
@@ -20,7 +20,6 @@ from mcsample.results.draws import Draws
 from mcsample.results.records import Diagnostics
 
 _GRID = 4096
-_SOURCE_MOTION = ("mu_source_N", "mu_source_E")
 
 
 def draw_directly(
@@ -29,7 +28,12 @@ def draw_directly(
     """Lenses of one population or of all, as arrays by quantity and label. ``weight`` is Ω."""
     if solution.stated_sources[1:]:
         raise InputError("draw_lenses draws single sources, so it takes no source2; use infer")
-    if solution.constrained() or solution.sources.motion or solution.lens.host_exponent:
+    if (
+        solution.constrained()
+        or solution.sources.motion
+        or solution.source.light_follows
+        or solution.lens.host_exponent
+    ):
         raise InputError("draw_lenses draws from the model alone, with no measurement or hosting law; use infer")
     problems, rng = of_one_shape_each(solution, galaxy)[:size], np.random.default_rng(seed)
     sizes = np.diff(np.arange(len(problems) + 1) * size // len(problems)).tolist()
@@ -46,7 +50,7 @@ def draw_directly(
 def _columns(problem: Problem, population: str | None, size: int, rng: np.random.Generator) -> dict[str, Array]:
     draws = _draw(problem, population, size, rng)
     lenses = distribution(draws, problem, None, rng)
-    columns = {name: lenses.column(name) for name in [*lenses.names, *_SOURCE_MOTION]}
+    columns = {name: lenses.column(name) for name in lenses.names}
     return columns | {label: lenses[label] for label in lenses.categories} | {"weight": draws.weights}
 
 
@@ -94,7 +98,7 @@ def _draw(problem: Problem, population: str | None, n: int, rng: np.random.Gener
     logs["theta_star"] = _ln_source_size(solution, DS, rng)
     omega = 2 * SKY_DENSITY * column * DL**2 * np.sqrt(KAPPA * np.exp(ln_mass) * pi_rel) * mu
     given = dict(
-        zip(("along_l", "along_b", *_SOURCE_MOTION), [*relative / mu, *sky.to_north_east @ source_motion], strict=True)
+        zip(("along_l", "along_b", *SOURCE_MOTION), [*relative / mu, *sky.to_north_east @ source_motion], strict=True)
     )
     members = Members(np.take(allowed, kind), source)
     for factor in problem.factors:

@@ -7,12 +7,14 @@ import numpy as np
 
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
-from mcsample.base.lenses import Lenses
+from mcsample.base.lenses import SOURCE_MOTION, Lenses
+from mcsample.event.keys import DustKeys
 from mcsample.event.solution import Solution
 from mcsample.factors.exclusions import against_planets, ruled_out
 from mcsample.factors.problem import Problem
 from mcsample.likelihoods.measurements import Gaussian, Limits
 from mcsample.likelihoods.profile import Profile
+from mcsample.priors.dust.profiles import DustProfile, SmoothLayer
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.priors.galaxy.sightline import Sightline
 from mcsample.priors.stars.masses import PLANET
@@ -28,6 +30,8 @@ _BEYOND_TABLE = 0.025  # of the posterior: more than that reaches into the 95% i
 _MIRRORED = 50.0  # a rightly given motion looks so much likelier mirrored less than once in this many
 _TYPICAL_MOTION = 1 / (2 * math.pi * 10)  # per (mas/yr)²: the bulge's density of proper motions
 _KEYS = {"DS": "source.distance", "theta_star": "source.angular_radius", "R_star": "source.radius"}
+_KEYS |= {"source_parallax": "source.parallax", **dict.fromkeys(SOURCE_MOTION, "source.proper_motion")}
+_MORE_DUST = 1.15  # the factor by which a smooth layer may thicken beyond a profile's end, unremarked
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ def doubts(problem: Problem, draws: Draws) -> Doubts:
     for name, gaussian in solution.likelihood.having(Gaussian).items():
         pull = abs(float(np.sum(weights * gaussian.deviation(lenses[name]))))
         moved = f"{(_KEYS | dict(problem.keys)).get(name, name)} would have to lie {pull:.1f}σ from its measured value"
-        if pull > (_DISTANCE_FOLLOWED if name == "DS" else _IMPOSSIBLE):
+        if pull > (_DISTANCE_FOLLOWED if name in ("DS", "source_parallax") else _IMPOSSIBLE):
             raise InputError(f"{moved}, so {problem.no_lens()}")
         if pull > _STRAINED:
             found.append(f"{moved} to suit {galaxy.name} and the other observables{_ruled_out(problem)}")
@@ -58,7 +62,7 @@ def doubts(problem: Problem, draws: Draws) -> Doubts:
         beyond = np.sum(weights * np.isinf(table.known.log_density(lenses[name]))) if isinstance(table, Profile) else 0
         if beyond > _BEYOND_TABLE:
             found.append(f"{beyond:.0%} of the posterior lies beyond the table of observed.{name}: extend the table")
-    found += _too_light(problem, lenses, weights)
+    found += _too_light(problem, lenses, weights) + _beyond_the_dust(solution, lenses, weights)
     source_distance = float(np.sum(weights * lenses["DS"]))
     found += [text for factor in problem.factors for text in factor.doubts(lenses, members, weights)]
     rare = _rarity(problem, draws.log_rate)
@@ -88,6 +92,17 @@ def _too_light(problem: Problem, lenses: Lenses, weights: Array) -> list[str]:
             "be lighter than it shows"
         ]
     return []
+
+
+def _beyond_the_dust(solution: Solution, lenses: Lenses, weights: Array) -> list[str]:
+    """Many maps end within a kiloparsec or two, and a profile stays level from there."""
+    if not solution.dust or not isinstance(profile := solution.dust.dust.along, DustProfile):
+        return []
+    star, name = ("source", "DS") if any(not each.dereddened for each in solution.source_readings) else ("lens", "DL")
+    layer, end = SmoothLayer.towards(solution.sky, DustKeys().scale_height), np.array(profile.distance[-1])
+    if (beyond := np.sum(weights * (layer.column(lenses[name]) > _MORE_DUST * layer.column(end)))) < 0.25:
+        return []
+    return [f"the {star} lies well beyond the {end:g} kpc of dust.profile ({beyond:.0%}), and gets no further dust"]
 
 
 def _ruled_out(problem: Problem) -> str:

@@ -16,6 +16,7 @@ from mcsample.likelihoods.measurements import Gaussian, Limits, Measurement
 from mcsample.priors.dust.extinction import law
 from mcsample.priors.galaxy.census import census
 from mcsample.priors.galaxy.model import Galaxy
+from mcsample.priors.galaxy.sources import Sources
 from mcsample.results.distribution import Distribution
 from mcsample.results.quantiles import quantiles
 from mcsample.results.result import Result
@@ -34,7 +35,7 @@ Ends = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
-class Band:
+class Constraint:
     """What one measurement allows: where ``values`` (distances, masses) lies within ``span``."""
 
     name: str
@@ -44,12 +45,12 @@ class Band:
 
 @dataclass(frozen=True, eq=False)
 class Plane:
-    """The bands on a grid of ``DL`` (kpc) and ``M`` (M☉), for a source at ``DS``."""
+    """The constraints on a grid of ``DL`` (kpc) and ``M`` (M☉), for a source at ``DS``."""
 
     DL: Array
     M: Array
     DS: float
-    bands: list[Band]
+    bands: list[Constraint]
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +87,7 @@ def mass_distance(solution: Solution, galaxy: Galaxy, draws: Distribution) -> Pl
     M = np.geomspace(min(light / 2, 0.07), max(2 * heavy, 1.5), _GRID)
     pi_rel = (1 / DL - 1 / DS)[:, None]
     values = {"thetaE": np.sqrt(KAPPA * M * pi_rel), "piE": np.sqrt(pi_rel / (KAPPA * M))}
-    bands = [Band(name, values[name], span) for name in values if (span := _allowed(name, solution, draws))]
+    bands = [Constraint(name, values[name], span) for name in values if (span := _allowed(name, solution, draws))]
     # The blend is drawn where the lens would lie if all of that light were its own.
     readings = [("lens", each) for each in solution.lens.readings]
     readings += [("blend", each) for each in solution.blend_readings[:1]]
@@ -97,11 +98,11 @@ def mass_distance(solution: Solution, galaxy: Galaxy, draws: Distribution) -> Pl
             (own,), (spread,) = stars.dwarfs((reading.name,), entry, mass, distance, DS)
             observed, name = reading.measurement, f"{reading.name}_{table}"
             if isinstance(observed, Limits):
-                bands.append(Band(name, own.reshape(_GRID, -1), (observed.stated.min, observed.stated.max)))
+                bands.append(Constraint(name, own.reshape(_GRID, -1), (observed.stated.min, observed.stated.max)))
             else:
                 pull = (own - observed.value) / np.hypot(spread, getattr(observed, "sigma", 0.0))
                 pull[np.isinf(pull)] = np.nan  # no band runs between the heaviest star and the dark lenses above it
-                bands.append(Band(name, pull.reshape(_GRID, -1), (-1.0, 1.0)))
+                bands.append(Constraint(name, pull.reshape(_GRID, -1), (-1.0, 1.0)))
     return Plane(DL, M, float(DS), bands)
 
 
@@ -151,11 +152,11 @@ def _diagram(solution: Solution, galaxy: Galaxy) -> Diagram | None:
     names = (names[0] + DEREDDENED, names[1] + DEREDDENED) if dereddened else names
     weights, dust = np.array([band_weights(name) for name in names]), solution.dust.dust
     stars = census(galaxy, tuple(map(tuple, weights[::-1])))
-    every = replace(solution.sources, population=None, nearest=0.0, farthest=math.inf, gamma=2.0, density=None)
+    every = Sources(None, 0.0, math.inf, 2.0)
     distance, step = every.nodes(max(galaxy.max_source_distance, solution.sources.reach(galaxy)), 200)
     number = stars.moments[0] @ (every.weights(galaxy, solution.sky, distance) * step)
     dusty = dust.seen_in(np.zeros_like(weights) if dereddened else weights)
-    dimming = dusty.behind(dust.fraction(distance))[0]
+    dimming = dusty.behind(dust.fraction(distance, distance))[0]
     colour = stars.mean[1, :, None] + dimming[0]
     magnitude = stars.mean[0, :, None] + dimming[1] + 5 * np.log10(distance) + 10
 

@@ -6,10 +6,11 @@ from functools import cache
 import numpy as np
 
 from mcsample.base.constants import Array, Numeric
-from mcsample.base.lenses import ENDINGS, SEPARATIONS, Lenses
+from mcsample.base.lenses import ENDINGS, OWN_MOTIONS, SEPARATIONS, Lenses
 from mcsample.event.mass_ratio import draw_value
 from mcsample.factors.factor import uniform_arrays
 from mcsample.factors.orbital_motion import OrbitalMotion
+from mcsample.factors.own_motion import own_motions
 from mcsample.factors.problem import Problem
 from mcsample.likelihoods.chain import Chain
 from mcsample.priors.stars.stability import Moving, draw_stable
@@ -24,12 +25,14 @@ _PROJECTED = ("v_proj_hel", "v_proj_hel_N", "v_proj_hel_E")
 def distribution(draws: Draws, problem: Problem, chain: Chain | None, rng: np.random.Generator) -> Distribution:
     """The draws with their quantities and labels, most of which are computed when asked for and not kept."""
     solution, galaxy = problem.solution, problem.galaxy
-    n, given, names = len(draws.weights), dict(draws.given), [*_ALWAYS, *_DIRECTED, *_PROJECTED]
+    n, given, names = len(draws.weights), dict(draws.given), [*_ALWAYS, *_DIRECTED, *_PROJECTED, *OWN_MOTIONS]
     uniforms = _uniforms(draws, rng)
 
     def lenses() -> Lenses:
         return Lenses(solution.sky, draws.logs, given)
 
+    if "direction" in solution.likelihood.measurements:
+        names.append("direction")
     if solution.years:
         given["years"] = solution.years
         names.append("separation")
@@ -53,6 +56,8 @@ def distribution(draws: Draws, problem: Problem, chain: Chain | None, rng: np.ra
     if draws.replicate is not None:
         given["replicate"] = draws.replicate
 
+    motions = cache(lambda: own_motions(problem, lenses(), draws.members, rng))
+
     def column(name: str) -> Array:
         return np.array(rows(slice(None))(name))
 
@@ -62,6 +67,8 @@ def distribution(draws: Draws, problem: Problem, chain: Chain | None, rng: np.ra
         def in_block(name: str) -> Array:
             if name in galaxy.categories:
                 return galaxy.label(name, draws.members.take(part), block)
+            if name in OWN_MOTIONS:
+                block.values |= {each: values[part].astype(float) for each, values in motions().items()}
             values = deferred[name]()[part] if name in deferred else block[name]
             return values if np.shape(values) == (size,) else np.broadcast_to(values, size)
 

@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 from mcsample.analyses import ensembles
 from mcsample.analyses.direct import draw_directly
 from mcsample.analyses.settings import checked_settings
-from mcsample.api.inputs import Event, Galaxy, GalaxyLike
+from mcsample.api.inputs import Event, Galaxy, GalaxyLike, line_of_sight
 from mcsample.base.constants import Array, Json
 from mcsample.base.defaults import DEFAULT_MODEL
-from mcsample.base.errors import InputError
 from mcsample.base.schema import checked, one_of, whole
 from mcsample.display import summaries
 from mcsample.event.efficiency import EfficiencyLike
@@ -91,9 +90,8 @@ def ensemble(
         efficiency: a survey's chance of detection, as a function of tE in days, or as (timescales, efficiencies),
             which is linear in lg tE between its points and zero beyond them.
     """
-    if observed := {"observed", "fit", "chain", "solutions", "source2"} & set(sightline):
-        raise InputError(f"an ensemble is all events, so it takes no {observed.pop()}; for one event, use infer")
-    event, settings = Event(**sightline), checked_settings("importance", "likelihood", ess, seed)
+    event = line_of_sight(sightline, "an ensemble is all events, so it takes no {}; for one event, use infer")
+    settings = checked_settings("importance", "likelihood", ess, seed)
     return Ensemble(ensembles.take_census(event, Galaxy.load(galaxy), settings, efficiency))
 
 

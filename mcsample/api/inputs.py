@@ -49,6 +49,14 @@ class Event(Observation):
         return event
 
 
+def line_of_sight(keys: Spec, refusal: str) -> Event:
+    """From keys that say where to look. ``refusal`` is the message for one that tells of a light curve, with a {}."""
+    for key in ("observed", "fit", "chain", "solutions", "source2", "correlation", "covariance"):
+        if key in keys:
+            raise InputError(refusal.format(key))
+    return Event(**keys)
+
+
 def stored_event(keys: Spec) -> Event:
     """From the keys that a result holds. They stand alone, so no file that they name is read."""
     event = Event.__new__(Event)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mcsample.analyses.ensembles import take_census
 from mcsample.analyses.prior.density import EventDensity, Mixture
 from mcsample.analyses.settings import checked_settings
-from mcsample.api.inputs import Event, Galaxy, GalaxyLike
+from mcsample.api.inputs import Galaxy, GalaxyLike, line_of_sight
 from mcsample.base.constants import Array
 from mcsample.base.defaults import DEFAULT_MODEL
 from mcsample.base.errors import InputError
@@ -38,11 +38,10 @@ class GalacticPrior:
     def __init__(
         self, *, galaxy: GalaxyLike = DEFAULT_MODEL, efficiency: EfficiencyLike | None = None, **keys: Any
     ) -> None:
-        if observed := {"observed", "fit", "chain", "solutions", "source2"} & set(keys):
-            raise InputError(f"a prior comes before the light curve, so it takes no {observed.pop()}; leave that out")
+        sightline = line_of_sight(keys, "a prior comes before the light curve, so it takes no {}; leave that out")
         if not (efficiency is None or callable(efficiency) or (np.iterable(efficiency) and len(efficiency) == 2)):
             raise InputError("efficiency must be a function of tE, or a pair (timescales, efficiencies)")
-        sightline, model = Event(**keys), Galaxy.load(galaxy)
+        model = Galaxy.load(galaxy)
         solution = sightline.solutions[0]
         # A small ensemble refuses, and doubts, what a large one would.
         pilot = take_census(sightline, model, checked_settings("importance", "likelihood", _PILOT_ESS, 0), None)

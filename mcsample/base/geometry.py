@@ -3,11 +3,14 @@
 import math
 from dataclasses import dataclass, field
 from functools import cache, cached_property
+from typing import TypeVar
 
 import erfa
 import numpy as np
 
 from mcsample.base.constants import AU, DAY, Array, Numeric
+
+_Angle = TypeVar("_Angle", float, Array)
 
 
 def galactic_from_equatorial(ra: float, dec: float) -> tuple[float, float]:
@@ -21,7 +24,7 @@ def direction(l: Numeric, b: Numeric) -> Array:
     return np.asarray(erfa.s2c(np.radians(l), np.radians(b)))
 
 
-def signed_longitude(l: float) -> float:
+def signed_longitude(l: _Angle) -> _Angle:
     """From −180° to 180°."""
     return (l + 180) % 360 - 180
 
@@ -32,12 +35,14 @@ class Sky:
 
     Vectors across the line of sight have components along (l, b) unless their name says north and east.
     ``parallax_axis`` is the direction along which ``piE_parallel`` is taken, in degrees from north through east.
+    ``direction_near`` is the middle of the 360° in which the direction of motion is counted.
     """
 
     l: float
     b: float
     date: float | None = None
     parallax_axis: float = field(default=0.0, repr=False)
+    direction_near: float = field(default=180.0, repr=False)
 
     @cached_property
     def axes(self) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import AU_PER_YEAR, KAPPA, SUN_AT_1_KPC, YEAR, Array, Numeric
-from mcsample.base.geometry import Sky
+from mcsample.base.geometry import Sky, signed_longitude
 
 BASE = ("M", "pi_rel", "mu_rel", "theta_star", "DS")
 SNOW_LINE = 2.7  # AU for each M☉ of the heavier body: the convention of microlensing papers
@@ -26,6 +26,7 @@ POWERS: dict[str, tuple[float, tuple[float, ...]]] = {
     "mu_rel": (1, (0, 0, 1, 0, 0)),
     "theta_star": (1, (0, 0, 0, 1, 0)),
     "DS": (1, (0, 0, 0, 0, 1)),
+    "source_parallax": (1, (0, 0, 0, 0, -1)),
     "thetaE": (KAPPA**0.5, (0.5, 0.5, 0, 0, 0)),
     "piE": (KAPPA**-0.5, (-0.5, 0.5, 0, 0, 0)),
     "tE": (YEAR * KAPPA**0.5, (0.5, 0.5, -1, 0, 0)),
@@ -36,6 +37,10 @@ POWERS: dict[str, tuple[float, tuple[float, ...]]] = {
 
 _MAGNITUDES = [f"{band}_lens" for band in BANDS]
 FOLLOW_UP = (*(f"{band}_{what}" for band in BANDS for what in ("source", "contrast")), "resolved_in")
+SOURCE_MOTION, _LENS_MOTION, POPULATION_MOTION = (
+    (f"mu_{whose}_N", f"mu_{whose}_E") for whose in ("source", "lens", "population")
+)
+OWN_MOTIONS = (*_LENS_MOTION, *SOURCE_MOTION, "v_lens", "v_peculiar")
 UNITS = {
     **{"M": "Msun", "DL": "kpc", "DS": "kpc", "x": "", "v": "km/s", "rE": "AU", "tE": "d", "thetaE": "mas"},
     **{"piE": "", "mu_rel": "mas/yr", "pi_rel": "mas", "kappa_pi": "", "piEN": "", "piEE": ""},
@@ -43,6 +48,8 @@ UNITS = {
     **{"mu_hel": "mas/yr", "mu_hel_N": "mas/yr", "mu_hel_E": "mas/yr", "separation": "mas"},
     **{"mu_hel_l": "mas/yr", "mu_hel_b": "mas/yr", "r_perp_over_snow": "", "a_over_snow": ""},
     **dict.fromkeys(["v_proj", "v_proj_hel", "v_proj_hel_N", "v_proj_hel_E"], "km/s"),
+    **dict.fromkeys([*_LENS_MOTION, *SOURCE_MOTION], "mas/yr"),
+    **{"v_lens": "km/s", "v_peculiar": "km/s", "direction": "deg", "source_parallax": "mas"},
     **{"theta_star": "uas", "rho": "", "tstar": "d", "theta_star2": "uas", "rho2": ""},
     **dict.fromkeys(_MAGNITUDES, "mag"),
     **{name: "yr" if name == "resolved_in" else "mag" for name in FOLLOW_UP},
@@ -65,6 +72,9 @@ SIGNED = frozenset(
         "mu_hel_b",
         "v_proj_hel_N",
         "v_proj_hel_E",
+        *_LENS_MOTION,
+        *SOURCE_MOTION,
+        "direction",
         *_MAGNITUDES,
         *FOLLOW_UP,
     }
@@ -136,6 +146,15 @@ class Lenses:
         """The north (0) or east (1) component of the unit vector of motion."""
         from_l, from_b = self.sky.to_north_east[axis]
         return from_l * self["along_l"] + from_b * self["along_b"]
+
+    def direction(self) -> Array:
+        """Degrees from north through east, within 180° of the line of sight's ``direction_near``."""
+        near = self.sky.direction_near
+        return near + signed_longitude(np.degrees(np.arctan2(self.heading(1), self.heading(0))) - near)
+
+    def lens_speed(self, north: Numeric = 0.0, east: Numeric = 0.0) -> Array:
+        """km/s across the line of sight, against a heliocentric motion in mas/yr at the lens's distance."""
+        return AU_PER_YEAR * self["DL"] * np.sqrt((self["mu_lens_N"] - north) ** 2 + (self["mu_lens_E"] - east) ** 2)
 
     def parallax_along(self, axis: int) -> Array:
         """The component along the line of sight's ``parallax_axis`` (0), or across it (1)."""
@@ -215,6 +234,11 @@ _DERIVED: dict[str, Callable[[Lenses], Array]] = {
     "mu_hel": lambda p: np.sqrt(p["mu_hel_N"] ** 2 + p["mu_hel_E"] ** 2),  # np.hypot is much slower
     "mu_hel_l": lambda p: p.galactic_motion(0),
     "mu_hel_b": lambda p: p.galactic_motion(1),
+    "direction": Lenses.direction,
+    "mu_lens_N": lambda p: p["mu_source_N"] + p["mu_hel_N"],
+    "mu_lens_E": lambda p: p["mu_source_E"] + p["mu_hel_E"],
+    "v_lens": Lenses.lens_speed,
+    "v_peculiar": lambda p: p.lens_speed(*(p[name] for name in POPULATION_MOTION)),
     "v_proj": lambda p: p.projected("mu_rel"),
     "v_proj_hel": lambda p: p.projected("mu_hel"),
     "v_proj_hel_N": lambda p: p.projected("mu_hel_N"),

@@ -23,6 +23,7 @@ COMPANION_QUANTITIES = ("M1", "M2", "r_perp", "a", "P")
 LATER_COMPANIONS = {f"q{body}": tuple(name + body for name in ("M", "r_perp", "a", "P")) for body in "34"}
 LIGHT_QUANTITIES = ("theta_star", *(f"{band}_lens" for band in BANDS))
 SECOND_SOURCE_QUANTITIES = ("theta_star2", "rho2")
+MOTION_QUANTITIES = ("mu_lens_N", "mu_lens_E", "v_lens", "v_peculiar")  # of a row that has the source's motion
 QUANTILES = ("q025", "q16", "q50", "q84", "q975")
 
 _NO_MEMORY = "there was not enough memory; try a lower --ess or fewer --jobs"
@@ -130,7 +131,7 @@ def _numbers(posterior: "Posterior", row: Row) -> dict[str, float | None]:
 
     names = (*QUANTITIES, *COMPANION_QUANTITIES, "beta", "separation", *(LIGHT_QUANTITIES if row.has_light else ()))
     names += tuple(name for own in LATER_COMPANIONS.values() for name in own)
-    names += SECOND_SOURCE_QUANTITIES
+    names += SECOND_SOURCE_QUANTITIES + MOTION_QUANTITIES * ("proper_motion" in (row.keys or {}).get("source", {}))
     if row.keys and "follow_up" in row.keys:
         from mcsample.base.lenses import FOLLOW_UP  # slow: numpy
 

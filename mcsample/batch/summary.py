@@ -17,6 +17,7 @@ from mcsample.base.lenses import FOLLOW_UP, ORBITAL_RATES, UNITS
 from mcsample.batch.rows import (
     COMPANION_QUANTITIES,
     LATER_COMPANIONS,
+    MOTION_QUANTITIES,
     QUANTILES,
     QUANTITIES,
     SECOND_SOURCE_QUANTITIES,
@@ -61,7 +62,7 @@ def header(keys: Collection[str], journal: Journal, populations: Iterable[str], 
     quantities += ["separation"] if "lens_separation_at" in measured else []
     magnitudes = [f"{band}_lens" for band in BANDS if band in bands or (asked and f"{band}_lens_q50" in given)]
     quantities += ["theta_star", *magnitudes] if light else magnitudes
-    quantities += [name for name in FOLLOW_UP if f"{name}_q50" in given]
+    quantities += [name for name in (*FOLLOW_UP, *MOTION_QUANTITIES) if f"{name}_q50" in given]
     quantities += SECOND_SOURCE_QUANTITIES * any(key.startswith(("source2", "theta_star2")) for key in measured)
     return [
         *("name", "status", "message"),

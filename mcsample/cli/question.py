@@ -70,10 +70,10 @@ def add_question(parser: argparse.ArgumentParser) -> None:
 
 
 def add_light(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("light", "each may be repeated; Roman's bands are AB, and the others Vega")
+    group = parser.add_argument_group("light", "each may be repeated; Gaia's, HST's and V to K are Vega, the rest AB")
     for table, meaning in _light_help().items():
         group.add_argument(f"--{table}", action="append", default=[], metavar="BAND=VALUE", help=meaning)
-    group.add_argument("--dust-map", metavar="MAP", help="take the dust from the position: surot2020, or a table")
+    group.add_argument("--dust-map", metavar="MAP", help="the dust by position: surot2020, amores2005 or a table")
 
 
 def with_light(keys: "Json", args: argparse.Namespace) -> "Json":
@@ -86,7 +86,7 @@ def with_light(keys: "Json", args: argparse.Namespace) -> "Json":
         entries: Json = {"map": args.dust_map} if table == "dust" and args.dust_map is not None else {}
         for text in getattr(args, table):
             match = re.fullmatch(r"\s*([\w-]+)\s*(?:=|(?=[<>]))(.+)", text)
-            if not match or not ((table, match[1]) in settings or match[1][0].isupper()):
+            if not match or not ((table, match[1]) in settings or match[1][0].isupper() or "_" in match[1]):
                 raise InputError(f"--{table}: cannot read {text!r}; give {meaning}")
             name, value = match[1], match[2].strip()
             if name in entries:

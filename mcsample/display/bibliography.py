@@ -142,6 +142,31 @@ OPTICAL_DUST = Reference(
     "extinction curve",
     *("ApJ", "769", "88"),
 )
+DISK_DUST = (
+    Reference(
+        "Wang2019",
+        "Wang, S. and Chen, X.",
+        "2019",
+        "The optical to mid-infrared extinction law based on the APOGEE, Gaia DR2, Pan-STARRS1, SDSS, APASS, 2MASS, "
+        "and WISE surveys",
+        *("ApJ", "877", "116"),
+    ),
+    Reference(
+        "Gordon2023",
+        "Gordon, K. D. and Clayton, G. C. and Decleir, M. and others",
+        "2023",
+        "One relation for all wavelengths: the far-ultraviolet to mid-infrared Milky Way spectroscopic "
+        "$R(V)$-dependent dust extinction relationship",
+        *("ApJ", "950", "86"),
+    ),
+)
+SKY_DUST = Reference(
+    "Amores2005",
+    "Amôres, E. B. and Lépine, J. R. D.",
+    "2005",
+    "Models for interstellar extinction in the Galaxy",
+    *("AJ", "130", "659"),
+)
 GAIA_BAND = Reference(
     "Riello2021",
     "Riello, M. and De Angeli, F. and Evans, D. W. and others",

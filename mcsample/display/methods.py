@@ -9,14 +9,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from mcsample._version import __version__
-from mcsample.base.bands import BANDS
-from mcsample.base.defaults import BULGE_MAP
+from mcsample.base.bands import BAND_DATA, BANDS
+from mcsample.base.defaults import BULGE_MAP, SKY_MAP
 from mcsample.base.escaping import latex_text
 from mcsample.base.lenses import SNOW_LINE
 from mcsample.base.markup import latex_markup
 from mcsample.base.references import Reference
 from mcsample.display import bibliography
 from mcsample.display.intervals import SHOWN
+from mcsample.event.dust import StatedDust
 from mcsample.event.lens import AFTER_A_SUPERNOVA
 from mcsample.event.observation import Observation
 from mcsample.event.other_galaxies import distant_source
@@ -26,6 +27,7 @@ from mcsample.factors.selection import sized_by_optical_colour
 from mcsample.likelihoods.joint import OBSERVABLES
 from mcsample.likelihoods.measurements import Exact, Limits
 from mcsample.priors.components import build
+from mcsample.priors.dust.extinction import meets_the_clump
 from mcsample.priors.parameters.fitted import fitted_draws
 from mcsample.priors.stars.companions import Companions
 from mcsample.results.result import Result
@@ -43,9 +45,9 @@ _ORIGINS = {
 }
 _OF_SOURCE = {
     **{"distance": "distance", "radius": "radius", "angular_radius": "angular radius"},
-    **{"proper_motion": "proper motion", "population": "population"},
+    **{"parallax": "parallax", "proper_motion": "proper motion", "population": "population"},
 }
-_OPTICAL = {"V", "F062", "G"}  # the bands bluer than I
+_OPTICAL = {name for name, band in BAND_DATA.items() if band.nm < BAND_DATA["I"].nm}
 _ORBITS = {"circular": "circular orbits", "elliptic": "elliptic orbits"}
 
 
@@ -73,7 +75,7 @@ def as_methods(result: Result, references: Sequence[Reference]) -> str:
         _blend(result, event, cite),
         _dust(result, event, cite),
         _companion(result, event, cite),
-        _follow_up(event.solutions[0]),
+        _follow_up(event.solutions[0], cite),
         _sampling(result, cite),
     ]
     text = " ".join(sentence for part in parts for sentence in part)
@@ -161,7 +163,9 @@ def _data(result: Result, event: Observation) -> Iterator[str]:
         (f"${_SYMBOLS[name]}$" if name in _SYMBOLS else _code(name)) + (" (as a limit)" if name in limited else "")
         for name in observed
     ]
-    source = [_OF_SOURCE[key] for key in event.stated("source") if key in _OF_SOURCE]
+    first = event.solutions[0].source
+    fitted = [key for key, known in {"parallax": first.parallax, "proper_motion": first.motion}.items() if known]
+    source = [_OF_SOURCE[key] for key in dict.fromkeys([*event.stated("source"), *fitted]) if key in _OF_SOURCE]
     if readings := event.solutions[0].source.readings:
         bands = {band for reading in readings for band in reading.bands}
         source += ["brightness", "colour"] if len(bands) > 1 else ["brightness"]
@@ -236,7 +240,7 @@ def _dereddening(event: Observation, cite: _Citations) -> Iterator[str]:
             f"{cite('citep', bibliography.OPTICAL_DUST)}, at the distance of "
             f"{cite('citet', bibliography.CLUMP_DISTANCE)}."
         )
-    if any(reading.dereddened for reading in solution.source_readings):
+    if meets_the_clump(solution.sky) and any(reading.dereddened for reading in solution.source_readings):
         yield "A source in the bulge was taken to lie behind the same dust as the red clump."
     if (
         solution.dust
@@ -244,9 +248,15 @@ def _dereddening(event: Observation, cite: _Citations) -> Iterator[str]:
         and not event.stated("dust")
         and "extinction" not in event.stated("lens")
     ):
-        amount = solution.dust.dust.extinction[BANDS.index("I")]
-        origin = "as is usual at this latitude" if solution.dust.assumed else "from the photometry"
-        yield f"For the lens's light, the extinction to the clump was taken as $A_I = {amount:.1f}$, {origin}."
+        yield f"For the lens's light, the extinction was taken {_unstated(solution.dust, cite)}."
+
+
+def _unstated(stated: StatedDust, cite: _Citations) -> str:
+    if stated.dust.errors:
+        return f"from the model of {cite('citet', bibliography.SKY_DUST)}"
+    origin = "as is usual at this latitude" if stated.assumed else "from the photometry"
+    end = "source" if stated.dust.to_source else "red clump"
+    return f"as $A_I = {stated.dust.extinction[BANDS.index('I')]:.1f}$ to the {end}, {origin}"
 
 
 def _blend(result: Result, event: Observation, cite: _Citations) -> Iterator[str]:
@@ -273,19 +283,28 @@ def _blend(result: Result, event: Observation, cite: _Citations) -> Iterator[str
 
 def _dust(result: Result, event: Observation, cite: _Citations) -> Iterator[str]:
     keys, bands = event.stated("dust"), _shining_bands(result)
-    if not (keys and bands):
+    if not (keys and bands and (stated_dust := event.solutions[0].dust)):
         return
-    origin = dust.reference if (dust := event.solutions[0].dust) else ""
-    if origin == BULGE_MAP:
+    dust, origin = stated_dust.dust, stated_dust.reference
+    if origin == SKY_MAP:
+        yield f"The dust follows the axisymmetric model of {cite('citet', bibliography.SKY_DUST)}."
+    elif origin == BULGE_MAP:
         maps = cite("citet", *bibliography.BULGE_MAPS)
         yield rf"The reddening $E(J-K_s)$ is from the maps of {maps}, as \texttt{{genulens}} tabulates them."
     elif origin:
         yield f"The extinction is from {latex_text(origin)}."
-    if "scale_height" not in keys:
+    if "profile" in keys and origin != SKY_MAP:
+        yield "The dust follows a stated profile along the line of sight."
+    if not {"scale_height", "profile"} & set(keys):
         yield f"The dust lies in a layer with the scale height of {cite('citet', bibliography.OPTICAL_DUST)}."
-    if "distance" not in keys:
+    if dust.to_source:
+        yield "Its stated extinction is the source's own."
+    elif "distance" not in keys and not dust.errors:
         yield f"Its extinction is to the red clump, at the distance of {cite('citet', bibliography.CLUMP_DISTANCE)}."
-    if bands <= (stated := _stated_bands(keys)):
+    if bands <= (stated := _stated_bands(stated_dust.bands if dust.errors else keys)):
+        return
+    if dust.disk_law:
+        yield f"Extinction was carried between bands by the mean of {cite('citet', *bibliography.DISK_DUST)}."
         return
     # Each law gives ratios to I, and is not needed if both I and the bands on its side of I are stated.
     sides = [
@@ -298,7 +317,7 @@ def _dust(result: Result, event: Observation, cite: _Citations) -> Iterator[str]
     yield f"Extinction was carried between bands by {_joined(laws)}."
 
 
-def _follow_up(solution: Solution) -> Iterator[str]:
+def _follow_up(solution: Solution, cite: _Citations) -> Iterator[str]:
     if not (asked := solution.follow_up):
         return
     if asked.of_source:
@@ -307,8 +326,7 @@ def _follow_up(solution: Solution) -> Iterator[str]:
             "behind the same dust as the lens."
         )
     if asked.dust and asked.dust.assumed:
-        amount = asked.dust.dust.extinction[BANDS.index("I")]
-        yield f"Predicted magnitudes assume $A_I = {amount:.1f}$ to the red clump, as is usual at this latitude."
+        yield f"For predicted magnitudes, the extinction was taken {_unstated(asked.dust, cite)}."
     if asked.separation:
         yield f"Lens and source count as resolved at a heliocentric separation of {asked.separation:g} mas."
 

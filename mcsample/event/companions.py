@@ -11,6 +11,7 @@ from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError, located
 from mcsample.base.lenses import COMPANION, ENDINGS, ORBITAL_RATES, PLANETARY, RATIOS, SEPARATIONS
 from mcsample.base.schema import checked, table_of
+from mcsample.event.correlations import IN_A_MATRIX
 from mcsample.event.keys import TABLES, CompanionKeys
 from mcsample.event.observed import rates_with_units
 from mcsample.likelihoods.joint import Likelihood
@@ -54,12 +55,13 @@ def as_one_table(tables: list[Spec]) -> Spec:
 
 
 def with_our_names(chain: Any) -> Any:
-    """Beside s3 or q3, a chain's s2 and q2 are the first companion's."""
+    """Beside s3 or q3, a chain's s2 and q2 are the first companion's. Its source may be named as in a matrix."""
     draws = chain.get("draws") if isinstance(chain, Mapping) else None
-    if not isinstance(draws, Mapping) or not {"s3", "q3"} & set(draws) or {"s", "q"} & set(draws):
+    if not isinstance(draws, Mapping):
         return chain
     tables = {key: chain[key] for key in ("draws", "prior") if isinstance(chain.get(key), Mapping)}
-    ours = {"s2": "s", "q2": "q"}
+    ours = {theirs: name for name, theirs in IN_A_MATRIX.items()}
+    ours |= {"s2": "s", "q2": "q"} if {"s3", "q3"} & set(draws) and not {"s", "q"} & set(draws) else {}
     return {**chain, **{key: {ours.get(name, name): own[name] for name in own} for key, own in tables.items()}}
 
 

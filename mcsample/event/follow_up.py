@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from mcsample.event.photometry import Reading, StatedDust
+from mcsample.event.dust import StatedDust
+from mcsample.event.photometry import Reading
 
 
 @dataclass(frozen=True, eq=False)

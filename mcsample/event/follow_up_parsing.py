@@ -6,21 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcsample.base.bands import BANDS, OTHER_BAND_NAMES
+from mcsample.base.bands import BANDS
 from mcsample.base.constants import YEAR, Spec
 from mcsample.base.errors import InputError, unknown
-from mcsample.base.geometry import Sky
 from mcsample.base.schema import checked
 from mcsample.event.clump import DISAGREE, combination
+from mcsample.event.dust import StatedDust, usual_dust
 from mcsample.event.follow_up import FollowUp
 from mcsample.event.keys import FollowUpKeys
-from mcsample.event.photometry import Reading, StatedDust, parse_dust
+from mcsample.event.photometry import Reading, require_one_name
 from mcsample.event.solution import Solution
 from mcsample.event.source import parse_source
 from mcsample.event.units import julian_date
 from mcsample.likelihoods.measurements import Gaussian, Limits
-from mcsample.priors.dust.clump import usual_extinction
-from mcsample.priors.dust.extinction import meets_the_clump
 
 _START_OF_2000 = 2451544.5  # JD
 _LEAST_ERROR = 0.003  # mag, since a magnitude and its dereddened value cannot both be exact
@@ -40,12 +38,8 @@ def with_follow_up(solution: Solution, spec: Spec) -> Solution:
     if len(solution.stated_sources) > 1:
         raise InputError("follow_up.bands cannot predict the light of two sources; keep follow_up.separation alone")
 
-    notes, warnings, dust = [], [], solution.dust or _usual_dust(solution.sky)
-    if dust.assumed:
-        if not meets_the_clump(solution.sky):
-            raise InputError("follow_up.bands needs the extinction outside the bulge: give [dust], with its distance")
-        value, sigma = usual_extinction(solution.sky)
-        notes.append(f"follow_up.bands rests on the latitude's usual dust to the clump, I = {value:.1f} ± {sigma:.1f}.")
+    warnings, dust = [], solution.dust or usual_dust({}, solution.sky)
+    notes = [f"follow_up.bands rests on an assumed dust, {dust.assumed}."] if dust.assumed else []
     if not (of_source := bool(solution.source_readings) or solution.has_source_size):
         warnings.append(
             "follow_up.bands gives the lens's magnitudes alone. For the source's and the contrast, give a magnitude "
@@ -66,16 +60,10 @@ def _bands(entry: object) -> tuple[str, ...]:
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         raise InputError(f'follow_up.bands must be a list of bands, such as ["K", "F146"]; got {entry!r}')
     for name in names:
-        if name in OTHER_BAND_NAMES:
-            raise InputError(f"follow_up.bands: write {OTHER_BAND_NAMES[name]} for {name}")
+        require_one_name(name, "follow_up.bands")
         if name not in BANDS:
             raise InputError(f"follow_up.bands: {unknown('band', name, BANDS)}")
     return tuple(band for band in BANDS if band in names)
-
-
-def _usual_dust(sky: Sky) -> StatedDust:
-    value, sigma = usual_extinction(sky)
-    return replace(parse_dust({"I": {"value": value, "sigma": sigma}}, sky), bands=[], assumed=True)
 
 
 def _observed(solution: Solution, spec: Spec, dust: StatedDust) -> tuple[Reading, ...]:

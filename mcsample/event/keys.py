@@ -4,6 +4,7 @@ The parser's checks, the flags, a catalogue's columns, the units of quantities, 
 (``python docs/key_tables.py``) all come from these fields. What ties one key to another is checked by the parsers.
 """
 
+from dataclasses import replace
 from typing import Annotated, Any, Literal, get_args
 
 from mcsample.base.bands import BANDS
@@ -58,6 +59,15 @@ class ObservedKeys(Keys):
     mu_hel_N: Annotated[Any, Measured(_IMAGED, "mas/yr", signed=True)] = None
     mu_hel_E: Annotated[Any, Measured(_IMAGED, "mas/yr", signed=True)] = None
     mu_hel: Annotated[Any, Measured("the size alone of that motion, with errors or as limits", "mas/yr")] = None
+    direction: Annotated[
+        Any,
+        Measured(
+            "that of the lens's motion past the source, from north through east, with errors or as limits",
+            "deg",
+            loose=("phi_E", "phi_pi", "position_angle"),
+            signed=True,
+        ),
+    ] = None
 
 
 _SECOND, _THIRD = (f"the s and q of a {which} companion, both from body 1" for which in ("second", "third"))
@@ -97,8 +107,8 @@ _ALONG, _ERROR = Key("a component", "mas/yr"), Key("a component's error", "mas/y
 
 
 class ProperMotionKeys(Keys):
-    north: Annotated[Number | None, _ALONG] = None
-    east: Annotated[Number | None, _ALONG] = None
+    north: Annotated[Number | None, replace(_ALONG, spellings=("mu_source_N", "muS_N", "muS_Dec"))] = None
+    east: Annotated[Number | None, replace(_ALONG, spellings=("mu_source_E", "muS_E", "muS_RA"))] = None
     l: Annotated[Number | None, _ALONG] = None
     b: Annotated[Number | None, _ALONG] = None
     sigma_north: Annotated[Positive | None, _ERROR] = None
@@ -122,6 +132,9 @@ class SourceKeys(WithBands):
             "kpc",
             loose=("D_S", "D_source"),
         ),
+    ] = None
+    parallax: Annotated[
+        Any, Measured("a likelihood in 1/DS, so it may be negative", "mas", ("piS", "plx_source"), signed=True)
     ] = None
     gamma: Annotated[
         float, between(0, 4), Key("γ in the default prior, number density × DS^γ; 2 suits a volume-limited sample")
@@ -202,7 +215,7 @@ class BlendKeys(WithBands):
 
 class DustKeys(WithBands):
     light = Photometry(
-        "the extinction to the red clump, or a colour excess with the bluer band first",
+        "the extinction to the red clump, or outside the bulge to the source; or a colour excess, bluer band first",
         "I=1.8 or V-I=1.5; or see --dust-map",
     )
 
@@ -211,9 +224,18 @@ class DustKeys(WithBands):
     distance: Annotated[
         float | None,
         between(1e-3, 100, "kpc"),
-        Key("how far the extinction reaches; give it outside the bulge", "kpc"),
+        Key("instead, the distance at which that extinction is reached", "kpc"),
     ] = None
-    map: Annotated[Any, parsed_later("string"), Key("take the dust from the position: `surot2020`, or a table")] = None
+    profile: Annotated[
+        Table, Key("the extinction against distance: `{ distance, I, I_err }`, in any one band", column=False)
+    ] = None
+    map: Annotated[
+        Any, parsed_later("string"), Key("take the dust from the position: `surot2020`, `amores2005`, or a table")
+    ] = None
+    law: Annotated[
+        Literal["bulge", "disk"] | None,
+        Key('the law of the bands; by default `"bulge"` within 15° of the centre'),
+    ] = None
     reference: Annotated[Text, Key("where your values came from", column=False)] = ""
 
 
@@ -257,7 +279,7 @@ class PositionKeys(Keys):
 
 Matrix = Annotated[Any, table_of(("names", "matrix"), ("names", "matrix"))]
 Draws = Annotated[Any, table_of(("draws", "weights", "prior"), ("draws",))]
-_MATRIX = Key("`names`, and the `matrix` of their errors", column=False)
+_MATRIX = Key("`names`, such as `tE` or `source.parallax`, and the `matrix` of their errors", column=False)
 
 
 class FitOptionKeys(Keys):

@@ -9,9 +9,11 @@ from mcsample.base.constants import Array, Spec
 from mcsample.base.errors import InputError
 from mcsample.base.geometry import Sky
 from mcsample.base.schema import between, checked
+from mcsample.event.dust import StatedDust, how_to_state, parse_dust, parse_extinction
 from mcsample.event.keys import LensKeys
-from mcsample.event.photometry import Reading, StatedDust, parse_dust, parse_extinction, parse_readings, with_light
+from mcsample.event.photometry import Reading, parse_readings, with_light
 from mcsample.likelihoods.measurements import Limits, parse_measurement
+from mcsample.priors.dust.extinction import meets_the_clump
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.priors.stars.masses import PLANET, REMNANT_CLASSES
 
@@ -75,14 +77,15 @@ def parse_dust_for(
         if table != "lens":
             instead = "" if to_source is None else ", in place of lens.extinction"
             raise InputError(
-                f"{table}.{reading.name} needs the extinction to the red clump: add [dust] with one band at least, "
-                f"such as {reading.bands[-1]} = …{instead} (as a flag, --dust {reading.bands[-1]}=…). "
-                "Or give the [clump]" + (", or dereddened light such as I0" if source else "")
+                f"{table}.{reading.name} needs the extinction {how_to_state(sky, reading.bands[-1])}: add [dust]"
+                f"{instead} (as a flag, --dust {reading.bands[-1]}=…)"
+                + (", or the [clump]" if meets_the_clump(sky) else "")
+                + (", or give dereddened light such as I0" if source else "")
             )
     stated = parse_extinction({} if to_source is None else to_source, sky, spec.get("source", {}))
     for band in (reading.name for _, reading in others if not stated):
         raise InputError(
-            f"lens.{band} needs the extinction: give [dust] with {band} = … (to the red clump), or "
-            f"extinction = {{ {band} = … }} in [lens] (to the source)"
+            f"lens.{band} needs the extinction: give [dust] with that {how_to_state(sky, band)}; or "
+            f"extinction = {{ {band} = … }} in [lens], to the source"
         )
     return stated

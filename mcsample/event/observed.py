@@ -4,36 +4,53 @@ from collections.abc import Mapping
 
 from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError
-from mcsample.base.lenses import ORBITAL_RATES, SIGNED
+from mcsample.base.geometry import Sky
+from mcsample.base.lenses import ORBITAL_RATES, SIGNED, SOURCE_MOTION
+from mcsample.event.correlations import in_our_names, source_entries, with_correlated_light
 from mcsample.event.marks import LOG
+from mcsample.event.source import Source, with_chain
 from mcsample.event.units import rate_factor
 from mcsample.likelihoods import profile
 from mcsample.likelihoods.chain import parse_chain
 from mcsample.likelihoods.covariance import Correlation, parse_correlation
 from mcsample.likelihoods.joint import OBSERVABLES, OF_COMPANION, Likelihood
-from mcsample.likelihoods.measurements import Exact, Measurement, parse_logarithm, parse_measurement, scaled
+from mcsample.likelihoods.measurements import Exact, Limits, Measurement, parse_logarithm, parse_measurement, scaled
 
 _MEASURED = (*OBSERVABLES, *OF_COMPANION)
 
 
-def parse_likelihood(spec: Spec, source_priors: Mapping[str, Measurement]) -> Likelihood:
+def stated_entries(spec: Spec) -> tuple[Correlation, Spec]:
+    """The correlation under the event's own names, and the entries of all that it can name, with their errors."""
     tables = {**spec.get("observed", {}), **spec.get("companion", {})}
     stated = {key: entry for key, entry in tables.items() if key.removeprefix(LOG) in _MEASURED}
-    factors = {name: rate_factor(stated[name]["unit"], name) for name in rates_with_units(spec)}
-    for name in factors:
+    for name in rates_with_units(spec):
         entry = {part: value for part, value in stated[name].items() if part != "unit"}
         stated[name] = entry["value"] if set(entry) == {"value"} else entry  # the only way to give a bare number a unit
+    if "correlation" in spec or "covariance" in spec:
+        stated |= source_entries(spec.get("source"))
     correlation, entries = parse_correlation(spec, stated)
-    correlation = Correlation(tuple(key.removeprefix(LOG) for key in correlation.names), correlation.matrix)
-    measurements = dict(source_priors)
-    for name in sorted({key.removeprefix(LOG) for key in entries}, key=_MEASURED.index):  # one order, one set of draws
+    return Correlation(tuple(key.removeprefix(LOG) for key in correlation.names), correlation.matrix), entries
+
+
+def parse_likelihood(
+    spec: Spec, entries: Spec, correlation: Correlation, source: Source, sky: Sky
+) -> tuple[Likelihood, Source]:
+    """From ``stated_entries``. The source gains what the correlation, or a chain, says of it."""
+    factors = {name: rate_factor(spec["companion"][name]["unit"], name) for name in rates_with_units(spec)}
+    if any(name.startswith("source.") for name in correlation.names):
+        source, correlation = with_correlated_light(source, in_our_names(correlation, source, sky), entries)
+    measurements = source.priors
+    # One order gives one set of draws.
+    for name in sorted({key.removeprefix(LOG) for key in entries} & set(_MEASURED), key=_MEASURED.index):
         if known := measurement_of(name, entries):
             measurements[name] = scaled(known, factors[name]) if name in factors else known
+    if SOURCE_MOTION[0] in correlation.names:
+        measurements |= source.motion_on_the_sky(sky)
     _check_imaged_motion(measurements, spec)
     chain = parse_chain(spec["chain"]) if "chain" in spec else None
     if chain and (twice := sorted(set(chain.draws) & set(measurements))):
         raise InputError(f"{' and '.join(twice)}: given both in the chain and apart from it; keep one")
-    return Likelihood(measurements, correlation, chain)
+    return Likelihood(measurements, correlation, chain), with_chain(source, chain, sky)
 
 
 def rates_with_units(spec: Spec) -> tuple[str, ...]:
@@ -55,6 +72,19 @@ def measurement_of(name: str, entries: Spec) -> Measurement | None:
     if logarithmic:
         return parse_logarithm(entry, f"{table}.{keys[0]}", soft=table == "observed")
     return parse_measurement(entry, f"{table}.{name}", signed=name in SIGNED, soft=table == "observed")
+
+
+def direction_near(entries: Spec) -> float:
+    """The middle of a measured direction, in degrees."""
+    if "direction" not in entries:
+        return 180.0
+    known = measurement_of("direction", entries)
+    ends = (known.stated.min, known.stated.max) if isinstance(known, Limits) else (getattr(known, "value", 0.0),) * 2
+    if isinstance(known, Exact) or not -360 <= ends[0] <= ends[1] <= min(ends[0] + 360, 720):
+        raise InputError(
+            "observed.direction needs an error, as { value, sigma } in degrees, or both limits, such as -20 to 30"
+        )
+    return sum(ends) / 2
 
 
 def _check_imaged_motion(measurements: Mapping[str, Measurement], spec: Spec) -> None:

@@ -11,18 +11,19 @@ from mcsample.base.lenses import MOTION, PARALLAXES, POWERS, independent
 from mcsample.base.schema import checked
 from mcsample.event.blend import parse_blend
 from mcsample.event.companions import SEVERAL, hierarchy_doubts, parse_companions
+from mcsample.event.correlations import with_errors
 from mcsample.event.follow_up_parsing import with_follow_up
 from mcsample.event.keys import TABLES, CompanionKeys, ObservedKeys, PositionKeys
 from mcsample.event.lens import parse_lens
 from mcsample.event.marks import part_of
-from mcsample.event.observed import parse_likelihood
+from mcsample.event.observed import direction_near, parse_likelihood, stated_entries
 from mcsample.event.other_galaxies import distant_source
 from mcsample.event.parameters import frees_shape, parse_event_parameters
 from mcsample.event.photometry import SECOND
 from mcsample.event.reddening import parse_light
 from mcsample.event.second_source import check_second_source, parse_second_source
 from mcsample.event.solution import Solution
-from mcsample.event.source import Source, parse_source, unit_doubts
+from mcsample.event.source import Source, parallax_doubts, parse_source, unit_doubts
 from mcsample.event.units import EITHER_DATE, degrees, julian_date
 from mcsample.event.zero_points import on_one_scale
 from mcsample.likelihoods.joint import Likelihood
@@ -34,10 +35,13 @@ def parse_solution(spec: Spec, name: str = "", delta_chi2: float = 0.0) -> Solut
     notes: list[str] = []
     observed: ObservedKeys = checked(ObservedKeys, spec.get("observed", {}), "observed")
     companion: CompanionKeys = checked(CompanionKeys, spec.get("companion", {}), "companion")
-    sky = Sky(*position(spec), _date(spec, "t0_par", warnings, notes), _parallax_axis(observed))
+    place, (correlation, entries) = position(spec), stated_entries(spec)
+    if correlation.names and "source" in spec:
+        spec = {**spec, "source": with_errors(spec["source"], entries, correlation)}
+    sky = Sky(*place, _date(spec, "t0_par", warnings, notes), _parallax_axis(observed), direction_near(entries))
     warnings += _position_doubts(spec, sky)
     source, lens = parse_source(spec.get("source", {}), sky), parse_lens(spec.get("lens", {}))
-    warnings += distant_source(sky, source.distance)
+    warnings += distant_source(sky, source.distance) + parallax_doubts(spec.get("source", {}), source)
     parameters = parse_event_parameters(spec)
     blended = parse_blend(spec.get("blend", {}))
     warnings += blended.warnings
@@ -50,7 +54,9 @@ def parse_solution(spec: Spec, name: str = "", delta_chi2: float = 0.0) -> Solut
     source = replace(source, readings=tuple(each for each in readings if each.table != SECOND))
     second = tuple(replace(each, readings=readings[len(source.readings) :]) for each in second)
     warnings += dust.warnings if dust else []
-    stated = parse_likelihood(spec, source.priors)
+    stated, source = parse_likelihood(spec, entries, correlation, source, sky)
+    if second and source.light_follows:
+        raise InputError("correlation.names: a double source's light cannot be correlated with the observables")
     _check_combination(stated, source, sky, spec)
     likelihood = stated.require_consistent_exact_values()
     warnings += _measurement_doubts(stated, source) + check_second_source(likelihood, (source, *second))
@@ -156,6 +162,8 @@ def _check_combination(likelihood: Likelihood, source: Source, sky: Sky, spec: S
         raise InputError('frame = "geocentric" needs t0_par, the date at which the frame moves with Earth')
     if frame == "heliocentric" and sky.date is not None:
         raise InputError('t0_par makes the observables geocentric, but frame = "heliocentric"; give one of them')
+    if "direction" in measured and sky.date is None and frame is None:
+        raise InputError('observed.direction needs its frame: give t0_par if geocentric, or frame = "heliocentric"')
     if components and sky.date is None and frame is None:
         names = " and ".join(likelihood.parallax)
         raise InputError(f'{names} need their frame: give t0_par if geocentric, or frame = "heliocentric"')

@@ -1,4 +1,4 @@
-"""Magnitudes and colours as an event states them, and its ``[dust]`` table."""
+"""Magnitudes and colours as an event states them."""
 
 import math
 import re
@@ -11,22 +11,16 @@ import numpy as np
 
 from mcsample.base.bands import BANDS, OTHER_BAND_NAMES
 from mcsample.base.constants import Array, Spec
-from mcsample.base.errors import InputError, located, unknown
-from mcsample.base.geometry import Sky
-from mcsample.base.schema import Text, between, checked, one_of, table_of
-from mcsample.event.keys import DustKeys
+from mcsample.base.errors import InputError, unknown
+from mcsample.base.schema import Text, checked, one_of
 from mcsample.event.marks import DEREDDENED as DEREDDENED
 from mcsample.event.marks import WithBands
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, Measurement, parse_measurement
-from mcsample.priors.dust import extinction as dust
 from mcsample.priors.stars.photometry import AB_MINUS_VEGA, IN_AB
 
-ADVICE = "Check the bands, their systems (Roman's are AB), the dust, that only keys like I0 are dereddened"
+ADVICE = "Check the bands, their systems (AB or Vega), the dust, that only keys like I0 are dereddened"
 SECOND = "source2"  # the table of a second source
-DUST_KEYS = tuple(DustKeys.model_fields)
 
-_THICKEST = 100.0  # magnitudes of dust
-_ODD_LAW = 4.0  # standard deviations of the law's own error
 _Table = TypeVar("_Table", bound=WithBands)
 
 
@@ -39,6 +33,7 @@ class Reading:
     measurement: Measurement
     shared_errors: tuple[float, ...] = ()  # what each of the clump's independent errors adds to it
     table: str = field(default="source", compare=False)
+    correlated: tuple[float, ...] = ()  # the parts of its own error that independent errors of the fit make up
 
     @property
     def dereddened(self) -> bool:
@@ -104,8 +99,7 @@ def light_keys(spec: object, section: str, others: Sequence[str], *, colours: bo
             example = '"V-I" = …' if colours and key.lower().startswith("c") else "I = …"
             raise InputError(f"{section}.{key} names no band: write {example}, with bands among {', '.join(BANDS)}")
         for part in parts:
-            if part in OTHER_BAND_NAMES:
-                raise InputError(f"{section}.{key}: write {OTHER_BAND_NAMES[part]} for {part}")
+            require_one_name(part, f"{section}.{key}")
             if part not in BANDS and len(parts) > 1:
                 raise InputError(f"{section}.{key}: {unknown('band', part, BANDS)}")
             if part not in BANDS:
@@ -116,6 +110,15 @@ def light_keys(spec: object, section: str, others: Sequence[str], *, colours: bo
         if len(parts) > 2 or len(set(parts)) < len(parts):
             raise InputError(f'{section}.{key}: a colour is of two different bands, like "V-I"')
     return sorted(keys, key=lambda key: (key.count("-"), [BANDS.index(band) for band in bands_of(key)]))
+
+
+def require_one_name(band: str, key: str) -> None:
+    """Refuse another name of a band, and a letter that several surveys have, before a hint can guess at it."""
+    if band in OTHER_BAND_NAMES:
+        raise InputError(f"{key}: write {OTHER_BAND_NAMES[band]} for {band}")
+    if band not in BANDS and (surveys := [name for name in BANDS if name.endswith(f"_{band}")]):
+        meant = [*surveys, *(name for name in BANDS if name == band.upper())]
+        raise InputError(f"{key}: say whose band {band} is, as {' or '.join(meant)}")
 
 
 def _check_dereddened(key: str, section: str) -> None:
@@ -136,7 +139,7 @@ def parse_readings(given: Mapping[str, object], keys: Sequence[str], section: st
     valued = [each.name for each in readings if not isinstance(each.measurement, Limits)]
     for key in keys:
         alike = [name for name in valued if is_dereddened(name) == is_dereddened(key)]
-        _require_independent(tuple(dict.fromkeys([*alike, key])), section)
+        require_independent(tuple(dict.fromkeys([*alike, key])), section)
     return tuple(sorted(readings, key=lambda reading: isinstance(reading.measurement, Limits)))
 
 
@@ -147,7 +150,7 @@ def band_weights(key: str) -> Array:
 
 
 @lru_cache(maxsize=128)
-def _require_independent(keys: tuple[str, ...], section: str) -> None:
+def require_independent(keys: tuple[str, ...], section: str) -> None:
     if len(keys) > 1 and np.linalg.matrix_rank([band_weights(key) for key in keys]) < len(keys):
         raise InputError(f"{section}: one of {', '.join(keys)} follows from the others; leave out what was derived")
 
@@ -171,97 +174,15 @@ def _reading(entry: object, name: str, section: str) -> Reading:
             raise InputError(f"{key}: {value:g} is no magnitude; leave out what was not measured")
     if isinstance(stated, Limits):
         return Reading(name, tuple(weights), stated.shifted(shift), table=section)
-    mean, sigma = _mean_and_sigma(stated)
+    mean, sigma = mean_and_sigma(stated)
     measurement = Gaussian(mean + shift, sigma, sigma, signed=True) if sigma else Exact(mean + shift)
     return Reading(name, tuple(weights), measurement, table=section)
 
 
-def _mean_and_sigma(stated: Exact | Gaussian) -> tuple[float, float]:
+def mean_and_sigma(stated: Exact | Gaussian) -> tuple[float, float]:
     """Unequal errors count as the Gaussian with the same moments, which the model's own error makes them look like."""
     if isinstance(stated, Exact):
         return stated.value, 0.0
     lean = stated.plus - stated.minus
     variance = stated.plus * stated.minus + (1 - 2 / math.pi) * lean**2
     return stated.value + math.sqrt(2 / math.pi) * lean, math.sqrt(variance)
-
-
-@dataclass(frozen=True, eq=False)
-class StatedDust:
-    """The dust, the bands in which the event states it, and what looks doubtful in that.
-
-    Attributes:
-        notes: what was assumed of it.
-        assumed: whether its amount is only the latitude's usual one.
-        clump: what the event's ``[clump]`` takes off the source's readings.
-    """
-
-    dust: dust.Dust
-    bands: list[str]
-    warnings: list[str]
-    reference: str = ""  # the map or the paper that the values came from
-    notes: list[str] = field(default_factory=list)
-    assumed: bool = False
-    clump: list[Offset] = field(default_factory=list)
-
-
-def parse_dust(spec: Mapping[str, object], sky: Sky) -> StatedDust:
-    """The ``[dust]`` table: extinctions and colour excesses, to the red clump or to a stated distance."""
-    given, keys = with_light(DustKeys, spec, "dust")
-    if not keys:
-        raise InputError("dust needs the extinction to the red clump in one band at least, such as I = 1.8, or a map")
-    _require_independent(tuple(keys), "dust")
-    values, sigmas = np.array([_extinction(spec[key], f"dust.{key}") for key in keys]).T
-    weights = np.array([band_weights(key) for key in keys])
-    extinction, covariance = dust.complete(weights, values, sigmas)
-    bands = [band for band in BANDS if any(band in key.split("-") for key in keys)]
-    if backward := [key for key, row in zip(keys, weights, strict=True) if row @ dust.law(1.0) < 0]:
-        raise InputError(f'dust.{backward[0]}: a colour excess has the bluer band first, like "V-I"')
-    if extinction.min() < -1e-9:
-        raise InputError(
-            f"dust: {', '.join(keys)} make the extinction in {BANDS[extinction.argmin()]} negative; check their values"
-        )
-    if {"V", "I"} <= set(keys) and values[keys.index("V")] < values[keys.index("I")]:
-        raise InputError('dust: V has less extinction than I, which no dust gives. If it is the excess, write "V-I"')
-    warnings = _law_doubts(keys, weights, values, sigmas)
-    distance = given.distance or dust.clump_distance(sky)
-    if "distance" not in spec and not dust.meets_the_clump(sky):
-        warnings.append(
-            f"this line of sight misses the bulge's red clump, so the dust is taken to be that out to {distance:.1f} "
-            "kpc: give dust.distance"
-        )
-    layer = dust.SmoothLayer.towards(sky, given.scale_height)
-    return StatedDust(dust.Dust(extinction, covariance, layer, distance), bands, warnings, given.reference)
-
-
-def parse_extinction(spec: object, sky: Sky, source: Spec) -> StatedDust | None:
-    """``[lens] extinction`` is a ``[dust]`` that ends at the source's stated distance, or else at the clump."""
-    given = checked(table_of((*BANDS, "scale_height")), spec, "lens.extinction")
-    bands = {band: checked(between(0), given[band], f"lens.extinction.{band}") for band in BANDS if band in given}
-    height = checked(between(1e-3, 5), given.get("scale_height", 0.1), "lens.extinction.scale_height, in kpc,")
-    known = parse_measurement(source["distance"], "source.distance") if "distance" in source else None
-    distance = min(known.value, 100) if isinstance(known, Exact | Gaussian) else dust.clump_distance(sky)
-    with located("lens.extinction"):
-        return parse_dust({**bands, "scale_height": height, "distance": distance}, sky) if bands else None
-
-
-def _extinction(entry: object, key: str) -> tuple[float, float]:
-    stated = parse_measurement(entry, key, signed=True)
-    if isinstance(stated, Limits):
-        raise InputError(f"{key} takes a number or {{ value, sigma }}, not limits")
-    checked(between(0, _THICKEST), stated.value, f"{key}, in magnitudes,")
-    return _mean_and_sigma(stated)
-
-
-def _law_doubts(keys: list[str], weights: Array, values: Array, sigmas: Array) -> list[str]:
-    """Entries far from what the first one and the law imply, as when E(V − I) is given for A_V."""
-    if len(keys) == 1:
-        return []
-    extinction, covariance = dust.complete(weights[:1], values[:1], sigmas[:1])
-    expected = weights @ extinction
-    errors = np.sqrt(np.abs(np.einsum("ki,ij,kj->k", weights, covariance, weights)) + sigmas**2 + 0.02**2)
-    return [
-        f"dust.{key} is {value:g}, where dust.{keys[0]} and the usual law give {usual:.2g}: check that a band holds "
-        'an extinction, and a colour like "V-I" an excess'
-        for key, value, usual, error in zip(keys, values, expected, errors, strict=True)
-        if abs(value - usual) > _ODD_LAW * error
-    ]

@@ -11,12 +11,13 @@ from mcsample.base.constants import Json, Spec
 from mcsample.base.errors import InputError
 from mcsample.base.geometry import Sky
 from mcsample.event.clump import DISAGREE, Sorted, combination, parse_clump, sort_out
+from mcsample.event.dust import StatedDust, how_to_state, parse_dust, usual_dust
 from mcsample.event.keys import DustKeys
 from mcsample.event.lens import parse_dust_for
-from mcsample.event.photometry import SECOND, Offset, Reading, StatedDust, band_weights, parse_dust, with_light
+from mcsample.event.photometry import SECOND, Offset, Reading, band_weights, with_light
 from mcsample.likelihoods.measurements import Limits
 from mcsample.priors.dust.clump import DustOnScale, usual_extinction
-from mcsample.priors.dust.extinction import Dust
+from mcsample.priors.dust.extinction import Dust, meets_the_clump
 
 _SOURCES = ("source", SECOND)
 _ROUNDING = 0.01  # mag, of a printed table
@@ -43,14 +44,14 @@ def parse_light(
             raise InputError("lens.extinction names no band; give one, or leave it out")
     else:
         found = _dust(spec.get("dust", {}), sky, light.offsets, bool(of_clump), observed + others)
-    notes = [*_source_note(light.readings), *found.notes]
+    notes = [*(_source_note(light.readings) if meets_the_clump(sky) else ()), *found.notes]
     return light.readings, replace(found, warnings=light.warnings + found.warnings, notes=notes, clump=of_clump)
 
 
 def _dust(
     table: Spec, sky: Sky, offsets: list[Offset], has_clump: bool, observed: list[tuple[str, Reading]]
 ) -> StatedDust:
-    """``[dust]`` has the first word, then offsets that look like dust, and then the latitude."""
+    """``[dust]`` has the first word, then offsets that look like dust, and then any profile, or the usual dust."""
     keys = with_light(DustKeys, table, "dust")[1]
     given: Json = dict(table)
     if has_clump and "distance" in given:
@@ -64,17 +65,15 @@ def _dust(
     if calibrated and (added := _entries(offsets, keys)):
         found = parse_dust(given | added, sky)
         amounts = ", ".join(f"{name} = {entry['value']:.2f}" for name, entry in added.items())
-        notes.append(f"The dust to the clump is {amounts}, from {origins}, taken as calibrated.")
-    elif stated:
-        found = stated
+        end = "clump" if meets_the_clump(sky) else "source"
+        notes.append(f"The dust to the {end} is {amounts}, from {origins}, taken as calibrated.")
+    elif not (found := stated or usual_dust(given, sky)).assumed:
+        stated = found
     else:
-        found = _assumed(given, sky, [(owner, each) for owner, each in loose if offsets or owner in _SOURCES])
-        assumed = f"I = {found.dust.extinction[BANDS.index('I')]:.1f}, which is usual at this latitude"
-        notes.append(f"The dust is not known. For the lens's magnitudes it is taken as {assumed}.")
-        if not observed:
-            found = replace(found, warnings=[])
-        else:
-            warnings.append(f"{_names(observed)} rests on an assumed dust to the clump of {assumed}: give [dust]")
+        _refuse_light([(owner, each) for owner, each in loose if offsets or owner in _SOURCES], sky)
+        notes.append(f"The dust is not known. For the lens's magnitudes it is taken as {found.assumed}.")
+        if observed:
+            warnings.append(f"{_names(observed)} rests on an assumed dust, {found.assumed}: give [dust]")
     if offsets and not calibrated:
         unlike = "[dust]" if stated else "any usual dust"
         remark = f"the reddening from {origins} is unlike {unlike}, so those bands are taken as instrumental"
@@ -95,21 +94,19 @@ def _dust(
         dust=dust,
         bands=bands,
         warnings=found.warnings + warnings,
-        notes=notes,
-        assumed=not (stated or calibrated),
+        notes=notes + found.notes,
     )
 
 
-def _assumed(given: Json, sky: Sky, needy: list[tuple[str, Reading]]) -> StatedDust:
-    """The latitude's usual dust. It is too rough for the ``needy`` readings, which are refused."""
+def _refuse_light(needy: list[tuple[str, Reading]], sky: Sky) -> None:
+    """The usual dust is too rough for these readings."""
     for owner, reading in needy:
-        band = reading.bands[-1]
+        clump = ", or the [clump] in its bands" if meets_the_clump(sky) else ""
+        dereddened = f", or give {owner}.{reading.name}0" if owner in _SOURCES else ""
         raise InputError(
-            f"{owner}.{reading.name} needs the extinction to the red clump: add [dust], such as {band} = …, or the "
-            f"[clump] in its bands{f', or give {owner}.{reading.name}0' if owner in _SOURCES else ''}"
+            f"{owner}.{reading.name} needs the extinction {how_to_state(sky, reading.bands[-1])}: add [dust]{clump}"
+            + dereddened
         )
-    value, sigma = usual_extinction(sky)
-    return parse_dust(given | {"I": {"value": value, "sigma": sigma}}, sky)
 
 
 def _names(observed: list[tuple[str, Reading]]) -> str:
@@ -153,7 +150,7 @@ def _on_scale(dust: Dust, offsets: Sequence[Offset]) -> DustOnScale:
     multiples = np.array([np.zeros(len(offsets)) if each is None else each for each in found])
     tied, errors = multiples.any(axis=1).astype(float), multiples @ np.array([each.errors for each in offsets])
     offset = multiples @ [each.value for each in offsets]
-    return DustOnScale(dust.extinction, dust.covariance, dust.along, dust.distance, tied, offset, errors @ errors.T)
+    return DustOnScale.of(dust, tied, offset, errors @ errors.T)
 
 
 def _source_note(readings: Sequence[Reading]) -> list[str]:

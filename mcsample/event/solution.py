@@ -9,15 +9,17 @@ from mcsample.base.bands import BANDS
 from mcsample.base.geometry import Sky
 from mcsample.event.blend import StatedBlend
 from mcsample.event.companions import StatedCompanion
+from mcsample.event.dust import StatedDust
 from mcsample.event.follow_up import FollowUp
 from mcsample.event.lens import LensOptions
 from mcsample.event.mass_ratio import MassRatio
 from mcsample.event.parameters import HOST_EXPONENT, Prior
-from mcsample.event.photometry import Reading, StatedDust
+from mcsample.event.photometry import Reading
 from mcsample.event.source import Source
-from mcsample.likelihoods.joint import OBSERVABLES, SOURCE_PRIORS, Likelihood
+from mcsample.likelihoods.joint import ASTROMETRY, OBSERVABLES, SOURCE_PRIORS, Likelihood
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, Measurement
-from mcsample.priors.galaxy.sources import Sources
+from mcsample.priors.galaxy.model import Galaxy
+from mcsample.priors.galaxy.sources import Sources, bulge_motion
 from mcsample.priors.stars.orbits import Orbits
 
 _LIKE_MASSES = 0.05  # in ln (1 + q), within which binaries have about the same timescales
@@ -174,6 +176,7 @@ class Solution:
             "a host_exponent with an error": HOST_EXPONENT in self.parameters,
             "a source size": self.has_source_size,
             "a source motion": self.sources.motion,
+            "a source parallax": self.source.parallax and normalisation != "peak",
         }
         return shared | {name for name, present in optional.items() if present}
 
@@ -202,7 +205,17 @@ class Solution:
         return replace(self, likelihood=self.likelihood.with_measurements({"tE": tE}))
 
     def with_source(self, source: Source) -> "Solution":
-        likelihood = self.likelihood.without(SOURCE_PRIORS).with_measurements(source.priors)
+        likelihood = self.likelihood.without((*SOURCE_PRIORS, *ASTROMETRY)).with_measurements(source.priors)
+        return replace(self, stated_sources=(source, *self.stated_sources[1:]), likelihood=likelihood)
+
+    def heliocentric(self, galaxy: Galaxy) -> "Solution":
+        """With a source's motion against the bulge turned into one against the Sun, by the model's own bulge."""
+        if not (self.source.motion and self.source.against_bulge):
+            return self
+        (mean, covariance), psi = self.source.motion, self.likelihood
+        source = replace(self.source, motion=(mean + bulge_motion(galaxy, self.sky), covariance), against_bulge=False)
+        moved = {name: known for name, known in source.motion_on_the_sky(self.sky).items() if name in psi.measurements}
+        likelihood = Likelihood({**psi.measurements, **moved}, psi.correlation, psi.chain)
         return replace(self, stated_sources=(source, *self.stated_sources[1:]), likelihood=likelihood)
 
 

@@ -11,20 +11,23 @@ import numpy as np
 from mcsample.base.constants import Array, Spec
 from mcsample.base.errors import InputError
 from mcsample.base.geometry import Sky
+from mcsample.base.lenses import SOURCE_MOTION
 from mcsample.base.schema import checked
 from mcsample.event.keys import ProperMotionKeys, SourceKeys
 from mcsample.event.other_galaxies import galaxy_behind
 from mcsample.event.photometry import Reading, parse_readings, with_light
+from mcsample.likelihoods.chain import Chain
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, Measurement, parse_measurement
-from mcsample.priors.galaxy.model import Galaxy
-from mcsample.priors.galaxy.sources import Sources, bulge_motion
+from mcsample.priors.galaxy.sources import Sources
 
 SIZES = {"radius": "R_star", "angular_radius": "theta_star"}
 _FARTHEST = 100.0  # kpc. Unless a farther galaxy lies that way, a larger number was meant in parsecs
 _MAS_NOT_MICROARCSECONDS = 0.03  # a red dwarf in the bulge already spans 0.1 µas
-_REACH = 8.0  # standard deviations of a source distance that are followed
+_REACH = 8.0  # standard deviations of a source's distance or parallax that are followed
+_NEAREST_STAR, _NEARBY = 770.0, 30.0  # mas: parallaxes that no star has, and that hardly any source has
 # Within which two sources count as alike. Limits are held closer, since a pool keeps only their median.
 _KILOPARSECS, _MAGNITUDES, _COLOUR, _MOTION, _LIMIT = 1.5, 2.0, 1.0, 2.0, 0.5
+_DETECTED = 3.0  # standard deviations, beyond which a parallax tells a distance
 _MARGIN = 0.1  # mag, about the range of a pool's magnitudes
 
 
@@ -36,6 +39,8 @@ class Source:
         distance: kpc.
         size: ``theta_star`` in µas or ``R_star`` in R☉, if either is given.
         motion: along (l, b), with its covariance, in mas/yr. It is heliocentric, unless ``against_bulge``.
+        parallax: mas.
+        light_follows: the measurements of Ψ with whose errors those of the ``readings`` are correlated.
     """
 
     population: str | None = None
@@ -45,15 +50,37 @@ class Source:
     motion: tuple[Array, Array] | None = None
     readings: tuple[Reading, ...] = ()
     against_bulge: bool = False
+    parallax: Gaussian | None = None
+    light_follows: tuple[str, ...] = ()
 
     @property
     def priors(self) -> dict[str, Measurement]:
         """Those on its distance and its size, by their names in ``Lenses``."""
-        return {**({"DS": self.distance} if self.distance else {}), **self.size}
+        placed = {"DS": self.distance, "source_parallax": self.parallax}
+        return {**{name: known for name, known in placed.items() if known}, **self.size}
+
+    def motion_on_the_sky(self, sky: Sky) -> dict[str, Measurement]:
+        """Its north and east components, each by itself."""
+        assert self.motion
+        turn = sky.to_north_east
+        pairs = zip(turn @ self.motion[0], np.sqrt(np.diag(turn @ self.motion[1] @ turn.T)), strict=True)
+        return {name: Gaussian(mu, s, s, signed=True) for name, (mu, s) in zip(SOURCE_MOTION, pairs, strict=True)}
 
     @cached_property
     def stars(self) -> Sources:
         """Which stars can be the source, before its light is counted."""
+        if not (parallax := self.parallax):
+            return self.stars_at_any_parallax
+        stars, (least, most) = self.stars_at_any_parallax, map(float, parallax.span(_REACH))
+
+        def density(distance: Array) -> Array:
+            return np.exp(parallax.log_density(1 / distance)) * (stars.density(distance) if stars.density else 1)
+
+        within = 1 / least if least > 0 else math.inf
+        return replace(stars, nearest=max(stars.nearest, 1 / most), within=within, density=density)
+
+    @cached_property
+    def stars_at_any_parallax(self) -> Sources:
         known = self.distance or Limits(0.0, math.inf)
         if isinstance(known, Limits):
             return Sources(self.population, known.min, known.max, self.gamma, self.motion)
@@ -62,17 +89,14 @@ class Source:
         nearest, farthest = map(float, known.span(_REACH))
         return Sources(self.population, max(nearest, 0.0), farthest, None, self.motion, known.density)
 
-    def heliocentric(self, galaxy: Galaxy, sky: Sky) -> "Source":
-        """With a motion against the bulge turned into one against the Sun, by the model's own bulge."""
-        if not (self.motion and self.against_bulge):
-            return self
-        return replace(self, motion=(self.motion[0] + bulge_motion(galaxy, sky), self.motion[1]), against_bulge=False)
-
     def rounded(self) -> dict[str, Hashable]:
         """By key, roughly, all that bears on the timescales of its events. The size does not."""
         found: dict[str, Hashable] = {"population": self.population, "gamma": self.gamma}
         if self.distance:
             found["distance"] = _rounded(self.distance, _KILOPARSECS)
+        if self.parallax:
+            measured = self.parallax.value > _DETECTED * self.parallax.sigma
+            found["parallax"] = math.floor(1 / (self.parallax.value * _KILOPARSECS)) if measured else "far"
         if self.motion:
             found["proper_motion"] = (*np.floor(self.motion[0] / _MOTION).tolist(), self.against_bulge)
         for each in self.readings:
@@ -88,6 +112,10 @@ class Source:
             pooled = replace(pooled, gamma=first.gamma)
         if "distance" in keys:
             pooled = replace(pooled, distance=_pooled_distance([each.distance for each in alike if each.distance]))
+        if "parallax" in keys:
+            values, sigmas = np.array([(each.parallax.value, each.parallax.sigma) for each in alike if each.parallax]).T
+            width = math.sqrt(values.var() + np.mean(sigmas**2))
+            pooled = replace(pooled, parallax=Gaussian(float(values.mean()), width, width, signed=True))
         if "proper_motion" in keys:
             means, covariances = map(np.array, zip(*(each.motion for each in alike if each.motion), strict=True))
             motion = means.mean(axis=0), covariances.mean(axis=0) + np.cov(means.T, ddof=0)
@@ -136,11 +164,63 @@ def gives_size(spec: Spec) -> bool:
 def parse_source(spec: Spec, sky: Sky) -> Source:
     given, light = with_light(SourceKeys, spec, "source")
     distance = _parse_distance(given.distance, sky) if "distance" in spec else None
+    distance, parallax = _parse_parallax(given.parallax, distance) if "parallax" in spec else (distance, None)
     if "gamma" in spec and isinstance(distance, Exact | Gaussian):
         raise InputError("source.gamma shapes the model's prior, which source.distance replaces; give one of them")
     motion, against_bulge = _parse_motion(given.proper_motion, sky) if "proper_motion" in spec else (None, False)
     size, readings = parse_size(spec, "source"), parse_source_light(spec, light, "source")
-    return Source(given.population, distance, given.gamma, size, motion, readings, against_bulge)
+    return Source(given.population, distance, given.gamma, size, motion, readings, against_bulge, parallax)
+
+
+def _parse_parallax(entry: object, distance: Measurement | None) -> tuple[Measurement | None, Gaussian | None]:
+    """The distance and the parallax. One that is exact, or has limits, is a distance."""
+    known = parse_measurement(entry, "source.parallax", signed=True)
+    if isinstance(known, Gaussian):
+        least, most = map(float, known.span(_REACH))
+    else:
+        least, most = (known.min, known.max) if isinstance(known, Limits) else (known.value, known.value)
+    if most <= 0 or least > _NEAREST_STAR:
+        raise InputError("source.parallax: no star has such a parallax; check its sign and its error, which are in mas")
+    if isinstance(known, Gaussian):
+        return distance, None if isinstance(distance, Exact) else known
+    if distance:
+        raise InputError("source.parallax has no error, so it gives a distance, as source.distance does; keep one")
+    return Exact(1 / least) if least == most else Limits(1 / most, 1 / least if least > 0 else math.inf), None
+
+
+def with_chain(source: Source, chain: Chain | None, sky: Sky) -> Source:
+    """With the mean and the spread of a chain's astrometry. They guide the tables, while its draws are the Ψ."""
+    if chain and "source_parallax" in chain.draws:
+        if source.parallax or isinstance(source.distance, Exact):
+            raise InputError("source.parallax, or an exact source.distance, is given beside the chain's; keep one")
+        (mean,), variance = _moments(chain, ["source_parallax"])
+        width = math.sqrt(variance.item())
+        source = replace(source, parallax=Gaussian(mean, width, width, signed=True))
+    if chain and SOURCE_MOTION[0] in chain.draws:
+        if source.motion:
+            raise InputError("source.proper_motion is given both in the chain and apart from it; keep one")
+        (mean, covariance), turn = _moments(chain, SOURCE_MOTION), sky.to_north_east.T
+        source = replace(source, motion=(turn @ mean, turn @ covariance @ turn.T))
+    return source
+
+
+def _moments(chain: Chain, names: Sequence[str]) -> tuple[Array, Array]:
+    columns = np.array([chain.draws[name] for name in names])
+    apart = columns - (mean := columns @ chain.weights)[:, None]
+    return mean, (apart * chain.weights) @ apart.T + 1e-6 * np.eye(len(names))
+
+
+def parallax_doubts(spec: Spec, source: Source) -> list[str]:
+    found = []
+    if "parallax" in spec and "distance" in spec and not isinstance(source.distance, Limits):
+        found.append(
+            "source.distance is used beside source.parallax. If it was worked out from that, this counts it twice"
+            if source.parallax
+            else "source.parallax changes nothing, since source.distance is exact"
+        )
+    if source.parallax and source.parallax.span(_DETECTED)[0] > _NEARBY:
+        found.append(f"source.parallax puts the source {1000 / source.parallax.value:.2g} pc away. Its unit is mas")
+    return found
 
 
 def _parse_distance(entry: Any, sky: Sky) -> Measurement:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, get_args
 
 from mcsample.base.constants import Json, Spec
 from mcsample.base.errors import InputError, located
@@ -22,12 +22,13 @@ from mcsample.likelihoods.joint import OBSERVABLES
 from mcsample.likelihoods.measurements import Measurement, SoftLimits, central
 
 # What an event can tell of its lens besides the timescale. At a given tE, a proper motion is an Einstein radius.
-Clue = Literal["thetaE", "piE", "lens light", "blend", "lens.mass", "orbital motion"]
-CLUES: tuple[Clue, ...] = ("thetaE", "piE", "lens light", "blend", "lens.mass", "orbital motion")
+Clue = Literal["thetaE", "piE", "direction", "lens light", "blend", "lens.mass", "orbital motion"]
+CLUES: tuple[Clue, ...] = get_args(Clue)
 _CLUE_IN: dict[str, Clue] = {
     name: "piE" if name.startswith("piE") else "thetaE" for name in OBSERVABLES if name != "tE"
 }
 _CLUE_IN |= dict.fromkeys(ORBITAL_RATES, "orbital motion")
+_CLUE_IN["direction"] = "direction"
 
 
 @dataclass(frozen=True, eq=False)

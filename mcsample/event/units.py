@@ -54,7 +54,7 @@ def plain(value: Any, path: tuple[str, ...] = ()) -> Any:
 def _unit_at(path: tuple[str, ...]) -> str:
     """That of the outermost key that has one, which so is also that of its value and its errors."""
     for at, key in enumerate(path if "correlation" not in path[-1:] else ()):
-        if all(band in BANDS or band.removesuffix(DEREDDENED) in BANDS for band in key.split("-")):
+        if all(band in BANDS or band.removesuffix(DEREDDENED) in BANDS for band in key.removesuffix("_err").split("-")):
             return "mag"
         if unit := _UNITS.get(path[max(at - 1, 0) : at + 1]) or _UNITS.get((key,)):
             return unit

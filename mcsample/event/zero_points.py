@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsample.base.bands import BANDS
+from mcsample.base.bands import BAND_DATA
 from mcsample.base.constants import Json, Spec
 from mcsample.base.errors import InputError
 from mcsample.event.clump import DISAGREE
-from mcsample.event.photometry import Reading, StatedDust, bands_of, parse_readings
+from mcsample.event.dust import StatedDust
+from mcsample.event.photometry import Reading, bands_of, parse_readings
 from mcsample.likelihoods.measurements import Limits
 from mcsample.priors.dust.clump import DustOnScale
 from mcsample.priors.dust.extinction import Dust
-from mcsample.priors.stars.photometry import IN_AB
 
 CALIBRATED, SOURCE = "calibrated", "source"
 _SHARP = 200.0  # mas. Of the light curves, only Roman's resolve stars that are closer
@@ -79,8 +79,8 @@ def on_one_scale(
         else each
         for each in source
     )
-    plain = Dust(layer.extinction, layer.covariance, layer.along, layer.distance)
-    return OnOneScale(source, blend, replace(dust, dust=replace(layer, offset=layer.extinction) if alone else plain))
+    on_scale = replace(layer, offset=layer.extinction) if alone else layer.calibrated
+    return OnOneScale(source, blend, replace(dust, dust=on_scale))
 
 
 def _is_tied(reading: Reading, layer: Dust) -> bool:
@@ -89,7 +89,7 @@ def _is_tied(reading: Reading, layer: Dust) -> bool:
 
 def _usual(table: str, readings: Sequence[Reading], spec: Spec) -> str:
     if table == "blend":
-        romans = all(IN_AB[BANDS.index(band)] for each in readings for band in each.bands)
+        romans = all(BAND_DATA[band].of == "Roman" for each in readings for band in each.bands)
         return SOURCE if romans or spec["blend"].get("radius", math.inf) >= _SHARP else CALIBRATED
     # A paper that gives I beside I0, and only a limit on the lens, has that limit from its fit's blend.
     from_the_fit = readings and not spec.get("clump") and all(isinstance(each.measurement, Limits) for each in readings)

@@ -54,6 +54,20 @@ class Factor:
 
 
 @dataclass(frozen=True)
+class Constant(Factor):
+    """The same for every pair, and so of use only between solutions."""
+
+    log: float
+    precise = False
+
+    def log_weight(self, lenses: Lenses, members: Members) -> Numeric:
+        return self.log
+
+    def log_typical(self) -> float:
+        return self.log
+
+
+@dataclass(frozen=True)
 class HostLaw(Factor):
     """The chance of hosting the planet, ∝ (M/M☉)^exponent."""
 

@@ -115,7 +115,7 @@ class LensStars:
         else:
             mean, covariance = light.single(first)
         DL = systems.DL[lens]
-        dimming, scatter = self._dimming(bands).behind(self.dust.fraction(DL))
+        dimming, scatter = self._dimming(bands).behind(self.dust.fraction(DL, systems.DS[lens]))
         mean += dimming
         mean += _MODULUS * np.log(DL) + 10
         covariance += scatter

@@ -88,7 +88,7 @@ def _source_stars(solution: Solution, galaxy: Galaxy, sources: Sources) -> Sourc
     even = (np.arange(_SOURCES) + 0.5) / _SOURCES
     entry, node = np.divmod(_quantiles(weights.reshape(1, -1), even), len(distance))
     distance, dust = distance[node], solution.dust.dust
-    fraction = dust.fraction(distance)
+    fraction = dust.fraction(distance, distance)
     reading = next((each for each in solution.source_readings if len(each.bands) == 1), None)
     share, mass = (table[entry] for table in masses_by_magnitude(galaxy, reading.bands[0] if reading else "I"))
     if reading is None:

@@ -14,7 +14,7 @@ from mcsample.base.lenses import Lenses
 from mcsample.event.second_source import roles
 from mcsample.event.solution import Solution
 from mcsample.factors.exclusions import ruled_out
-from mcsample.factors.factor import TYPICAL_DENSITY, Factor, HostClasses, HostLaw, MassRange
+from mcsample.factors.factor import TYPICAL_DENSITY, Constant, Factor, HostClasses, HostLaw, MassRange
 from mcsample.factors.orbital_motion import OrbitalMotion
 from mcsample.factors.spread import Spread, models_of_one_shape, spread_of
 from mcsample.likelihoods.joint import OBSERVABLES
@@ -90,6 +90,7 @@ class Problem:
         psi, (distance, weight) = self.solution.likelihood, self.sightline.source_nodes(32)
         total = math.log(weight @ self.sightline.rough_rate(distance) + 1e-300) + psi.log_area()
         total += sum(factor.log_typical() for factor in self.factors)
+        total -= math.log(parallax.area()) if (parallax := self.solution.source.parallax) else 0.0
         total -= sum(math.log(psi.size(name) / TYPICAL_DENSITY) for name in psi.valued if name in OBSERVABLES)
         redundant = set(psi.redundant) & set(psi.having(Gaussian))
         return total - sum(math.log(psi.conditional(name, {}).sigma / psi.size(name)) for name in sorted(redundant))
@@ -109,8 +110,7 @@ def pose(
     """
     if spread := spread_of(solution, galaxy):
         galaxy = spread.galaxy
-    if solution.source.against_bulge:
-        solution = solution.with_source(solution.source.heliocentric(galaxy, solution.sky))
+    solution = solution.heliocentric(galaxy)
     double = roles(solution.likelihood, solution.stated_sources) if solution.stated_sources[1:] else None
     solution, light = replace(solution, likelihood=double.sampled) if double else solution, None
     factors: list[Factor] = []
@@ -125,6 +125,7 @@ def pose(
     if solution.dust:
         # Imported here, so that an event with no light pays nothing for it.
         from mcsample.factors.blend_light import BlendLight
+        from mcsample.factors.correlated_light import CorrelatedLight
         from mcsample.factors.lens_light import LensLight
         from mcsample.factors.lens_stars import LensStars
         from mcsample.factors.neighbours import with_blend_as_limits
@@ -133,7 +134,10 @@ def pose(
         if solution.blend and not solution.blend.detected:
             solution = with_blend_as_limits(solution, galaxy)
         if any(each.readings for each in solution.stated_sources):
-            factors.append(light := SourceLight(solution, galaxy, double.lead if double else 0))
+            lead, follows = double.lead if double else 0, solution.source.light_follows
+            factors.append(
+                light := CorrelatedLight(solution, galaxy) if follows else SourceLight(solution, galaxy, lead)
+            )
             sources, size = light.sources, light.size
         stars = LensStars(solution, galaxy)
         if solution.blend:
@@ -145,6 +149,8 @@ def pose(
         guide = stars.mass_guide(solution.lens.readings)
         if not stars.may_be_dark:
             young = stars.young_kinds()
+    if solution.source.parallax and solution.name:
+        factors.append(_share_of_parallax(solution, galaxy, lit=light is not None))
     if double:
         from mcsample.factors.second_source import SecondSource
 
@@ -167,6 +173,15 @@ def pose(
     if spread and (spread.reweighted or spread.shape):
         problem = _with_parameters(problem, spread)
     return _with_host_classes(problem) if problem.hosts else problem
+
+
+def _share_of_parallax(solution: Solution, galaxy: Galaxy, *, lit: bool) -> Factor:
+    """Rates are per source of the measured parallax. Solutions differ in how common such a source is."""
+    if solution.sources.gamma is None:
+        return Constant(0.0)
+    sets = (solution.sources, solution.source.stars_at_any_parallax)
+    own, every = (replace(each, gamma=2.0 if lit else each.gamma).counts(galaxy, solution.sky, 512)[1] for each in sets)
+    return Constant(math.log(own.sum() / every.sum()))
 
 
 def _with_host_classes(problem: Problem) -> Problem:

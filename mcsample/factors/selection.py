@@ -1,6 +1,7 @@
 """Which of the model's stars look like the source, at each distance, and how large those are."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -66,6 +67,17 @@ class Selection:
     log_share: Array
     misfit: Array
     sizes: Sizes
+
+    @classmethod
+    def stacked(cls, tables: Sequence["Selection"]) -> "Selection":
+        """As one, in which each table's populations follow those of the one before."""
+        log_share, misfit = np.vstack([each.log_share for each in tables]), np.vstack([each.misfit for each in tables])
+        sizes = Sizes(*map(np.hstack, zip(*(each.sizes for each in tables), strict=True)))
+        return cls(tables[0].distance, log_share, misfit, sizes)
+
+    def log_share_at(self, population: Array, distance: Array) -> Array:
+        below, upper = bracket(self._position(distance), len(self.distance))
+        return self.log_share[population, below] * (1 - upper) + self.log_share[population, below + 1] * upper
 
     def share(self, distance: Array) -> Array:
         """(populations, n): S_j(D)."""
@@ -165,14 +177,15 @@ def dimming_of(sky: Sky, readings: tuple[Reading, ...], dust: Dust, distance: Ar
     front of the bulge lacks some of the dust that was taken off, and so seems bluer and brighter.
     """
     seen = np.array([*(reading.weights for reading in readings), np.zeros(RADIUS)])
-    observed, fraction = (
-        np.array([*(not each.dereddened for each in readings), True]),
-        dust.fraction(distance),
-    )
+    observed = np.array([*(not each.dereddened for each in readings), True])
+    fraction, in_bulge = dust.fraction(distance, distance), meets_the_clump(sky)
     if observed.all():
         return dust.seen_in(seen).behind(fraction)
-    mean, covariance = dust.seen_in(seen * observed[:, None]).behind(np.ones(len(distance)))
-    near_side = np.array(_NEAR_SIDE * dust.distance if meets_the_clump(sky) else 0.0)
+    own = fraction if dust.errors and not in_bulge else np.ones(len(distance))
+    mean, covariance = dust.seen_in(seen * observed[:, None]).behind(own)
+    if not in_bulge:
+        return mean, covariance
+    near_side = np.array(_NEAR_SIDE * dust.distance)
     lacking = (dust.fraction(near_side) - fraction).clip(0)
     excess, spread = Dust.seen_in(dust, seen).behind(lacking)  # with no zero point
     return mean - excess, covariance + spread
@@ -185,10 +198,9 @@ def at_face_value(readings: tuple[Reading, ...], error: Array) -> Array:
     it: they count as the star's own departure from the model, so the model's commoner stars do not pull the colour.
     """
     k = len(readings)
-    shared = np.zeros((len(error), max(len(each.shared_errors) for each in readings)))
-    for row, reading in enumerate(readings):
-        shared[row, : len(reading.shared_errors)] = reading.shared_errors
-    added = shared @ shared.T
+    added = _products([each.shared_errors for each in readings], len(error))
+    if any(each.correlated for each in readings):  # their variances are the measurements' own
+        added += _products([each.correlated for each in readings], len(error)) * (1 - np.eye(len(error)))
     rows = [row for row, each in enumerate(readings) if each.dereddened and not isinstance(each.measurement, Limits)]
     if rows:
         own = np.ix_(rows, rows)
@@ -198,6 +210,14 @@ def at_face_value(readings: tuple[Reading, ...], error: Array) -> Array:
         added[k:, rows] = added[rows, k:].T
         added[k:, k:] = 2 * slopes.T @ noise @ slopes  # once with the readings, and once as the width that remains
     return added
+
+
+def _products(parts: Sequence[tuple[float, ...]], size: int) -> Array:
+    """(size, size): the covariance of the first rows, from what each of some independent errors adds to each."""
+    table = np.zeros((size, max(map(len, parts))))
+    for row, own in zip(table, parts, strict=False):
+        row[: len(own)] = own
+    return table @ table.T
 
 
 def _candidates(readings: tuple[Reading, ...], stars: Array, shift: Array, covariance: Array) -> tuple[Array, Array]:

@@ -60,10 +60,10 @@ class SourceLight(Factor):
         self._limit = misfit_limit(self._readings)
         self._every = stated if stated.gamma is None else replace(stated, gamma=2.0)  # light replaces its stand-in
         alike = self._alike(self._readings)
-        self.selection, chance = alike.selection, alike.chance
+        self.selection, self.slack, chance = alike.selection, alike.slack, alike.chance
         scarce = stated.gamma is not None and alike.number.sum() * _PER_SQUARE_DEGREE < _SCARCE
         self._unlike = alike.slack > 1 or scarce
-        self.sources = replace(self._every, likeness=lambda distance: self.selection.share(distance) / chance)
+        self.sources = replace(self._every, likeness=lambda distance: alike.selection.share(distance) / chance)
         # Solutions differ in the source's flux, and so in how common such a source is.
         self._log_chance = 0.0
         if solution.name:

@@ -15,6 +15,7 @@ from mcsample.event.solution import Solution
 from mcsample.factors.selection import at_face_value, dimming_of, model_error, sized_by_optical_colour
 from mcsample.likelihoods.measurements import Gaussian, Limits
 from mcsample.likelihoods.photometry import Prediction, draw, match
+from mcsample.priors.dust.extinction import meets_the_clump
 from mcsample.priors.galaxy.census import count_population
 from mcsample.priors.galaxy.model import Galaxy, Population
 from mcsample.priors.stars.photometry import RADIUS
@@ -124,14 +125,14 @@ class SourceMagnitudes:
     def _shared_dust(self, DL: Array, DS: Array) -> Array:
         """(rows, bands, n): the covariance of the source's dust and the lens's.
 
-        It is half of the two variances less that of their difference. The clouds are a Brownian bridge, which is tied
-        down where the dust was stated, and dereddened light puts the source there.
+        It is half of the two variances less that of their difference. Dereddened light puts the source where the dust
+        was stated, unless a profile knows better.
         """
-        observed = np.array([not each.dereddened for each in self.rows])
-        near, far = self.dust.fraction(DL), self.dust.fraction(DS) if observed.all() else np.ones(len(DS))
+        observed, scatter = np.array([not each.dereddened for each in self.rows]), self.dust.scatter
+        placed = observed.all() or (self.dust.errors and not meets_the_clump(self.sky))
+        near, far = self.dust.fraction(DL, DS), self.dust.fraction(DS, DS) if placed else np.ones(len(DS))
         low, high = np.minimum(near, far), np.maximum(near, far)
-        common = np.maximum(low * (1 - high), (low - 1) * high).clip(0)
-        clouds = np.abs(low - low**2) + np.abs(high - high**2) - 2 * common
+        clouds = scatter.variance(low) + scatter.variance(high) - 2 * scatter.covariance(low, high)
         dimming = self.dust.seen_in(self.seen * observed[:, None])
         both = dimming.behind(near)[1] + dimming.behind(far)[1]
         apart = (dimming.terms @ np.array([(high - low) ** 2, clouds])).reshape(both.shape)

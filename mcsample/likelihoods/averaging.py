@@ -4,11 +4,10 @@ import numpy as np
 
 from mcsample.base.errors import InputError
 from mcsample.likelihoods.chain import Chain
-from mcsample.likelihoods.joint import Likelihood
+from mcsample.likelihoods.joint import ASTROMETRY, Likelihood
 from mcsample.likelihoods.measurements import Gaussian
 
-_IMAGED = ("mu_hel", "mu_hel_N", "mu_hel_E")
-_NOT_AVERAGED = ("DS", *_IMAGED)
+_NOT_AVERAGED = ("DS", "mu_hel", "mu_hel_N", "mu_hel_E", "direction", *ASTROMETRY)
 
 
 def averaged_names(likelihood: Likelihood) -> list[str]:
@@ -24,8 +23,11 @@ def averaged_names(likelihood: Likelihood) -> list[str]:
             f"--uncertainty mixture cannot average over both a chain and the error of {names[0]} in an event with "
             f"orbital motion; leave out {' and '.join(likelihood.motion)}, or use likelihood"
         )
-    if set(_IMAGED) & set(likelihood.correlation.names) and set(names) & set(likelihood.correlation.names):
-        raise InputError("--uncertainty mixture cannot correlate a heliocentric motion with the light curve's values")
+    if set(_NOT_AVERAGED) & set(likelihood.correlation.names) and set(names) & set(likelihood.correlation.names):
+        raise InputError(
+            "--uncertainty mixture cannot correlate a heliocentric motion, a direction or the source's astrometry "
+            "with the light curve's values; use likelihood"
+        )
     return names
 
 

@@ -7,12 +7,15 @@ import numpy as np
 
 from mcsample.base.constants import Array, Spec
 from mcsample.base.errors import InputError
-from mcsample.base.lenses import ORBITAL_RATES, PARALLAXES, SIGNED
+from mcsample.base.lenses import ORBITAL_RATES, PARALLAXES, SIGNED, SOURCE_MOTION
 from mcsample.base.schema import checked, table_of
 from mcsample.likelihoods.fit_prior import KEPT, FitPrior, finite_column, parse_chain_prior
 from mcsample.likelihoods.galactic import Galactic
 
 COLUMNS = ("tE", "piE", "piEN", "piEE", "thetaE", "rho", "tstar", "rho2", "mu_rel", *KEPT, *ORBITAL_RATES)
+COLUMNS += ("source_parallax", *SOURCE_MOTION)
+_SOURCE_SPREAD = 3.0  # mas/yr, of the sources' motions
+_LEAST_PARALLAX = 1e-3  # mas. No source is farther, though noise can put a draw there
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,18 +78,21 @@ def parse_chain(given: Spec) -> Chain:
     weights = np.ones(size) if given.get("weights") is None else finite_column(given["weights"], "chain.weights")
     if len(weights) != size or np.any(weights < 0) or not weights.any():
         raise InputError(f"chain.weights must be {size} numbers, none negative and not all zero")
-    kept = weights > 0
+    total, kept = weights.sum(), (weights > 0) & (draws.get("source_parallax", 1.0) > _LEAST_PARALLAX)
+    if not kept.any():
+        raise InputError("chain.draws.source_parallax is never positive, so no star has it; check its sign, in mas")
     draws, weights = {name: column[kept] for name, column in draws.items()}, weights[kept]
     for name, column in draws.items():
         if name not in SIGNED and np.any(column <= 0):
             raise InputError(f"chain.draws.{name} must be positive, and has {column.min():g}. Is it a logarithm?")
-    if ("piEN" in draws) != ("piEE" in draws):
-        raise InputError("chain.draws needs both piEN and piEE, or neither")
+    for first, second in (PARALLAXES[0], SOURCE_MOTION):
+        if (first in draws) != (second in draws):
+            raise InputError(f"chain.draws needs both {first} and {second}, or neither")
     if "piEN" in draws and not np.all(np.hypot(draws["piEN"], draws["piEE"]) > 0):
         raise InputError("chain.draws has piEN = piEE = 0, which no lens gives; if the fit fixed them, leave them out")
     prior = parse_chain_prior(given.get("prior"), draws)
     # Not the logarithm of their ratio, which underflows for a nested sampler's first draws.
-    log_weights, fitted = np.log(weights) - np.log(weights.sum()) - prior.log_density(draws, kept), None
+    log_weights, fitted = np.log(weights) - np.log(total) - prior.log_density(draws, kept), None
     if prior.galactic and (logs := prior.galactic.at_draws) is not None:
         if len(logs) != size:
             key = "chain.prior.galactic.log_density"
@@ -100,7 +106,9 @@ def parse_chain(given: Spec) -> Chain:
 def _features(columns: Mapping[str, Array]) -> list[Array]:
     """Coordinates in which a step of 1 changes the event rate about as much in each."""
     features = [np.log(column) for name, column in columns.items() if name not in {*SIGNED, *KEPT}]
-    features += [columns[name] for name in columns if name in SIGNED and not set(PARALLAXES[0]) <= set(columns)]
+    signed = [name for name in columns if name in SIGNED and name not in SOURCE_MOTION]
+    features += [columns[name] for name in signed if not set(PARALLAXES[0]) <= set(columns)]
+    features += [columns[name] / _SOURCE_SPREAD for name in SOURCE_MOTION if name in columns]
     if set(PARALLAXES[0]) <= set(columns):
         size = np.hypot(columns["piEN"], columns["piEE"])
         features += [np.log(size), columns["piEN"] / size, columns["piEE"] / size]

@@ -19,6 +19,9 @@ class Correlation:
         index = np.array([self.names.index(name) for name in names], np.intp)
         return self.matrix[np.ix_(index, index)]
 
+    def of(self, names: list[str]) -> "Correlation":
+        return Correlation(tuple(names), self.among(names))
+
 
 def parse_correlation(spec: Spec, entries: Spec) -> tuple[Correlation, Spec]:
     """The event's correlation, and its raw ``entries`` with the sigmas that a covariance supplies filled in."""
@@ -45,7 +48,7 @@ def parse_correlation(spec: Spec, entries: Spec) -> tuple[Correlation, Spec]:
             if abs(stated / sigma - 1) > 0.02:
                 raise InputError(f"{name}.sigma is {stated:g}, but covariance.matrix makes it {sigma:g}; drop one")
             entry["sigma"] = float(sigma)
-        if set(entry) != {"value", "sigma"}:
+        if set(entry) - {"system"} != {"value", "sigma"}:
             raise InputError(f"{name} is in {key}.names, so it takes value and sigma, not plus, minus or limits")
         filled[name] = entry
     return Correlation(tuple(names), matrix), filled

@@ -10,7 +10,17 @@ import numpy as np
 
 from mcsample.base.constants import Array, Numeric
 from mcsample.base.errors import InputError
-from mcsample.base.lenses import COMPANION, MOTION, ORBITAL_RATES, PARALLAXES, POWERS, Lenses, combine, independent
+from mcsample.base.lenses import (
+    COMPANION,
+    MOTION,
+    ORBITAL_RATES,
+    PARALLAXES,
+    POWERS,
+    SOURCE_MOTION,
+    Lenses,
+    combine,
+    independent,
+)
 from mcsample.likelihoods.chain import Chain
 from mcsample.likelihoods.covariance import Correlation
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, Measurement
@@ -28,10 +38,13 @@ OBSERVABLES = (
     "mu_hel_N",
     "mu_hel_E",
     "mu_hel",
+    "direction",
 )
 SOURCE_PRIORS = ("DS", "theta_star", "R_star")
+ASTROMETRY = ("source_parallax", *SOURCE_MOTION)  # the source's. Its motion is here only if it is correlated
 OF_COMPANION = (*COMPANION, *ORBITAL_RATES)
 _TYPICAL_COMPONENT = 0.08  # of a parallax
+_TYPICAL_ANGLE = 144.0  # degrees: directions are then as sparse as a typical logarithm
 
 _Form = TypeVar("_Form", Exact, Gaussian, Limits)
 
@@ -40,7 +53,7 @@ _Form = TypeVar("_Form", Exact, Gaussian, Limits)
 class Likelihood:
     """Ψ, with each Gaussian at height 1, each exact value a δ-function, and a chain at unit area.
 
-    ``measurements`` also holds what is known of the source (``SOURCE_PRIORS``) and the companion, in the same forms.
+    ``measurements`` also holds what is known of the source (``SOURCE_PRIORS``, ``ASTROMETRY``) and the companion.
     """
 
     measurements: Mapping[str, Measurement]
@@ -64,8 +77,11 @@ class Likelihood:
 
     @cached_property
     def valued(self) -> list[str]:
-        """What has a value rather than a limit: the exact, then the chain's columns, then the most precise first."""
-        gaussians = self.having(Gaussian)
+        """What has a value rather than a limit: the exact, then the chain's columns, then the most precise first.
+
+        Gaussians of the source's astrometry are left out, since the line of sight's tables follow those.
+        """
+        gaussians = {name: known for name, known in self.having(Gaussian).items() if name not in ASTROMETRY}
         by_precision = sorted(gaussians, key=lambda name: gaussians[name].sigma / self.size(name))
         return [*self.having(Exact), *self.chained, *by_precision]
 
@@ -96,6 +112,8 @@ class Likelihood:
 
     def size(self, name: str) -> float:
         """A typical, positive value: for a component, that of its vector."""
+        if name == "direction":
+            return _TYPICAL_ANGLE
         if name == self.lone_component:
             return math.hypot(self._rms(name), _TYPICAL_COMPONENT)
         parts = next((vector for vector in (self.parallax, MOTION) if name in vector), [name])
@@ -131,7 +149,7 @@ class Likelihood:
         """Ψ of the other measurements. A chain stays whole."""
         kept = [name for name in self.correlation.names if name not in names]
         measurements = {name: known for name, known in self.measurements.items() if name not in names}
-        return Likelihood(measurements, Correlation(tuple(kept), self.correlation.among(kept)), self.chain)
+        return Likelihood(measurements, self.correlation.of(kept), self.chain)
 
     def with_measurements(self, measurements: Mapping[str, Measurement]) -> "Likelihood":
         """Ψ with these, uncorrelated, in place of any of the same names."""
@@ -141,12 +159,15 @@ class Likelihood:
     def log_density(self, lenses: Lenses, satisfied: Iterable[str] = ()) -> Numeric:
         """ln Ψ of the Gaussians and the limits. The lenses are known to lie within the limits named in ``satisfied``.
 
-        A Gaussian on the source is a prior, so it comes as a density in the logarithm of its quantity.
+        A Gaussian on the source is a prior, so it comes as a density in the logarithm of its quantity. That of its
+        motion comes last, and has unit area, as it does in the line of sight's tables.
         """
         total: Numeric = 0.0
         seen: dict[str, Array] = {}
         for name in self.having(Gaussian):
-            total = total + self.conditional(name, seen).log_density(lenses[name])
+            total = total + (gaussian := self.conditional(name, seen)).log_density(lenses[name])
+            if name in SOURCE_MOTION:
+                total = total - math.log(gaussian.area())
             seen[name] = lenses[name]
             if name in SOURCE_PRIORS:
                 total = total + lenses.ln(name) - math.log(self.conditional(name, {}).area())
@@ -155,8 +176,8 @@ class Likelihood:
         return total
 
     def log_area(self) -> float:
-        """ln ∫ Ψ over the observables, and the orbital motion, that have Gaussians."""
-        names = [name for name in self.having(Gaussian) if name in OBSERVABLES]
+        """ln ∫ Ψ over the observables, the source's parallax and the orbital motion, that have Gaussians."""
+        names = [name for name in self.having(Gaussian) if name in (*OBSERVABLES, "source_parallax")]
         names += [name for name in ORBITAL_RATES if isinstance(self.measurements.get(name), Gaussian)]
         correlated = self.correlation.among([name for name in names if name in self.correlation.names])
         return sum(math.log(self.conditional(name, {}).area()) for name in names) + np.linalg.slogdet(correlated)[1] / 2

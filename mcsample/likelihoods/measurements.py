@@ -253,6 +253,11 @@ def central(known: Measurement) -> float:
     return math.prod(ends) ** (1 / len(ends))
 
 
+def spread(known: Measurement) -> float:
+    """The error of a value, or a third of the range between two limits."""
+    return (known.max - known.min) / 3 if isinstance(known, Limits) else getattr(known, "sigma", 0.0)
+
+
 def quantile_of(known: Measurement, probability: Array) -> Array:
     """Of a positive quantity on which no model has a say. Between limits it is even in its logarithm."""
     if isinstance(known, Limits):

@@ -17,11 +17,11 @@ from scipy.stats import qmc
 
 from mcsample.base.constants import AU_PER_YEAR, Array, Numeric
 from mcsample.base.errors import InputError
-from mcsample.base.lenses import Lenses
+from mcsample.base.lenses import SOURCE_MOTION, Lenses
 from mcsample.factors.problem import Problem
 from mcsample.likelihoods.joint import SOURCE_PRIORS
 from mcsample.priors.galaxy.model import Members
-from mcsample.quadrature.elimination import Elimination
+from mcsample.quadrature.elimination import Elimination, crowded
 from mcsample.quadrature.integrand import Encounters, Integrand
 from mcsample.quadrature.scope import obstacle
 from mcsample.quadrature.stretching import CENTRES, Columns, Stretching
@@ -29,6 +29,8 @@ from mcsample.results.diagnostics import REPLICATES, kish_ess, replicate_error
 from mcsample.results.draws import Draws
 from mcsample.results.records import Diagnostics
 
+_TERMS = ("lens_term", "source_term")  # from which the stars' own motions are drawn
+_KEPT = ("along_l", "along_b", "q", *SOURCE_MOTION, *_TERMS)
 _ROUNDS, _ROUND = 5, 2**14  # of stretching, and the nodes in each
 _NODES = (2**13, 2**14, 2**15)  # in each replicate: the first of these that promises the ESS below
 _WANTED_ESS, _LEAST_ESS = 60_000, 1000  # by Kish's formula, which takes no credit for the nodes' evenness
@@ -139,14 +141,15 @@ class _Rule:
         # At the cube's far corners the arithmetic overflows. The integrand there is zero.
         with np.errstate(all="ignore"):
             placed = self.elimination(along, self.ln_masses[:, lens_group], partial(self.columns, lens_group))
-            M, x, v, DS, theta_star, heading, volume, psi = placed
-            pairs = self.integrand.pairs(lens, source, x, np.asarray(DS))
+            M, x, v, DS, theta_star, heading, volume, source_motion, psi = placed
+            pairs = self.integrand.pairs(lens, source, x, np.asarray(DS), list(source_motion.values()))
             if heading is None:
                 heading, angle = _aimed(along["direction"], v, pairs)
                 volume = volume * angle
             base = {"M": M, "pi_rel": (1 - x) / (x * DS), "mu_rel": v / (AU_PER_YEAR * x * DS), "DS": DS}
             logs = {name: np.log(value) for name, value in {**base, "theta_star": theta_star}.items()}
             given = {"M": M, "x": x, "v": v, "DS": DS, "along_l": heading[0], "along_b": heading[1]}
+            given |= source_motion | dict(zip(_TERMS, self.integrand.terms(lens, source), strict=True))
             if solution.orbits:
                 given["q"] = solution.mass_ratio.for_rate(Lenses(solution.sky, logs, given), of_q)
             lenses = Lenses(solution.sky, logs, given)
@@ -168,7 +171,7 @@ class _Rule:
             cube.take(kept, axis=1),
             spare.take(kept, axis=1),
             _taken(logs, kept),
-            _taken({name: given[name] for name in ("along_l", "along_b", "q") if name in given}, kept),
+            _taken({name: given[name] for name in _KEPT if name in given}, kept),
             pairs.members.take(kept),
             weights[kept],
             block_ess,
@@ -176,16 +179,12 @@ class _Rule:
 
 
 def _aimed(along: Array, v: Array, pairs: Encounters) -> tuple[Array, Array]:
-    """Directions (2, n) that crowd about the mean velocity's, in a wrapped Cauchy distribution; and dφ / d along."""
+    """Directions (2, n) that crowd about the mean velocity's; and dφ / d along."""
     (l, b), (ll, lb, bb) = pairs.mean, pairs.covariance
     l = l + 1e-12  # a mean of exactly zero needs a direction too
     drift = np.sqrt(l * l + b * b)
     l, b = l / drift, b / drift
-    width = 1 / np.sqrt(1 + 2 * v * drift / (ll * b * b - 2 * lb * l * b + bb * l * l))
-    tangent = width * np.tan(math.pi * (along - 0.5))  # of half the angle from the mean
-    closeness = 2 / (1 + tangent * tangent)
-    cos, sin = closeness - 1, closeness * tangent
-    return np.array([cos * l - sin * b, sin * l + cos * b]), math.pi * closeness * (width + tangent * tangent / width)
+    return crowded(along, l, b, 1 / np.sqrt(1 + 2 * v * drift / (ll * b * b - 2 * lb * l * b + bb * l * l)))
 
 
 def _taken(columns: dict[str, Numeric], index: Array) -> dict[str, Numeric]:

@@ -23,11 +23,11 @@ from mcsample.base.constants import (
     Array,
     Numeric,
 )
-from mcsample.base.lenses import MOTION, POWERS, independent
+from mcsample.base.lenses import MOTION, POWERS, SOURCE_MOTION, independent
 from mcsample.factors.problem import Problem
 from mcsample.likelihoods.averaging import averaged_names
 from mcsample.likelihoods.joint import SOURCE_PRIORS
-from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, LogGaussian
+from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, LogGaussian, spread
 
 _SIGMAS = 12.0
 _LOGIT_X, _USUAL_LOGIT_X = 18.0, 3.0
@@ -66,6 +66,7 @@ class Solved(NamedTuple):
         heading: (2, n) along l and b, or None where what is measured leaves the direction of motion to the model.
         volume: in (ln M, ln v, x, DS, ln θ★), and in φ if there is a ``heading``, per unit volume of the cube. It holds
             the 1/f that each exact observable leaves.
+        source_motion: by name, in mas/yr, if it is correlated with the observables and so has axes of its own.
         psi: under the paper's reading, the weight of the ``averaged`` values.
     """
 
@@ -76,6 +77,7 @@ class Solved(NamedTuple):
     theta_star: Numeric
     heading: Array | None
     volume: Array
+    source_motion: dict[str, Numeric]
     psi: Array
 
 
@@ -113,6 +115,7 @@ class Elimination:
                     chosen += [name, *(other for other in self.vector if other != name)]
                     fixed += products
         self.unplaced = [name for name in wanted if name not in chosen]
+        chosen += [name for name in SOURCE_MOTION if name in psi.measurements]
         self.uncertain = [name for name in chosen if name not in self.exact]
         known = set(_closure(dict.fromkeys(fixed, 1.0)))
         # Of M and x, M is left free, since a class of remnants spans so little of it. But μ_hel needs x to give θE.
@@ -125,7 +128,9 @@ class Elimination:
             "direction": len(self.vector) < 2,
         }
         self.variables = [*self.uncertain, *(name for name, is_free in free.items() if is_free)]
-        self._directed = bool(self.vector) or any(name in psi.measurements for name in (*psi.parallax, *MOTION))
+        self._directed = bool(self.vector) or not psi.measurements.keys().isdisjoint(
+            [*psi.parallax, *MOTION, "direction"]
+        )
 
     def _yields_to_mass(self, name: str, chosen: list[str], fixed: list[str]) -> bool:
         """Whether this value would fix M, and so loosely that M is the better axis. It then counts through Ψ alone."""
@@ -155,8 +160,8 @@ class Elimination:
         values, volume, psi = self._measured(along, n)
         DS, heading = values["DS"], None
         if "direction" in along and self._directed:
-            angle = 2 * math.pi * along["direction"]
-            heading, volume = np.array([np.cos(angle), np.sin(angle)]), volume * 2 * math.pi
+            heading, span = self._heading(along["direction"])
+            volume = volume * span
         if self.vector == self.psi.parallax:  # d ln πE dφ = dπ₁ dπ₂ / πE²
             values["piE"], heading = _polar(sky.to_parallax_axes.T @ self._components(values, n))
             volume = volume / values["piE"] ** 2
@@ -198,14 +203,24 @@ class Elimination:
             volume = volume * span
         else:
             v = known["mu_rel"] * MAS * DL / (YEAR * DAY) if "mu_rel" in known else rE / (known["tE"] * DAY)
-        return Solved(M, x, v, DS, known.get("theta_star", 1.0), heading, volume, psi)
+        of_source = {name: values[name] for name in SOURCE_MOTION if name in values}
+        return Solved(M, x, v, DS, known.get("theta_star", 1.0), heading, volume, of_source, psi)
+
+    def _heading(self, along: Array) -> tuple[Array, Numeric]:
+        """Unit vectors along l and b, which crowd about any measured direction; and dφ / d along."""
+        if not (known := self.psi.measurements.get("direction")):
+            return np.array([np.cos(2 * math.pi * along), np.sin(2 * math.pi * along)]), 2 * math.pi
+        sky = self.problem.solution.sky
+        near = math.radians(sky.direction_near)
+        l, b = sky.to_north_east.T @ [math.cos(near), math.sin(near)]
+        return crowded(along, l, b, min(math.radians(spread(known)), 1))
 
     def guess(self, name: str, along: Array) -> Array:
         """Roughly where on one of ``variables`` the integrand lies, erring on the wide side."""
         if name == "x":
             return 1 / np.cosh(_LOGIT_X * (1 - 2 * along) / _USUAL_LOGIT_X) ** 2
         known = self.psi.measurements.get(name)
-        if name in self.averaged or not isinstance(known, Gaussian):
+        if name in (*self.averaged, "direction") or not isinstance(known, Gaussian):
             return np.ones(len(along))
         return np.exp(known.log_density(self._uncertain(name, along, {})[0]) / 2)
 
@@ -231,7 +246,7 @@ class Elimination:
         if name == "DS":
             DS = sources.nearest + (self.reach - sources.nearest) * along
             # A Gaussian on the source comes from Ψ as a density in the logarithm.
-            return DS, (self.reach - sources.nearest) / (DS if sources.density else 1)
+            return DS, (self.reach - sources.nearest) / (DS if isinstance(known, Gaussian) else 1)
         if isinstance(known, Gaussian):
             gaussian = self.psi.conditional(name, earlier)
             low, high = gaussian.span(_SIGMAS)
@@ -263,6 +278,14 @@ def _range(name: str, limits: Limits) -> tuple[float, float] | None:
     if name in _USUAL and limits.max < _USUAL[name]:
         return math.log(limits.max) - _LN_BEYOND, math.log(limits.max)
     return None
+
+
+def crowded(along: Array, l: Numeric, b: Numeric, width: Numeric) -> tuple[Array, Array]:
+    """Directions (2, n) in a wrapped Cauchy distribution about the unit vector (l, b); and dφ / d along."""
+    tangent = width * np.tan(math.pi * (along - 0.5))  # of half the angle from that vector
+    closeness = 2 / (1 + tangent * tangent)
+    cos, sin = closeness - 1, closeness * tangent
+    return np.array([cos * l - sin * b, sin * l + cos * b]), math.pi * closeness * (width + tangent * tangent / width)
 
 
 def _polar(vector: Array) -> tuple[Array, Array]:

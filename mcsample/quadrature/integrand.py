@@ -9,11 +9,12 @@ It shares no table with the samplers, and works in km and s.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mcsample.base.constants import AU_PER_YEAR, DAY, KPC, YEAR, Array
+from mcsample.base.constants import AU_PER_YEAR, DAY, KPC, YEAR, Array, Numeric
 from mcsample.base.lenses import Lenses
 from mcsample.factors.problem import Problem
 from mcsample.priors.galaxy.model import Members
@@ -66,6 +67,9 @@ class Integrand:
         shining = np.flatnonzero(weights[entries].any(axis=1))
         self.source_entry, self._sources = entries[shining], table.take(shining, axis=1)
         self._sources[0] *= weights[self.source_entry]
+        self._any_motion, self._from_north_east = self._sources, sky.to_north_east.T
+        self._term = (np.arange(len(entries)) - np.searchsorted(entries, entries)).astype(np.int8)
+        self._source_term = self._term[shining]
         if sources.motion:
             self._sources = _given_motion(self._sources, AU_PER_YEAR * self.distance, *sources.motion)
         self.source_number = self._sources[0]
@@ -93,10 +97,19 @@ class Integrand:
         along = (ln_mass - self._ln_min.take(kind)) / (self._ln_max - self._ln_min).take(kind)
         return _interpolate(self._masses, kind, along)[0] * ((along >= 0) & (along <= 1))
 
-    def pairs(self, lens: Array, source: Array, x: Array, DS: Array) -> Encounters:
+    def terms(self, lens: Array, source: Array) -> tuple[Array, Array]:
+        """Which of its population's velocity terms each has."""
+        return self._term.take(self._lens_term.take(lens)), self._source_term.take(source)
+
+    def pairs(self, lens: Array, source: Array, x: Array, DS: Array, motion: Sequence[Numeric] = ()) -> Encounters:
+        """With the source's own ``motion``, north and east in mas/yr, their number is per (mas/yr)² of that."""
         kind = self.lens_kind.take(lens)
         near = _interpolate(self._lenses, self._lens_term.take(lens), x * DS / self._reach)
-        far = _interpolate(self._sources, source, DS / self._reach)
+        far = _interpolate(self._any_motion if motion else self._sources, source, DS / self._reach)
+        if motion:
+            own = self._from_north_east @ np.array(motion) * AU_PER_YEAR * DS
+            far[0] *= _gaussian(own - far[1:3], far[3:]) * (AU_PER_YEAR * DS) ** 2
+            far[1:3], far[3:] = own, 0.0
         covariance = near[3:] + x * x * far[3:]
         covariance[::2] += self._kick.take(kind) ** 2
         mean = near[1:3] - x * far[1:3] - (1 - x) * self._observer

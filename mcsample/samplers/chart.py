@@ -14,16 +14,17 @@ A heliocentric motion is no such sum, but gives μ_rel once π_rel is known. So 
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
 from mcsample.base.geometry import Sky
-from mcsample.base.lenses import BASE, MOTION, PARALLAXES, POWERS, Lenses, combine, independent
+from mcsample.base.lenses import BASE, MOTION, PARALLAXES, POWERS, SOURCE_MOTION, Lenses, combine, independent
 from mcsample.event.mass_ratio import MassRatio
 from mcsample.likelihoods.joint import OBSERVABLES, Likelihood
-from mcsample.likelihoods.measurements import Exact, Gaussian, Limits
+from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, spread
 from mcsample.samplers import axes
 from mcsample.samplers.gaussians import Gaussians
 from mcsample.samplers.imaged_motion import AimedDirection, EarthFrame
@@ -38,6 +39,7 @@ _CHAIN_ERROR = 0.4  # a chain's column, whatever its shape
 _HELIOCENTRIC_ERROR = 0.2  # μ_hel stands for μ_rel, from which it differs by Earth's motion
 _LONE_ERROR = 0.6  # one component of the parallax stands for its size
 _IMAGED = (*MOTION, "mu_hel")
+_NO_PRODUCT = ("direction", *SOURCE_MOTION)
 _PRODUCT_OF = {name: "piE" for pair in PARALLAXES for name in pair} | dict.fromkeys(_IMAGED, "mu_rel")
 
 
@@ -71,6 +73,9 @@ class Chart:
         self._placed: list[str] = []
         for name in self._candidates():
             self._add(name)
+        for name in (name for name in SOURCE_MOTION if name in likelihood.measurements):
+            self.axes.append(axes.Observed(name, likelihood, list(self._placed)))
+            self._placed.append(name)
         if free_size:
             if independent([*self.basis, "theta_star"]):
                 self.basis.append("theta_star")
@@ -140,13 +145,16 @@ class Chart:
         if set(MOTION) <= set(gaussians):
             north, east = (gaussians[name] for name in MOTION)
             return [base, AimedDirection(self.sky, north.value, east.value, max(north.sigma, east.sigma))]
+        if known := self.likelihood.measurements.get("direction"):  # a unit vector, already in the event's frame
+            angle, still = math.radians(self.sky.direction_near), replace(self.sky, date=None)
+            return [base, AimedDirection(still, math.cos(angle), math.sin(angle), math.radians(spread(known)))]
         return [axes.Direction(), base]
 
     def _candidates(self) -> list[str]:
         """What could be a coordinate, the most tightly known first."""
-        psi = self.likelihood
+        psi, gaussians = self.likelihood, self.likelihood.having(Gaussian)
         widths = dict.fromkeys([*psi.having(Exact), *psi.chained], 0.0)
-        widths |= {name: known.sigma / psi.size(name) for name, known in psi.having(Gaussian).items()}
+        widths |= {name: known.sigma / psi.size(name) for name, known in gaussians.items() if name in psi.valued}
         for name, limits in psi.having(Limits).items():
             if name in POWERS and name != "DS" and _bounds(limits):
                 widths[name] = math.log(limits.max / limits.min) / _LIMITS_IN_WIDTHS if limits.min else math.inf
@@ -212,7 +220,7 @@ class Chart:
         """
         psi, prior = self.likelihood, Gaussians(mean, covariance)
         second = () if psi.lone_component else psi.parallax[1:]  # a vector counts once
-        for name in (name for name in psi.valued if name not in (*second, "mu_hel_E", *faint)):
+        for name in (name for name in psi.valued if name not in (*second, "mu_hel_E", *_NO_PRODUCT, *faint)):
             prior.measure(_PRODUCT_OF.get(name, name), math.log(psi.size(name)), self.log_error(name))
         bounds = psi.having(Limits) | {name: Limits(0.0, self.near_zero[name].sigma / 2) for name in faint}
         for name, limits in bounds.items():
@@ -222,8 +230,8 @@ class Chart:
             prior.follow(guide)
         rows = np.array([POWERS[name][1] for name in self.basis], float)
         centres = prior.mean @ rows.T + [math.log(POWERS[name][0]) for name in self.basis]
-        spread = rows @ prior.covariance @ rows.T
-        widths = np.sqrt(spread.diagonal(axis1=1, axis2=2))
+        scatter = rows @ prior.covariance @ rows.T
+        widths = np.sqrt(scatter.diagonal(axis1=1, axis2=2))
         guess = dict(zip(self.basis, zip(centres.T, widths.T, strict=True), strict=True))
         if self._has("mu_hel"):
             guess["mu_hel"] = guess["mu_rel"]
@@ -234,7 +242,7 @@ class Chart:
             z_mean[:, at], noise[:, at, at] = start.centre, (margin * start.width) ** 2
             for name, slope in start.slopes.items():
                 slopes[:, at, self.basis.index(_PRODUCT_OF.get(name, name))] = slope
-        return z_mean, slopes @ spread @ slopes.swapaxes(1, 2) + noise, prior.log_evidence
+        return z_mean, slopes @ scatter @ slopes.swapaxes(1, 2) + noise, prior.log_evidence
 
     def log_error(self, name: str) -> float:
         """Roughly the error of a measured value's logarithm."""

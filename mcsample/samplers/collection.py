@@ -3,13 +3,13 @@
 import numpy as np
 
 from mcsample.base.constants import Array, Numeric
-from mcsample.base.lenses import BASE
+from mcsample.base.lenses import BASE, SOURCE_MOTION
 from mcsample.likelihoods.measurements import Exact
 from mcsample.results.draws import Draws
 from mcsample.results.records import Diagnostics
 from mcsample.samplers.target import Evaluation, Target
 
-_GIVEN = ("along_l", "along_b", "chain_draw", "q")
+_GIVEN = ("along_l", "along_b", "chain_draw", "q", *SOURCE_MOTION)
 
 
 class Collection:

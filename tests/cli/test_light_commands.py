@@ -18,7 +18,7 @@ QUICK = ["--method", "importance", "--ess", "500", "--no-check", "--seed", "1"]
     ("text", "message"),
     [
         (DUSTY + "source.R = 19", "source: unknown key 'R'.*F146"),
-        (DUSTY + "lens.F160W = 19", "lens: unknown key 'F160W'.*F146"),
+        (DUSTY + "lens.F444W = 19", "lens: unknown key 'F444W'.*F146"),
         (DUSTY + "dust.B = 3", "dust: unknown key 'B'"),
         (DUSTY + "lens.Ks = 19", "write K for Ks"),
         (DUSTY + "source.W149 = 19", "write F146 for W149"),
@@ -55,7 +55,6 @@ def test_bad_light_is_refused_with_a_remedy(text, message, tmp_path, capsys):
     ("keys", "message"),
     [
         ({"dust": {"I": 2.0, "K": 1.2}}, "the usual law"),
-        ({"l": 120, "dust": {"I": 0.5}}, "give dust.distance"),
         ({"source": {"I": 19}, "observed": {"thetaE": 0.4, "rho": 0.002}}, "counts one measurement twice"),
     ],
 )

@@ -13,7 +13,8 @@ from mcsample.base.bands import BANDS
 from mcsample.base.constants import KAPPA, SUN_AT_1_KPC
 from mcsample.cli import main
 from mcsample.event.follow_up_parsing import with_follow_up
-from mcsample.priors.dust.extinction import CLOUDS, PATCHINESS
+from mcsample.priors.dust.extinction import PATCHINESS
+from mcsample.priors.dust.profiles import CLOUDS
 from mcsample.results.quantiles import quantiles
 
 MODEL, SHARES = "koshimoto2021", (0.158655, 0.5, 0.841345)

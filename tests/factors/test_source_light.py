@@ -13,7 +13,8 @@ import mcsample
 from mcsample.base.bands import BANDS
 from mcsample.base.constants import SUN_AT_1_KPC
 from mcsample.factors.selection import select
-from mcsample.priors.dust.extinction import CLOUDS, PATCHINESS
+from mcsample.priors.dust.extinction import PATCHINESS
+from mcsample.priors.dust.profiles import CLOUDS
 from mcsample.priors.galaxy.census import SOURCE_ERROR, count
 from mcsample.priors.stars import surface_brightness
 

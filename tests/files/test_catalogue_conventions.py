@@ -200,7 +200,7 @@ def test_other_columns_draw_no_warning(row, cells):
             {name: 1}
             for name in (
                 "F146_lens",
-                "lens_F160W",
+                "lens_F444W",
                 "lens_g",
                 "I_s",
                 "Imag",

@@ -190,7 +190,7 @@ def test_every_reader_names_an_unused_measurement(table, tmp_path, caplog):
     assert [named in text for text in caplog.messages] == [True] * 3
 
 
-@pytest.mark.parametrize("name", ["A_I_lo", "dA_I", "A_I_rms", "E(B-V)", "distance"])
+@pytest.mark.parametrize("name", ["A_I_lo", "dA_I", "A_I_rms", "E(B-V)", "D_kpc"])
 def test_what_a_dust_map_does_not_use_is_named(table, name):
     assert f"went unused: {name};" in event_with(table(f"l,b,A_I,{name}", "1,-3,1.5,0.4")).warnings[0]
 
@@ -201,7 +201,7 @@ def test_a_dust_map_does_not_depend_on_the_order_of_its_rows(table):
     found = {tuple(event_with(path, l).spec["dust"]["I"] for l in (1, 1.1, 1.3)) for path in paths}
     assert found in ({(1, 2, 4)}, {(2, 2, 4)})  # the first position lies midway
     with pytest.raises(InputError, match="2 rows give different dust"):
-        event_with(table("l,b,distance,A_I", "1,-3,2,0.7", "1,-3,8,1.5"))
+        event_with(table("l,b,D_kpc,A_I", "1,-3,2,0.7", "1,-3,8,1.5"))
 
 
 def test_the_digest_follows_the_cells_and_how_they_are_read(table):

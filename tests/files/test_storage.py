@@ -185,7 +185,7 @@ def test_a_files_size_follows_the_ess(method, tmp_path):
 def test_the_readme_event_is_small_and_keeps_its_summary(tmp_path):
     subject = mcsample.Event.from_file(ROOT / "likelihoods" / "ogle-2005-blg-390.toml")
     (posterior := mcsample.infer(subject, "koshimoto2021-extended", seed=1)).save(path := tmp_path / "out.h5")
-    assert path.stat().st_size < 7.5e6
+    assert path.stat().st_size < 7.5e6 / 35 * len(posterior.names)
     for name, wanted in posterior.summary()["quantities"].items():
         assert_holds(statistics_of_draws(path, name), {key: x for key, x in wanted.items() if type(x) is float}, 1e-5)
     with h5py.File(path) as file:

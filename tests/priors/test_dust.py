@@ -8,7 +8,7 @@ from scipy import integrate
 
 from mcsample.base.bands import BANDS
 from mcsample.base.geometry import Sky
-from mcsample.event.photometry import parse_dust, parse_extinction
+from mcsample.event.dust import parse_dust, parse_extinction
 
 SKY = Sky(1.0, -3.9, None)
 

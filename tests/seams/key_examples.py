@@ -104,6 +104,7 @@ EXAMPLES = {
     "observed.piE_angle": Example(
         210.0, FRAMED | {"observed.piE_parallel": gauss(0.3, 0.02), "observed.piE_angle": 30.0}
     ),
+    "observed.direction": Example(gauss(210, 3), FRAMED | {"observed.thetaE": gauss(0.7, 0.05)}),
     "observed.mu_hel_N": Example(gauss(16, 1), {"observed.mu_hel_N": gauss(2, 1), "observed.mu_hel_E": gauss(2, 1)}),
     "observed.mu_hel_E": Example(gauss(16, 1), {"observed.mu_hel_N": gauss(2, 1), "observed.mu_hel_E": gauss(2, 1)}),
     # A companion makes the lens heavier, and no free-floating planet.
@@ -121,6 +122,7 @@ EXAMPLES = {
     **{key: example for ending in "34" for key, example in _later_companion(ending).items()},
     "source.population": Example("bulge", {"l": 12.0}),
     "source.distance": Example({"min": 1.0, "max": 3.0}),
+    "source.parallax": Example(gauss(0.5, 0.02)),
     "source.gamma": Example(4.0, {"l": 40.0, "source.gamma": 0.0}),
     "source.radius": Example(3.0, {"source.radius": 1.0, "observed.rho": gauss(1.5e-3, 1e-4)}),
     "source.angular_radius": Example(1.8, {"source.angular_radius": 0.6, "observed.rho": gauss(1.5e-3, 1e-4)}),
@@ -160,6 +162,10 @@ EXAMPLES = {
     "dust.scale_height": Example(2.0, SEEN | {"dust.scale_height": 0.02}),
     "dust.distance": Example(0.3, SEEN | {"dust.scale_height": 1.0}),
     **{f"dust.{band}": Example(4.0, {f"dust.{band}": 0.0, f"lens.{band}": gauss(20.0, 0.05)}) for band in BANDS},
+    "dust.profile": Example(
+        {"distance": [0.1, 0.2], "I": [0.0, 4.0]}, SEEN | {"dust.scale_height": 2.0}, {"dust.scale_height": None}
+    ),
+    "dust.law": Example("disk", {"dust.I": 40.0, "lens.K": gauss(21.0, 0.05), "dust.distance": 0.1}),
     "dust.map": Example(
         str(ROOT / "tests/files/dust-map.csv"), {"dust.I": 0.0, "lens.I": gauss(20.0, 0.05)}, {"dust.I": None}
     ),

@@ -8,18 +8,28 @@ from commands import COMMANDS, smear
 from key_examples import EVENT, EXAMPLES, LABELS
 
 import mcsample
-from mcsample.base.bands import BANDS
+from mcsample.base.bands import BAND_DATA, BANDS
 from mcsample.event.keys import every_key
 
-# All bands are one mechanism from the parser on, so only the commands that read them differently take them all.
+# All bands are one mechanism from the parser on, so only the commands that read them differently take them all. Those
+# take each band as the lens's and the source's, and one band of each telescope in the other tables.
 _EVERY_BAND = ("importance", "batch")
 _QUICK = (*_EVERY_BAND, "ensemble", "under a fit")
-_OTHER_BANDS = set(BANDS) - {"I"}
+_ONE_OF_EACH = set({band.of: name for name, band in BAND_DATA.items()}.values())
+
+
+def is_tried(command, key):
+    table, _, name = key.rpartition(".")
+    if (band := name if name in BANDS else name.removesuffix("0")) not in BANDS or band == "I":
+        return True
+    return command in _EVERY_BAND and (band in _ONE_OF_EACH or (table in ("lens", "source") and name == band))
+
+
 PAIRS = [
     pytest.param(command, key, marks=() if command in _QUICK else pytest.mark.slow)
     for command in COMMANDS
     for key in every_key()
-    if key not in LABELS and (command in _EVERY_BAND or key.rpartition(".")[2] not in _OTHER_BANDS)
+    if key not in LABELS and is_tried(command, key)
     if (command, key) != ("under a fit", "galaxy")  # the fit is the galaxy
 ]
 _BEFORE = {}

@@ -21,6 +21,7 @@ from mcsample.event.solution import Solution
 from mcsample.event.survey import Sample
 from mcsample.event.survey_events import SurveyEvent, field_centre, shared_source
 from mcsample.likelihoods.measurements import Exact, Limits
+from mcsample.priors.dust.profiles import DustProfile
 
 _SQUARE = 1.0  # degrees: the side of the squares that stand for fields in a survey that has none
 _SEASONS = 6  # of a year, within which Earth's velocity is taken to be the same
@@ -60,7 +61,8 @@ def share_sightlines(
 
 def _main_traits(source: _Traits) -> _Traits:
     """The source's population, its distance, and its brightness in one band."""
-    main = ["population", "distance", *[key for key, _ in source if key.removesuffix(DEREDDENED) in BANDS][:1]]
+    bands = [key for key, _ in source if key.removesuffix(DEREDDENED) in BANDS]
+    main = ["population", "distance", "parallax", *bands[:1]]
     return tuple(trait for trait in source if trait[0] in main)
 
 
@@ -144,10 +146,11 @@ def on_common_lines(events: Sequence[Characterised]) -> tuple[tuple[Characterise
 def _setting(event: SurveyEvent) -> Hashable:
     """All that its rate at a given timescale depends on."""
     whole, source = event.whole, event.whole.source
-    if source.motion or (event.selection.readings and whole.orbits):
+    if source.motion or source.parallax or (event.selection.readings and whole.orbits):
         return event
     lit = whole.dust if source.readings or event.selection.readings else None
     dust = lit and (lit.dust.extinction.tobytes(), lit.dust.covariance.tobytes(), round(lit.dust.distance, 1))
+    profile = lit and isinstance(lit.dust.along, DustProfile) and lit.dust.along
     square = round(signed_longitude(whole.sky.l) / _LINE), round(whole.sky.b / _LINE)
-    of_source = source.population, source.distance, source.gamma, source.readings, dust
+    of_source = source.population, source.distance, source.gamma, source.readings, dust, profile
     return event.field, square, whole.sky.date, whole.kind_of_lens, of_source

@@ -8,6 +8,7 @@ from itertools import permutations
 from mcsample.base.errors import InputError, unknown
 from mcsample.files.catalogues.conventions import Conventions, Named
 from mcsample.files.catalogues.entries import system_of
+from mcsample.files.catalogues.gaia import gaia_columns, idle_columns
 from mcsample.files.catalogues.keys import (
     CHECKS,
     LIGHT,
@@ -41,6 +42,7 @@ class Choice:
     doubts: dict[str, list[int]]  # for a measurement, the unused columns that look like its errors
     unknown_bases: list[int]  # the unused logarithms of measurements that no other column gives
     settled: set[str]  # the keys that the user gave a column, or none
+    has_gaia: bool  # whether columns were taken as Gaia's
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,10 @@ def choose_columns(mapper: Mapper, origin: Origin, conventions: Conventions, map
         raise InputError(f"--column both uses and ignores {table.label(min(both))}; choose one")
     logarithms = [] if origin.columns else _add_by_meaning(found, settled, mapper, conventions)
     _add_by_name(found, settled, mapper, origin, conventions)
+    of_gaia = {key: at for key, at in gaia_columns(headings).items() if at not in _places(found) | mapper.ignored}
+    of_gaia = {key: at for key, at in of_gaia.items() if key not in {*found, *settled}}
+    found |= {key: _Found(at, Named(Meaning(key))) for key, at in of_gaia.items()}
+    mapper.ignored |= idle_columns(headings) - _places(found) if of_gaia else set()
     _keep_one_position(found, mapping)
     mapper.used = _places(found)
     for key, column in found.items():
@@ -74,7 +80,7 @@ def choose_columns(mapper: Mapper, origin: Origin, conventions: Conventions, map
         _add_correlation(found, mapper)
     doubts = {name: mapper.doubts(TERMS[name], found[name].index) for name in MEASURED if name in found}
     columns = {key: _column(table, key, found) for key in QUANTITY_OF if key in found}
-    return Choice(columns, doubts, [at for at in logarithms if at not in mapper.used], settled)
+    return Choice(columns, doubts, [at for at in logarithms if at not in mapper.used], settled, bool(of_gaia))
 
 
 def _places(found: Mapping[str, _Found]) -> set[int]:

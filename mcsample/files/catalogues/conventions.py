@@ -15,7 +15,7 @@ from mcsample.files.glossary.terms import LOGARITHMS, TERMS, canonical
 
 _OTHER = next(tool for tool in TOOLS if tool.name == "other")
 _SHORT_DATES = 2_450_000
-_MOVING = ("tE", "tstar", "mu_rel", "piE", "piEN", "piEE", "piE_parallel", "piE_perp")  # what depends on the frame
+_MOVING = ("tE", "tstar", "mu_rel", "piE", "piEN", "piEE", "piE_parallel", "piE_perp", "direction")  # by frame
 
 
 @dataclass(frozen=True)

@@ -314,4 +314,4 @@ def _ours(column: Column, value: float) -> float:
         if column.log * value > 100:
             raise InputError(f"{value:g} is too large for a logarithm")
         value = float(f"{math.exp(column.log * value):.12g}")
-    return _scaled(value, column.scale)
+    return _scaled(value, column.scale) + column.shift if column.shift else _scaled(value, column.scale)

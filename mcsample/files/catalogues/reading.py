@@ -15,7 +15,7 @@ from mcsample.base.errors import InputError, located
 from mcsample.base.lenses import PARALLAXES
 from mcsample.event.keys import WIDEST_U0
 from mcsample.event.marks import LOG
-from mcsample.files.catalogues import row_frames
+from mcsample.files.catalogues import gaia, row_frames
 from mcsample.files.catalogues.columns import choose_columns, position_of
 from mcsample.files.catalogues.conventions import find_conventions
 from mcsample.files.catalogues.entries import Entry, RowReader
@@ -133,7 +133,7 @@ class Catalogue:
         taken = {column.index for column in self.columns.values()}.union(also_used)
         ignored = [table.label(index) for index in range(table.width) if index not in taken]
         lines = [f"{table.path}: {len(self):,} rows, read as {self.origin.title}."]
-        lines += [*self.origin.notes, *self._conventions.notes()]
+        lines += [*self.origin.notes, *self._conventions.notes(), *[gaia.NOTE] * self._choice.has_gaia]
         if self._lenses:
             lines.append(
                 f"The planets of one host and solution are one event, so there are {len(self.events):,} events. For a "
@@ -206,6 +206,8 @@ class Catalogue:
             self._add_settings(keys, reader, values)
             if motion:
                 keys.setdefault("source", {})["proper_motion"] = motion
+                keys |= gaia.correlation(reader, values.get("source_parallax"), motion)
+            warnings += gaia.doubts(reader) if motion or "source_parallax" in values else []
         except InputError as error:
             return Row(index, name, None, messages=(f"{self.place(index)}: {error}",))
 

@@ -81,6 +81,12 @@ def screen(
     elif "mu_hel" in values:  # tables list it as often among their results as among their measurements
         warnings.append("mu_hel was used as a measurement of its own; if it was derived, give --column mu_hel=")
 
+    if "direction" in values and not has_frame:
+        del values["direction"]
+        warnings.append("direction was not used: it needs its frame, from t0_par or --frame")
+    elif values.keys() >= {"direction", "piEN", "piEE"}:
+        warnings.append("direction was used as a measurement of its own; if it was derived, give --column direction=")
+
     if not values.keys().isdisjoint(COMPANION):
         warnings += _whole_companions(values)
     if "ds_dt" in values:

@@ -15,7 +15,7 @@ _LONGITUDE, _SOUTH, _NORTH = 9.5, -10.0, 4.5  # degrees. Past them, genulens sil
 
 @dataclass(frozen=True, eq=False)
 class MappedDust:
-    entries: Spec  # bands and colour excesses as in [dust], the surest first
+    entries: Spec  # as in [dust]: bands and colour excesses, the surest first, or a profile
     warnings: tuple[str, ...] = ()
 
 

@@ -1,4 +1,4 @@
-"""A user's own map: a table of points on the sky, of which the nearest serves."""
+"""A user's own map: a table of points on the sky, of which the nearest serves. A point may have many distances."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -8,9 +8,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from mcsample.base.constants import Array, Json
+from mcsample.base.defaults import BULGE_MAP, SKY_MAP
 from mcsample.base.errors import InputError, located
 from mcsample.base.geometry import direction, galactic_from_equatorial, signed_longitude
 from mcsample.base.overwriting import protect
+from mcsample.event.dust import ERROR
 from mcsample.files.dust_maps.lookup import SUROT_SCATTER, VVV_EXCESS, DustMap, MappedDust, OffTheMap
 from mcsample.files.glossary.mapper import Mapper
 from mcsample.files.glossary.terms import TERMS, Term, TermKind
@@ -24,6 +26,7 @@ _SAME = 1e-6  # arcminutes within which two rows are at one position
 _NATAF = ("l", "b", "RA", "Dec", "A_I", "E(V-I)", "S_E(V-I)", "mu", "S_mu", "RJKVI", "Quality")
 # Arcminutes within which a published map's point serves, by a column that only it has: Nataf's and Zelakiewicz's.
 _REACH = {"S_E(V-I)": 10.0, "aks_err_up": 1.5}
+_DISTANCE = Term("distance", TermKind.TABULATED, "kpc", ("dist", "dust_distance"), signed=True)
 _FLAGS = (
     Term("Quality", TermKind.TABULATED, names=("QualityFlag", "QF"), signed=True),
     Term("Flag", TermKind.TABULATED, names=("Flags",), signed=True),
@@ -35,7 +38,7 @@ def table_map(path: Path) -> DustMap:
     try:
         status = path.stat()
     except (OSError, ValueError):
-        raise InputError(f'there is no file {path}; give the path of a table, or "surot2020"') from None
+        raise InputError(f'there is no file {path}; give the path of a table, "{BULGE_MAP}" or "{SKY_MAP}"') from None
     protect(path)
     found = _read(path.resolve(), status.st_mtime_ns, status.st_size)
     if isinstance(found, str):
@@ -93,12 +96,16 @@ class _Points:
         if not len(table) or np.abs(l).max() > 360 or np.abs(b).max() > 90:
             raise InputError("a map needs rows whose l and b are Galactic coordinates, in degrees")
         self._extinctions = _extinctions(mapper)
+        self._distance = mapper.values(_DISTANCE) if mapper.place(_DISTANCE) is not None else None
         self._reach = next((reach for name, reach in _REACH.items() if mapper.headings.has(name)), None)
         flags = [table.column(at, blanks=True) for term in _FLAGS if (at := mapper.place(term)) is not None]
         self._flagged = np.any(np.nan_to_num([np.zeros(len(table)), *flags]), axis=0)
         mapper.ignored = {at for name in _NATAF for at in mapper.headings.places(name) if self._reach}
-        self._unused = mapper.unused_warnings("a map gives the dust to the clump, in columns like A_I and A_I_err")
-        self._tree = KDTree(direction(l, b), balanced_tree=False)
+        self._unused = mapper.unused_warnings("a map has columns like l, b, A_I and A_I_err, and perhaps distance")
+        first, self._point = np.arange(len(table)), None
+        if self._distance is not None:  # the tree then holds each position once
+            _, first, self._point = np.unique(signed_longitude(l).round(7) + 1j * b.round(7), True, True)
+        self._tree, self._first = KDTree(direction(l[first], b[first]), balanced_tree=False), first
 
     def __call__(self, l: float, b: float) -> MappedDust:
         chords, rows = self._tree.query(direction(l, b), k=range(1, min(self._tree.n, 200) + 1))
@@ -110,7 +117,7 @@ class _Points:
         if nearest:
             far = [f"the nearest point is {apart[0]:.0f}′ away, and dust varies by 9% within 6′"]
             return MappedDust(nearest, (*(far if apart[0] > _FAR else ()), *self._unused))
-        fault = "flagged as unreliable or as a limit" if self._flagged[rows[0]] else "blank or zero"
+        fault = "flagged as unreliable or as a limit" if self._flagged[self._first[rows[0]]] else "blank or zero"
         for row, distance in zip(rows[apart <= reach], apart, strict=False):
             if entries := self._at_position(row):
                 instead = f"the nearest point is {fault}, so one {distance:.1f}′ away was used"
@@ -119,14 +126,29 @@ class _Points:
 
     def _at_position(self, row: int) -> Json:
         """What the sound rows at this row's position give, on which they must agree."""
+        if self._point is not None:
+            return self._profile(np.flatnonzero((self._point == row) & ~self._flagged))
         rows = self._tree.query_ball_point(self._tree.data[row], _SAME / _ARCMINUTES)
         sound = [entries for each in rows if not self._flagged[each] and (entries := self._entries(each))]
         if any(entries != sound[0] for entries in sound):
             raise InputError(
-                f"{len(sound)} rows give different dust at the nearest position, as in a map with distances; "
-                "keep one row for each position, with the dust to the clump"
+                f"{len(sound)} rows give different dust at the nearest position; keep one, or if they lie at different "
+                "distances, head those `distance`"
             )
         return sound[0] if sound else {}
+
+    def _profile(self, rows: Array) -> Json:
+        """In the first band that these rows have. One distance alone says where a smooth layer has that dust."""
+        assert self._distance is not None
+        rows = rows[np.argsort(self._distance[rows], kind="stable")]
+        if len(rows) == 1:
+            return (entries := self._entries(rows[0])) and {**entries, "distance": float(self._distance[rows[0]])}
+        for key, (values, errors) in self._extinctions.items():
+            if (known := rows[(values[rows] >= 0) & (values[rows] < _PLACEHOLDER)]).size:
+                sigmas = np.where((errors[known] > 0) & (errors[known] < _PLACEHOLDER), errors[known], 0.0)
+                points = np.unique([self._distance[known], values[known], sigmas], axis=1)  # a row may stand twice
+                return {"profile": dict(zip(("distance", key, key + ERROR), points.tolist(), strict=True))}
+        return {}
 
     def _spacing(self, row: int) -> float:
         chords, _ = self._tree.query(self._tree.data[row], k=[min(self._tree.n, _NEIGHBOURS + 1)])

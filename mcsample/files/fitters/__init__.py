@@ -3,11 +3,12 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
 from mcsample.base.errors import InputError, located
-from mcsample.base.lenses import COMPANION, ENDINGS, ORBITAL_RATES
+from mcsample.base.lenses import COMPANION, ENDINGS, ORBITAL_RATES, SOURCE_MOTION
 from mcsample.base.schema import checked
 from mcsample.event.marks import LOG
 from mcsample.event.resolved import Resolved
@@ -21,11 +22,18 @@ from mcsample.files.fitters.options import FitOptions, parse_options
 from mcsample.files.fitters.summaries import summary_keys
 from mcsample.files.fitters.tools import Tool, key
 from mcsample.files.paths import home_expanded
-from mcsample.likelihoods.joint import OF_COMPANION
+from mcsample.likelihoods.joint import ASTROMETRY, OF_COMPANION
 
-_PAIRS = {"piEN": "piEE", "piEE": "piEN", "direction": "piE"}
+_PAIRS = {
+    "piEN": "piEE",
+    "piEE": "piEN",
+    "direction": "piE",
+    "mu_source_N": "mu_source_E",
+    "mu_source_E": "mu_source_N",
+}
 _PAIRS |= {first + ending: second + ending for ending in ENDINGS for first, second in ("sq", "qs")}
 _TOGETHER = {"rho": ["tstar"], "tstar": ["rho"], "piEN": ["piEE"], "piEE": ["piEN"], "piE": ["direction"]}
+_TOGETHER |= {name: [_PAIRS[name]] for name in SOURCE_MOTION}
 _TIMESCALES = ({"tE"}, {"rho", "tstar"}, {"thetaE", "mu_rel"})
 _MOST_LISTED = 20
 
@@ -39,7 +47,7 @@ def read_event_fit(spec: Mapping[str, Any], folder: Path) -> Resolved:
         model = recorded_model(path) if options.tool.geocentric_names else None
         tool = options.tool.in_frame(model.frame if model else None)
         selection, of_pair = _with_its_sources(spec, contents, tool, options)
-        selection = _without_stray_motion(spec, selection)
+        selection, of_source = _with_its_astrometry(spec, _without_stray_motion(spec, selection))
         _require_timescale(spec, selection)
         doubts = unused_doubts(contents, selection, tool)
         _require_usable(spec, selection)
@@ -56,7 +64,10 @@ def read_event_fit(spec: Mapping[str, Any], folder: Path) -> Resolved:
     notes += [*_account(contents, selection, values.medians), *values.notes, *frame.notes]
     if motion := [f'"{column.name}"' for name, column in selection.used.items() if name in ORBITAL_RATES]:
         notes.append(f"the orbital motion weighs the lens. To leave it out, add {' and '.join(motion)} to fit.ignore")
-    warnings = [*contents.warnings, *doubts, *of_pair, *values.warnings, *frame.warnings]
+    if SOURCE_MOTION[0] in selection.used:
+        names = [column.name for name, column in selection.used.items() if name in SOURCE_MOTION]
+        notes.append(f"the source's motion is taken as absolute. If it is against field stars, {ignoring(names)}")
+    warnings = [*contents.warnings, *doubts, *of_pair, *of_source, *values.warnings, *frame.warnings]
     if tool.geocentric_names and not (model or stated.frame) and column_frame(tool, selection) == "heliocentric":
         warnings.append(
             f'it was read as barycentric; confirm that with frame = "heliocentric". {renaming_advice(tool, selection)}'
@@ -91,13 +102,25 @@ def _without_stray_motion(spec: Mapping[str, Any], selection: ChosenColumns) -> 
     )
 
 
+def _with_its_astrometry(spec: Mapping[str, Any], selection: ChosenColumns) -> tuple[ChosenColumns, list[str]]:
+    """What the event itself says of the source's distance or motion comes before the fit's."""
+    source = _table(spec, "source")
+    distance = source.get("distance", {})
+    placed = "parallax" in source or not isinstance(distance, Mapping) or "value" in distance
+    stated = [*(["source_parallax"] if placed else ()), *(SOURCE_MOTION if "proper_motion" in source else ())]
+    if not (names := [column.name for name, column in selection.used.items() if name in stated]):
+        return selection, []
+    rest = replace(selection, used={name: column for name, column in selection.used.items() if name not in stated})
+    return rest, [f"not used, since [source] has its own: {', '.join(names)}. Remove it there, or {ignoring(names)}"]
+
+
 def _stated(spec: Mapping[str, Any]) -> dict[str, str]:
     """The table of each quantity that the event gives itself."""
     return {key.removeprefix(LOG): table for table in ("observed", "companion") for key in _table(spec, table)}
 
 
 def _has_timescale(spec: Mapping[str, Any], used: Iterable[str]) -> bool:
-    observables = set(used) - {"t0", "u0", "weight", *OF_COMPANION}
+    observables = set(used) - {"t0", "u0", "weight", *OF_COMPANION, *ASTROMETRY}
     return bool(observables) and any(names <= {*observables, *_stated(spec)} for names in _TIMESCALES)
 
 

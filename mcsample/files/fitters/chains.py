@@ -22,6 +22,7 @@ from mcsample.files.fitters.weights import read_weights, require_unweighted
 MAX_DRAWS = 1_000_000
 _MISMATCH = 0.05  # in the logarithm of a derived column, which rounding does not reach
 _MATTERS = 0.1  # a Jacobian whose logarithm has this spread moves a mean by up to as many sigma
+_BAGLES_PARALLAX = (0.1126, 0.0213)  # mas: its default prior on piS
 _TOOL_DOUBTS = {"pyLIMA": loss_doubts, "MulensModel": proposal_doubts}
 
 
@@ -48,6 +49,8 @@ def chain_keys(draws: FitDraws, selection: ChosenColumns, options: FitOptions, f
         warnings += population_doubts(draws, selection, burn_in)
         if doubts := _TOOL_DOUBTS.get(options.tool.name):
             warnings += doubts(draws, selection)
+    if "source_parallax" in used and not has_entry(used["source_parallax"], options.prior):
+        warnings += _parallax_prior_doubts(used["source_parallax"], values["source_parallax"], weights)
     medians = {
         name: float(np.quantile(column, 0.5, weights=weights, method="inverted_cdf")) for name, column in values.items()
     }
@@ -60,6 +63,20 @@ def chain_keys(draws: FitDraws, selection: ChosenColumns, options: FitOptions, f
         values |= {"piEN": length * np.cos(angle), "piEE": length * np.sin(angle)}
     chain = {"draws": values, **prior.keys} | ({} if weights is None else {"weights": weights})
     return FitKeys({"chain": chain}, [*notes, *prior.notes], [*warnings, *prior.warnings], medians)
+
+
+def _parallax_prior_doubts(column: FitColumn, values: Array, weights: Array | None) -> list[str]:
+    """A bulge source's parallax is seldom measured, so its draws often show nothing but the fit's prior."""
+    mean, (usual, sigma) = np.average(values, weights=weights), _BAGLES_PARALLAX
+    if (
+        abs(mean - usual) > sigma
+        or not 0.6 < math.sqrt(np.average((values - mean) ** 2, weights=weights)) / sigma < 1.2
+    ):
+        return []
+    return [
+        f"{column.name} was taken to have a flat prior, but looks like BAGLE's default one. If so, write "
+        f'prior = {{ {column.name} = {{ value = {usual}, sigma = {sigma} }} }}; if not, {column.name} = "uniform"'
+    ]
 
 
 def _burn_in(draws: FitDraws, given: object) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError, unknown
-from mcsample.base.lenses import ORBITAL_RATES, SIGNED
+from mcsample.base.lenses import ORBITAL_RATES, SIGNED, UNITS
 from mcsample.base.schema import Text, checked
 from mcsample.files.fitters.contents import Contents, FitDraws
 from mcsample.files.fitters.options import FitOptions
@@ -63,7 +63,7 @@ class FitColumn:
 
     @property
     def signed(self) -> bool:
-        return not {*SIGNED, "t0", "u0", "direction"}.isdisjoint(self.meaning.factors)
+        return not {*SIGNED, "t0", "u0", "source_parallax"}.isdisjoint(self.meaning.factors)
 
     def convert(self, values: Array) -> Array:
         if self.log:
@@ -326,7 +326,7 @@ def interpret(name: str, meanings: Mapping[str, Meaning]) -> tuple[Meaning | Non
     spelt = key(name)
     for prefix in LOGARITHMS:
         meaning = meanings.get(spelt.removeprefix(prefix)) if spelt.startswith(prefix) else None
-        if meaning and meaning.quantity not in {*SIGNED, "t0", "direction"}:
+        if meaning and meaning.quantity not in {*SIGNED, "t0"}:
             return meaning, prefix
     return meanings.get(spelt), ""
 
@@ -358,7 +358,7 @@ def _unit_factor(unit: str, name: str, meaning: Meaning) -> float:
     quantity = meaning.quantity
     if quantity == "weight" or (quantity == "t0" and re.fullmatch("[hbm]?jd", unit, re.I)):
         return 1.0
-    ours = "deg" if quantity == "direction" else _unit_of(meaning.factors)
+    ours = _unit_of(meaning.factors) if quantity in TERMS or meaning.powers else UNITS[quantity]
     if (factor := unit_factor(unit, ours)) is None:
         raise InputError(f"column {name} is in {unit!r}; give it {f'in {ours}' if ours else 'as a pure number'}")
     return factor

@@ -19,10 +19,12 @@ from mcsample.files.fitters.tools import Meaning, key
 from mcsample.files.glossary.terms import LOGARITHMS
 from mcsample.files.tables.tex import plain_text
 from mcsample.likelihoods.chain import COLUMNS
+from mcsample.likelihoods.joint import ASTROMETRY
 
 Powers = Mapping[str, float]
 
-FACTORS = ("tE", "u0", *(name for name in COLUMNS if name != "tE"))  # a product is solved for the first that it can be
+# A product is solved for the first that it can be.
+FACTORS = ("tE", "u0", *(name for name in COLUMNS if name not in ("tE", *ASTROMETRY)))
 _COMPOSITE: dict[str, tuple[float, Powers]] = {
     "tstar": (1.0, {"rho": 1, "tE": 1}),
     "mu_rel": (YEAR, {"thetaE": 1, "tE": -1}),

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mcsample.base.constants import Array
+from mcsample.base.constants import Array, Json
 from mcsample.base.errors import InputError
 from mcsample.base.lenses import COMPANION, SIGNED
+from mcsample.event.correlations import IN_A_MATRIX
 from mcsample.files.fitters.contents import FitKeys, Summary
 from mcsample.files.fitters.naming import ChosenColumns, FitColumn
 from mcsample.files.fitters.options import FitOptions
@@ -32,9 +33,7 @@ def summary_keys(summary: Summary, selection: ChosenColumns, options: FitOptions
             centres[name] = float(own.convert(summary.values[own.at]))
         if own or name not in entries:
             entries[name] = _entry(summary, own or column, centres[name])
-    keys: dict[str, dict[str, object]] = {}
-    for name, entry in entries.items():
-        keys.setdefault("companion" if name in OF_COMPANION else "observed", {})[name] = entry
+    keys = _in_tables(entries)
     if summary.correlation is None:
         note = (
             "each median and its errors are taken as two half-Gaussians. The file has no correlations, so the "
@@ -44,9 +43,9 @@ def summary_keys(summary: Summary, selection: ChosenColumns, options: FitOptions
     places = [column.at for column in used.values()]
     signs = np.sign([column.meaning.scale for column in used.values()])
     matrix = summary.correlation[np.ix_(places, places)] * np.outer(signs, signs)
-    keys["correlation"] = {"names": list(used), "matrix": matrix.tolist()}
+    keys["correlation"] = {"names": [IN_A_MATRIX.get(name, name) for name in used], "matrix": matrix.tolist()}
     try:
-        parse_correlation(keys, entries)
+        parse_correlation(keys, {IN_A_MATRIX.get(name, name): entry for name, entry in entries.items()})
     except InputError:
         raise InputError(
             f"its covariance of {', '.join(used)} is not symmetric and positive definite; "
@@ -55,6 +54,19 @@ def summary_keys(summary: Summary, selection: ChosenColumns, options: FitOptions
     logs = ", ".join(column.name for column in used.values() if column.at in summary.linearised)
     note = "correlated Gaussians" + (f", with the covariance turned from the logarithms of {logs}" if logs else "")
     return FitKeys(keys, [note], medians=centres)
+
+
+def _in_tables(entries: Mapping[str, dict[str, float]]) -> dict[str, Json]:
+    keys: dict[str, Json] = {}
+    for name, entry in entries.items():
+        table, *inner = IN_A_MATRIX.get(name, f"{'companion' if name in OF_COMPANION else 'observed'}.{name}").split(
+            "."
+        )
+        if inner[1:]:  # a component of the source's motion
+            sigma = entry.get("sigma") or (entry["plus"] + entry["minus"]) / 2
+            entry = keys.get(table, {}).get(inner[0], {}) | {inner[1]: entry["value"], f"sigma_{inner[1]}": sigma}
+        keys.setdefault(table, {})[inner[0]] = entry
+    return keys
 
 
 def _require_flat_prior(summary: Summary, selection: ChosenColumns, options: FitOptions) -> None:
@@ -114,5 +126,5 @@ def _entry(summary: Summary, column: FitColumn, value: float) -> dict[str, float
     else:
         plus, minus = (plus * scale, minus * scale) if scale > 0 else (minus * -scale, plus * -scale)
     entry = {"value": value, "sigma": plus} if plus == minus else {"value": value, "plus": plus, "minus": minus}
-    parse_measurement(entry, column.name, signed=column.quantity in SIGNED)
+    parse_measurement(entry, column.name, signed=column.signed)
     return entry

@@ -70,11 +70,13 @@ class Tool:
         return replace(self, frame=frame, own_names={**self.own_names, **renamed}, geocentric_names={})
 
 
+_ASTROMETRY = {"source_parallax": ["piS"], "mu_source_N": ["muS_N", "muS_Dec"], "mu_source_E": ["muS_E", "muS_RA"]}
 _OURS = {name: Meaning(name) for name in (*COLUMNS, "t0", "weight")} | {"weights": Meaning("weight")}
 # The companions by the numbers of their bodies: MulensModel's s_21 and q_31, and the s2 that papers print beside s3.
 _THIRD_BODY = r"(log10|log|lg|ln)?[sq]3"
 _OURS |= {f"{x}_{body}1": Meaning(x + ending) for x in "sq" for body, ending in enumerate(ENDINGS, start=2)}
 _OURS |= {f"{x}2": Meaning(x, beside=_THIRD_BODY) for x in "sq"}
+_OURS |= {name: Meaning(ours) for ours, names in _ASTROMETRY.items() for name in names}
 _RATES = {"v_para": Meaning("gamma_parallel"), "v_perp": Meaning("dalpha_dt")}  # both per year
 
 TOOLS = (
@@ -134,7 +136,8 @@ TOOLS = (
         },
         log=LN10,
         mark="u0_amp",
-        idle=r"gp\w+|(mag(src|base)|bsff|fratiobin)\w*|radiuss|sep|vrad|pieamp|thetaehat\w*",
+        idle=r"gp\w+|(mag(src|base)|bsff|fratiobin)\w*|radiuss|sep|vrad|pieamp|thetaehat\w*"
+        r"|xs0[en]|ml|pil|pirel|mul[en]|murel[en]|pirefframe",
         refused={
             "dL": "this fit sampled the lens's mass and distance, so its prior on tE and the parallax cannot be "
             "divided out; fit a model whose parameters are tE, piE_E and piE_N",

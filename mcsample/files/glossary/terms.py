@@ -8,7 +8,7 @@ from enum import Enum, auto
 from functools import lru_cache
 from itertools import permutations, product
 
-from mcsample.base.bands import BANDS, OTHER_BAND_NAMES
+from mcsample.base.bands import BAND_DATA, BANDS, OTHER_BAND_NAMES
 from mcsample.event.keys import EventKeys
 from mcsample.event.marks import Date, Declared, Measured, Photometry, declared, photometry_of
 from mcsample.files.tables.grid import MAX_COLUMNS, spelling
@@ -16,6 +16,8 @@ from mcsample.files.tables.tex import plain_text
 
 # What stands before a name to make it a logarithm, and ln of the base. What a bare log means depends on the table.
 LOGARITHMS = {"log10": math.log(10), "lg": math.log(10), "ln": 1.0, "log": None}
+# A g or an i of no stated survey, which must not pass for Gaia's G or Cousins's I. Only v-i is plainly V − I.
+_BARE_BAND = re.compile(r"(?<=[_ -])(?<!(?i:sdss|lsst).)(?<![_ (-][vV].)[gi](?![A-Za-z])")
 
 
 class TermKind(Enum):
@@ -62,10 +64,19 @@ def _of_key(declaration: Declared) -> Term:
     return Term(column, kind, unit, key.spellings, key.loose, place, key.signed)
 
 
+# A column's colour is within one telescope's bands, or among those that reach the bulge in every paper.
+_MIXED = ("Johnson", "Cousins", "2MASS", "Roman", "Gaia")
+_COLOURS = [
+    pair
+    for pair in permutations(BANDS, 2)
+    if len(makers := {BAND_DATA[band].of for band in pair}) == 1 or makers.issubset(_MIXED)
+]
+
+
 def _light(table: str, light: Photometry) -> Iterator[Term]:
     """A term for each band, and perhaps each colour, under every name of its bands."""
     called = {band: [band, *(name for name, ours in OTHER_BAND_NAMES.items() if ours == band)] for band in BANDS}
-    for end, bands in product(light.ends, [*zip(BANDS), *(permutations(BANDS, 2) if light.colours else ())]):
+    for end, bands in product(light.ends, [*zip(BANDS), *(_COLOURS if light.colours else ())]):
         key, *names = (f"{table}_{'-'.join(spelt)}{end}" for spelt in product(*(called[band] for band in bands)))
         yield Term(key, TermKind.MEASURED, "mag", tuple(names), (), (table, "-".join(bands) + end), signed=True)
 
@@ -76,6 +87,9 @@ _ROWS = (
     _term("mag_system", TermKind.TEXT, names="magnitude_system mag_sys phot_system photometric_system zpsys"),
     *(_term(part, TermKind.TEXT) for part in ("RAh", "RAm", "RAs", "DE-", "DEd", "DEm", "DEs")),
     _term("u0", TermKind.CHECK, names="u_min u0_amp u0_med u0_best impact_parameter", signed=True),
+    _term("ruwe", TermKind.CHECK, signed=True),
+    _term("parallax_pmra_corr", TermKind.CHECK, names="PlxpmRAcor", signed=True),
+    _term("parallax_pmdec_corr", TermKind.CHECK, names="PlxpmDEcor", signed=True),
     _term("field", TermKind.TABULATED, names="field_name field_id subfield", signed=True),
     _term("map", TermKind.TABULATED, names="map_file efficiency_map", signed=True),
     _term("planet", TermKind.TABULATED, names="planet_name planet_id", signed=True),
@@ -93,7 +107,7 @@ TERMS = {term.key: term for term in sorted(_ROWS, key=lambda term: term.kind.val
 def canonical(name: str) -> str:
     """What is left of a name without its typography. A sign at either end stays, as in tE_err+ and tE_err-."""
     text = plain_text(name) if re.search(r"[$\\{]", name) else name
-    text = re.sub(r"(?<=[_ -])g(?![A-Za-z])", "g′", text)  # Sloan's band, which must not pass for Gaia's G
+    text = _BARE_BAND.sub(r"\g<0>′", text)
     text = re.sub(r"^\+|\+$", "plus", re.sub(r"^-|-$", "minus", text.replace("+/-", "±").replace("+-", "±")))
     return spelling(re.sub(r"[,.()^]", "", re.sub(r"[*∗⋆]", "star", text)))
 

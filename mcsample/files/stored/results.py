@@ -22,8 +22,9 @@ from mcsample.results.distribution import Distribution, Statistics
 from mcsample.results.records import Inputs
 from mcsample.results.result import Result
 
-FORMAT = 6
+FORMAT = 7
 _DEFAULTS = 5  # the first format that was written under the present defaults
+_DISK_DUST = 7  # and the first in which dust outside the bulge is the disk's
 _KIND = "a result written by `mcsample run -o`"
 _MODEL_BESIDE = 4  # the first format in which the path of an event's model starts from the result's folder
 # Rounding moves a value by a millionth of itself at most, and by less than this share of its quantity's spread.
@@ -124,6 +125,7 @@ def _read(file: h5py.File, path: str | os.PathLike[str], version: int) -> Result
         with_model_reached(event, path) if version >= _MODEL_BESIDE else event, json.loads(file.attrs["galaxy"])
     )
     inputs = inputs if version >= _DEFAULTS else upgrading.of_result(inputs)
+    inputs = inputs if version >= _DISK_DUST else replace(inputs, event=upgrading.with_bulge_dust(inputs.event))
     whole = json.loads(file.attrs["run"])
     run = replace(layout.run_from_json(whole), versions=json.loads(file.attrs["versions"]))
 

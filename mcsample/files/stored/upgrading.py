@@ -10,6 +10,7 @@ from mcsample.event.other_galaxies import galaxy_behind
 from mcsample.event.parameters import HOST_EXPONENT
 from mcsample.event.parsing import position
 from mcsample.event.photometry import bands_of, is_dereddened
+from mcsample.priors.dust.extinction import clump_distance, meets_the_clump
 from mcsample.results.fits import FitInputs
 from mcsample.results.records import Inputs
 
@@ -41,6 +42,13 @@ def of_fit(inputs: FitInputs, *, planets: bool) -> FitInputs:
     )
     models = (_model(each, [row.keys for row in rows]) for each in (galaxy, inputs.drawn_from))
     return FitInputs(survey, replace(tables, events=rows), *models)
+
+
+def with_bulge_dust(event: Spec) -> Spec:
+    """Outside the bulge, a ``[dust]`` had the bulge's law, and reached to the distance of its edge."""
+    if "dust" not in event or meets_the_clump(sky := Sky(*position(event))):
+        return event
+    return {**event, "dust": {"distance": clump_distance(sky), "law": "bulge", **event["dust"]}}
 
 
 def _model(galaxy: Spec, events: Sequence[Spec]) -> Spec:

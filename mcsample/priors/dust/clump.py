@@ -1,7 +1,8 @@
 """The bulge's red clump without its dust, and magnitudes that are measured against it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -44,12 +45,24 @@ class DustOnScale(Dust):
     offset: Array
     offset_covariance: Array
 
+    @classmethod
+    def of(cls, dust: Dust, tied: Array, offset: Array, offset_covariance: Array) -> "DustOnScale":
+        return cls(**_fields(dust), tied=tied, offset=offset, offset_covariance=offset_covariance)
+
+    @property
+    def calibrated(self) -> Dust:
+        return Dust(**_fields(self))
+
     def seen_in(self, seen: Array) -> Dimming:
         layer, tied = super().seen_in(seen), seen * self.tied
         cross = tied @ self.covariance @ seen.T
         parts = tied @ (self.offset - self.extinction), tied @ (self.covariance + self.offset_covariance) @ tied.T
         zero, constant, linear = (part.astype(np.float32)[..., None] for part in (*parts, -cross - cross.T))
-        return _Shifted(layer.whole, layer.terms, zero, constant, linear)
+        return _Shifted(layer.whole, layer.terms, layer.scatter, zero, constant, linear)
+
+
+def _fields(dust: Dust) -> dict[str, Any]:
+    return {each.name: getattr(dust, each.name) for each in fields(Dust)}
 
 
 @dataclass(frozen=True, eq=False)

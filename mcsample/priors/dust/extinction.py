@@ -1,64 +1,31 @@
-"""Extinction by band, and its run along the line of sight. docs/evidence/light.md gives the sources."""
+"""Extinction by band. docs/evidence/light.md gives the sources."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property, lru_cache
-from typing import Protocol, Self
 
 import numpy as np
 
-from mcsample.base.bands import BANDS
+from mcsample.base.bands import BAND_DATA, BANDS
 from mcsample.base.constants import Array
 from mcsample.base.geometry import Sky, signed_longitude
 from mcsample.base.nodes import node_shares, position_on
+from mcsample.priors.dust.profiles import Clouds, DustRun, ProfileErrors
 
-# One star's dust is not the smooth layer's. The column differs from the clump's mean by about half of the 9% that Nataf
-# et al. (2013) find across 6 arcmin. It lies in some 25 clouds (our own allowance), so a share f of it is
-# off by √(f (1 − f) / 25).
-PATCHINESS, CLOUDS = 0.05, 25
+# One star's dust differs from the mean about it by about half of the 9% that Nataf et al. (2013) find across 6 arcmin.
+PATCHINESS = 0.05
 BULGE_REACH = 15.0  # degrees in l and in b, within which a line of sight meets the bulge's red clump
 
-# A_band / A_I after Nataf et al. (2013) for V and Nishiyama et al. (2009) in the infrared, with Roman's bands and G
-# integrated over their passbands. A wide band's ratio falls as the dust thickens, so each row is for one A_I.
+# The bulge's A_band / A_I, after Nataf et al. (2013) for V and Nishiyama et al. (2009) in the infrared, at each A_I.
 _LAW_AT = np.array([1.0, 2.0, 4.0, 8.0])
-_LAW = np.array(
-    [
-        (1.82, 1, 0.408, 0.229, 0.141, 1.47, 0.858, 0.381, 0.194, 0.147, 0.581, 0.388, 0.263, 1.345),
-        (1.82, 1, 0.408, 0.229, 0.141, 1.44, 0.850, 0.369, 0.193, 0.147, 0.578, 0.386, 0.262, 1.270),
-        (1.82, 1, 0.408, 0.229, 0.141, 1.38, 0.836, 0.348, 0.193, 0.147, 0.571, 0.383, 0.261, 1.166),
-        (1.82, 1, 0.408, 0.229, 0.141, 1.32, 0.812, 0.315, 0.192, 0.147, 0.558, 0.378, 0.258, 1.043),
-    ]
+_LAW, _BY_STAR, _NM = (
+    np.array([getattr(band, column) for band in BAND_DATA.values()]).T for column in ("dust", "by_star", "nm")
 )
-_LN_WAVELENGTH = np.log([549, 806, 1240, 1664, 2164, 620, 870, 1350, 1840, 2130, 1050, 1280, 1570, 690])
-# G is so wide that its extinction depends on the star. The law's is for 4,700 K: 5% less than the Sun's, and 10% more
-# than an M dwarf's.
-_BY_STAR = 0.08 * (np.array(BANDS) == "G")
+_LN_WAVELENGTH = np.log(_NM)
+# The disk's law over the bulge's, at u, V, I, J, H and Ks: the mean of Gordon et al. (2023) and Wang & Chen (2019).
+_DISK = np.interp(_LN_WAVELENGTH, np.log([372, 549, 806, 1240, 1664, 2164]), [0.96, 0.96, 1, 1.11, 1.17, 1.14])
 # The true law departs from this one by a random walk in ln λ. Its step gives 10% between I and Ks, which is how far
 # published laws differ.
 _WALK = -0.5 * 0.10**2 * np.abs(_LN_WAVELENGTH - _LN_WAVELENGTH[:, None])
-
-
-class DustRun(Protocol):
-    """How the dust is spread along one line of sight."""
-
-    def column(self, distance: Array) -> Array:
-        """The dust nearer than each ``distance``, in kpc, in any unit. It is 0 at the Sun, and never falls."""
-
-
-@dataclass(frozen=True)
-class SmoothLayer:
-    """One exponential layer about the plane, which thins by e in each ``path`` kpc along the line of sight."""
-
-    path: float
-
-    @classmethod
-    def towards(cls, sky: Sky, scale_height: float) -> Self:
-        return cls(scale_height / max(abs(math.sin(math.radians(sky.b))), 1e-12))
-
-    def column(self, distance: Array) -> Array:
-        """1 − e^(−D/path), by way of tanh, which is as precise as ``expm1`` and several times as fast."""
-        half = np.tanh(distance / (2 * self.path))
-        return 2 * half / (1 + half)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,44 +36,56 @@ class Dust:
         extinction: (bands,) magnitudes in each band, at the ``distance``.
         covariance: (bands, bands) of ``extinction``.
         distance: kpc.
+        errors: those of a profile that gives the amount at every distance; None if only ``extinction`` was stated.
+        to_source: whether ``extinction`` is the source's own, wherever that is. ``distance`` then serves other stars.
+        disk_law: whether the disk's law relates the bands, and not the bulge's.
     """
 
     extinction: Array
     covariance: Array
     along: DustRun
     distance: float
+    _: KW_ONLY
+    errors: ProfileErrors | None = None
+    to_source: bool = False
+    disk_law: bool = False
 
-    def fraction(self, distance: Array) -> Array:
-        """A(D) / ``extinction``."""
+    def fraction(self, distance: Array, DS: Array | None = None) -> Array:
+        """A(D) / ``extinction``, on the way to sources at ``DS``."""
+        if self.to_source and DS is not None:
+            return (self.along.column(distance) + 1e-30) / (self.along.column(DS) + 1e-30)
         return self.along.column(distance) / self._column
 
     @cached_property
     def _column(self) -> float:
-        return float(self.along.column(np.asarray(self.distance)))
+        return float(self.along.column(np.asarray(self.distance))) or 1.0
+
+    @property
+    def scatter(self) -> Clouds | ProfileErrors:
+        """Of ``fraction``, for one star."""
+        return self.errors or Clouds()
 
     def seen_in(self, seen: Array) -> "Dimming":
         """The dust's effect on the magnitudes and colours ``seen`` (k, bands) @ (the magnitudes)."""
         mean, stated = seen @ self.extinction, seen @ self.covariance @ seen.T
         by_star = seen @ (_BY_STAR * self.extinction)
         along = np.outer(mean, mean)
-        terms = np.stack(
-            [stated + np.outer(by_star, by_star) + PATCHINESS**2 * along, along / CLOUDS], axis=-1
-        ).reshape(-1, 2)
-        return Dimming(mean.astype(np.float32), terms.astype(np.float32))
+        terms = np.stack([stated + np.outer(by_star, by_star) + PATCHINESS**2 * along, along], axis=-1).reshape(-1, 2)
+        return Dimming(mean.astype(np.float32), terms.astype(np.float32), self.scatter)
 
 
 @dataclass(frozen=True, eq=False)
 class Dimming:
-    """``whole`` (k,) is behind all the stated dust. ``terms`` (k², 2) multiply f² and |f (1 − f)| in the covariance."""
+    """``whole`` (k,) is behind all the stated dust. ``terms`` (k², 2) multiply f² and f's variance."""
 
     whole: Array
     terms: Array
+    scatter: Clouds | ProfileErrors
 
     def behind(self, fraction: Array) -> tuple[Array, Array]:
         """The mean (k, n) and the covariance (k, k, n) for stars behind each ``fraction`` f of the dust."""
-        squared, k = fraction * fraction, len(self.whole)
-        covariance = self.terms[:, :1] * squared + self.terms[:, 1:] * np.abs(fraction - squared)
-        return self.whole[:, None] * fraction, covariance.reshape(k, k, len(fraction))
+        covariance = self.terms[:, :1] * (fraction * fraction) + self.terms[:, 1:] * self.scatter.variance(fraction)
+        return self.whole[:, None] * fraction, covariance.reshape(len(self.whole), len(self.whole), len(fraction))
 
 
 def clump_distance(sky: Sky) -> float:
@@ -120,14 +99,14 @@ def meets_the_clump(sky: Sky) -> bool:
 
 
 @lru_cache(maxsize=16)
-def law(A_I: float) -> Array:
-    """(bands,) A_band / A_I."""
-    ratios = node_shares(position_on(_LAW_AT, np.asarray(A_I)), len(_LAW)) @ _LAW
+def law(A_I: float, disk: bool = False) -> Array:
+    """(bands,) A_band / A_I, in the bulge or in the ``disk``."""
+    ratios = node_shares(position_on(_LAW_AT, np.asarray(A_I)), len(_LAW)) @ _LAW * (_DISK if disk else 1)
     ratios.flags.writeable = False  # since callers share it
     return ratios
 
 
-def complete(stated: Array, values: Array, sigmas: Array) -> tuple[Array, Array]:
+def complete(stated: Array, values: Array, sigmas: Array, disk: bool = False) -> tuple[Array, Array]:
     """The extinction in every band and its covariance, from independent measurements of ``stated`` @ extinction.
 
     What is stated is kept as it is. A / law is linear in ln λ between stated bands and level beyond them, with the
@@ -139,7 +118,7 @@ def complete(stated: Array, values: Array, sigmas: Array) -> tuple[Array, Array]
     k, A_I = len(stated), _LAW_AT[1]
     system, known = np.zeros((k + 1, k + 1)), np.ones((k + 1, len(BANDS)))
     for _ in range(3):  # the law depends a little on the answer
-        ratios = law(A_I)
+        ratios = law(A_I, disk)
         rows = stated * ratios
         known[:k] = rows @ _WALK
         system[:, :k] = known @ rows.T

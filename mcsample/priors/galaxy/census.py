@@ -52,7 +52,8 @@ class Steps(NamedTuple):
 def steps_along(stars: Stars, born: Family) -> Steps:
     found = isochrones(stars)
     along = (np.arange(_SPLIT)[:, None] + 0.5) / _SPLIT
-    rows = found.rows[:, :-1, None] + np.diff(found.rows, axis=1)[:, :, None] * along
+    rows = np.diff(found.rows, axis=1)[:, :, None] * along
+    rows += found.rows[:, :-1, None]
     mass = found.mass[:, :-1, None] + np.diff(found.mass)[:, :, None] * along[:, 0]
     below = np.interp(np.log(found.mass), born.grid, born.cumulative)
     number = found.share[:, None] * np.diff(below) / (_SPLIT * found.share @ below[:, -1])

@@ -76,6 +76,11 @@ def log_velocity_density(v: list[Array], x: Array, lens: list[Array], source: li
     ll, lb, bb = x_squared * source[2] + lens[2], x_squared * source[3] + lens[3], x_squared * source[4] + lens[4]
     ll += kick
     bb += kick
+    return log_gaussian(ll, lb, bb, l, b)
+
+
+def log_gaussian(ll: Array, lb: Array, bb: Array, l: Array, b: Array) -> Array:
+    """ln of the density at an offset (l, b) from the mean."""
     area = determinant(ll, lb, bb)
     return -0.5 * (np.log(area) + quadratic(ll, lb, bb, l, b) / area) - math.log(2 * math.pi)
 

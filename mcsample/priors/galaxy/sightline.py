@@ -20,9 +20,16 @@ import numpy as np
 
 from mcsample.base.constants import AU_PER_YEAR, KAPPA, MAS, Array
 from mcsample.base.geometry import Sky
-from mcsample.base.lenses import Lenses
+from mcsample.base.lenses import SOURCE_MOTION, Lenses
 from mcsample.priors.galaxy.distances import CELLS, densities_along
-from mcsample.priors.galaxy.ellipsoids import Ellipsoids, determinant, ellipsoids, log_velocity_density, quadratic
+from mcsample.priors.galaxy.ellipsoids import (
+    Ellipsoids,
+    determinant,
+    ellipsoids,
+    log_gaussian,
+    log_velocity_density,
+    quadratic,
+)
 from mcsample.priors.galaxy.lookup import Lookup
 from mcsample.priors.galaxy.model import Galaxy, Members
 from mcsample.priors.galaxy.sources import Sources
@@ -105,7 +112,8 @@ class Sightline:
         self._set_ellipsoids(galaxy, number, found)
         weight = self.sources.weights(galaxy, self.sky, self.distance, number)
         self.source_weight, self.source_motion = self._source_tables(self._source_ellipsoid, weight, found)
-        vars(self).pop("_lookups", None)
+        for name in ("_lookups", "_any_motion"):
+            vars(self).pop(name, None)
 
     def _set_ellipsoids(self, galaxy: Galaxy, number: Array, found: Ellipsoids) -> None:
         self._galaxy, self._number, self._ellipsoids = galaxy, number, found
@@ -115,6 +123,12 @@ class Sightline:
     def _lookups(self) -> tuple[Lookup, Lookup]:
         """Of the ellipsoids, and of the source rows."""
         return _lookup(self.ellipsoid_number, self.ellipsoid_motion), _lookup(self.source_weight, self.source_motion)
+
+    @cached_property
+    def _any_motion(self) -> Lookup:
+        """Of the source rows, before their motion was measured."""
+        weight = self.sources.weights(self._galaxy, self.sky, self.distance, self._number)
+        return _lookup(*self._source_tables(self._source_ellipsoid, weight, self._ellipsoids, measured=False))
 
     def _tabulate_lenses(self, galaxy: Galaxy, kinds: list[int], found: Ellipsoids) -> None:
         of_entry: dict[int, list[int]] = {}
@@ -129,17 +143,19 @@ class Sightline:
         self._masses = _mass_tables(tuple(self.families))
         self.mass_moments, self.kick_variance = self._masses.moments, self._masses.kick_variance
 
-    def _source_tables(self, chosen: Array, weight: Array, found: Ellipsoids) -> tuple[Array, Array]:
+    def _source_tables(
+        self, chosen: Array, weight: Array, found: Ellipsoids, measured: bool = True
+    ) -> tuple[Array, Array]:
         sources, entry = self.sources, found.entry[chosen]
         weight, motion = weight[entry] * found.share[chosen], found.motion.take(chosen, axis=1)
         if sources.gamma is not None:
             distance, step = self.source_steps(CELLS)
             weight /= step @ np.interp(distance, self.distance, weight.sum(axis=0))
-        if sources.motion is not None:
+        if sources.motion is not None and measured:
             powers = self.distance ** np.array([1, 1, 2, 2, 2])[:, None, None]
             heliocentric, error = sources.motion
-            measured = heliocentric[:, None] - self.sky.earth_velocity[:, None] / (AU_PER_YEAR * self.distance)
-            proper, likelihood = _given_motion(motion / powers, measured[:, None], error)
+            seen = heliocentric[:, None] - self.sky.earth_velocity[:, None] / (AU_PER_YEAR * self.distance)
+            proper, likelihood = _given_motion(motion / powers, seen[:, None], error)
             weight, motion = weight * likelihood, proper * powers
         if sources.nearest == self.reach:  # one distance, which then needs no interpolation
             weight[:, :-1], motion[:, :, :-1] = weight[:, -1:], motion[:, :, -1:]
@@ -162,6 +178,10 @@ class Sightline:
         """What the draws in these lens and source rows are."""
         # Not ``take``, which would copy a long run's rows into wider integers.
         return Members(self.lens_kind[lens], self._source_entry[source], (lens, source))
+
+    def rows_of(self, members: Members, lens_term: Array, source_term: Array) -> tuple[Array, Array]:
+        """The reverse, given which of its population's velocity terms each star has."""
+        return _row(self.lens_kind, members.lens, lens_term), _row(self._source_entry, members.source, source_term)
 
     def source_nodes(self, n: int) -> tuple[Array, Array]:
         """Source distances and weights for integrating over S, with any measured motion's likelihood in the weights."""
@@ -204,13 +224,28 @@ class Sightline:
 
         ln_mass_function = self._masses(_single(self.ln_mass(lenses)), lens)
         ln_lenses, *lens_motion = self._lookups[0](self._lens_first.take(lens), self.grid.node(np.atleast_1d(DL)))
-        ln_sources, *source_motion = self._lookups[1](source * CELLS, self.grid.node(np.atleast_1d(DS)))
+        ln_sources, *source_motion = self._sources_of(lenses, source, DS)
         ln_sources[lenses["DS"] > self.reach * (1 + 1e-12)] = -np.inf
         ln_p_mu = 2 * ln_DL + log_velocity_density([v * along_l, v * along_b], x, lens_motion, source_motion, kick)
 
         return (
             _LN_2 + ln_sources + ln_lenses + ln_mass_function + 4 * ln_DL + ln_pi_rel + ln_thetaE + 3 * ln_mu + ln_p_mu
         )
+
+    def _sources_of(self, lenses: Lenses, source: Array, DS: Array) -> list[Array]:
+        """ln S and the motion. A source that has a motion of its own has that exactly, and S is then per (mas/yr)²."""
+        place = source * CELLS, self.grid.node(np.atleast_1d(DS))
+        if SOURCE_MOTION[0] not in lenses.values:
+            return self._lookups[1](*place)
+        ln_sources, l, b, ll, lb, bb = self._any_motion(*place)
+        own = self.sky.to_north_east.T @ np.array([lenses[name] for name in SOURCE_MOTION]) * DS
+        own_l, own_b = _single(own - self.sky.earth_velocity[:, None] / AU_PER_YEAR)
+        return [
+            ln_sources + 2 * np.log(DS) + log_gaussian(ll, lb, bb, own_l - l, own_b - b),
+            own_l,
+            own_b,
+            *[0 * l] * 3,
+        ]
 
     def optical_depth(self, DS: Array) -> Array:
         """(lens rows, n): τ = ∫ n π ⟨r_E²⟩ dDL, for sources at each of ``DS``."""
@@ -235,6 +270,12 @@ def sightline(galaxy: Galaxy, sky: Sky, sources: Sources, kinds: Sequence[int]) 
 
 
 _plain_sources, _shared = lru_cache(maxsize=4)(Sources), lru_cache(maxsize=4)(Sightline)
+
+
+def _row(owners: Array, owner: Array, term: Array) -> Array:
+    """Of the rows that have an owner, the ``term``-th. One too rare to have any rows takes a neighbour's."""
+    order = np.argsort(owners, kind="stable")
+    return order.take(np.searchsorted(owners[order], owner) + term, mode="clip")
 
 
 def _single(values: Array) -> Array:

@@ -25,7 +25,8 @@ class Sources:
         gamma: the prior is number density × DS^gamma. None: the distance is given, and only the populations' shares
             come from the model.
         motion: the measured heliocentric proper motion along (l, b), and its covariance, in mas/yr.
-        density: the density of an uncertain distance.
+        density: that of an uncertain distance, or the likelihood of a parallax.
+        within: kpc, the farthest that a parallax allows.
         likeness: (populations, n) at each distance: how well their stars suit the source's magnitudes, 1 on average.
     """
 
@@ -36,13 +37,17 @@ class Sources:
     motion: tuple[Array, Array] | None = None
     density: Callable[[Array], Array] | None = None
     likeness: Callable[[Array], Array] | None = None
+    within: float = math.inf
 
     def reach(self, galaxy: Galaxy) -> float:
         """The greatest distance, in kpc."""
         reach = self.farthest if self.farthest < math.inf else galaxy.max_source_distance
+        if self.density and min(reach, self.within) <= self.nearest:
+            allowed = "source.distance allows" if self.within < reach or self.farthest < math.inf else "the model has"
+            raise InputError(f"source.parallax is far from that of any source that {allowed}; check it, in mas")
         if reach <= self.nearest and self.gamma is not None:
             raise InputError(f"source.distance: the model's sources end at {reach:g} kpc; give max too")
-        return reach
+        return min(reach, self.within)
 
     def nodes(self, reach: float, n: int) -> tuple[Array, Array]:
         """Midpoints and weights for integrating over the distance, with any ``density`` in the weights."""

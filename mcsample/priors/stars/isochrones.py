@@ -48,7 +48,7 @@ class _Table:
     metallicities: Array
     phase_ends: Array
     mass_steps: Array  # (metallicities, ages, points)
-    values: Array  # (metallicities, ages, points, 6): Bessell V, I, J, H, K and lg R/R☉
+    values: Array  # (metallicities, ages, points, 11): Bessell V, I, J, H, K, lg R/R☉, and SDSS's five
 
 
 @cache
@@ -73,7 +73,8 @@ def parsec(metallicity: float, ages: Array) -> tuple[Array, Array]:
     poor, rich = table.mass_steps[low, ages], table.mass_steps[low + 1, ages]
     steps, unevolved = poor + min(share, 1) * (rich - poor), np.s_[:, : table.phase_ends[0] + 1]
     steps[unevolved] = poor[unevolved] * (rich[unevolved] / poor[unevolved]) ** share
-    rows = np.concatenate([from_bessell(values[..., :5]), math.log(10) * values[..., 5:]], axis=-1)
+    sdss = {f"sdss_{band}": values[..., at] for at, band in enumerate("ugriz", start=6)}
+    rows = np.concatenate([from_bessell(values[..., :5], sdss), math.log(10) * values[..., 5:6]], axis=-1)
     return np.cumsum(steps, axis=1), rows
 
 

@@ -13,7 +13,7 @@ from mcsample.base.constants import Array
 from mcsample.priors.stars import dwarfs
 from mcsample.priors.stars.ages import Stars
 from mcsample.priors.stars.isochrones import Isochrones, isochrones
-from mcsample.priors.stars.photometry import COOLER, FIT_ERROR, GREY, RADIUS
+from mcsample.priors.stars.photometry import COOLER, FIT_ERROR, GREY
 
 PHASES = 3  # dwarfs, subgiants and giants
 _CAUSES = 4  # metallicity, age, and the model's error in brightness and in colour
@@ -48,7 +48,7 @@ def _rough_sequence() -> Array:
 
 @dataclass(frozen=True, eq=False)
 class _Sequence:
-    """One population on the grid of masses, in all bands."""
+    """One population on the grid of masses, in some bands."""
 
     share: Array  # (PHASES, masses) of the stars alive; zero where none shines
     mean: Array  # (bands, PHASES, masses)
@@ -88,13 +88,13 @@ class MassLuminosity:
     """
 
     def __init__(self, stars: tuple[Stars | None, ...], bands: tuple[str, ...]) -> None:
-        sequences = [_evolving(each) if each else _empirical() for each in stars]
         chosen, k = [BANDS.index(band) for band in bands], len(bands)
+        sequences = [_evolving(each, chosen) if each else _empirical(chosen) for each in stars]
         share = np.hstack([sequence.share for sequence in sequences])
         self.stride, self.share = share.shape[1], share.astype(np.float32).ravel()
         self.lit, self.evolving = share.any(axis=0), share[1:].any(axis=0)
-        self._mean = np.concatenate([each.mean[chosen] for each in sequences], axis=-1).reshape(k, -1)
-        self._spread = np.concatenate([each.spread[:, chosen] for each in sequences], axis=-1).reshape(_CAUSES, k, -1)
+        self._mean = np.concatenate([each.mean for each in sequences], axis=-1).reshape(k, -1)
+        self._spread = np.concatenate([each.spread for each in sequences], axis=-1).reshape(_CAUSES, k, -1)
         self._slope = np.reshape(np.gradient(self._mean.reshape(-1, len(LN_MASS)), axis=1), (k, -1))
         variance = BAND_ERROR**2 + FIT_ERROR[chosen] ** 2
         self._noise = np.diag(variance).astype(np.float32)[..., None]
@@ -130,33 +130,35 @@ class MassLuminosity:
 mass_luminosity = lru_cache(maxsize=32)(MassLuminosity)
 
 
-@cache
-def _empirical() -> _Sequence:
+def _empirical(bands: list[int]) -> _Sequence:
     in_I, in_K = dwarfs.scatter(np.exp(LN_MASS))
-    spread = np.zeros((PHASES, _CAUSES, RADIUS, len(LN_MASS)))
-    spread[:, 0] = np.outer(GREY[:RADIUS], in_K)
-    spread[:, 1] = np.outer(COOLER[:RADIUS], np.sqrt(np.maximum(in_I**2 - in_K**2, COLOUR_ERROR**2)))
-    mean = np.broadcast_to(dwarfs.dwarf(np.exp(LN_MASS))[:, :RADIUS].T, spread[:, 0].shape)
+    spread = np.zeros((PHASES, _CAUSES, len(bands), len(LN_MASS)))
+    spread[:, 0] = np.outer(GREY[bands], in_K)
+    spread[:, 1] = np.outer(COOLER[bands], np.sqrt(np.maximum(in_I**2 - in_K**2, COLOUR_ERROR**2)))
+    mean = np.broadcast_to(dwarfs.dwarf(np.exp(LN_MASS))[:, bands].T, spread[:, 0].shape)
     return _Sequence.of(np.outer(np.arange(PHASES) == 0, np.ones(len(LN_MASS))), mean, spread)
 
 
-@lru_cache(maxsize=32)
-def _evolving(stars: Stars) -> _Sequence:
+def _evolving(stars: Stars, bands: list[int]) -> _Sequence:
     found = isochrones(stars)
+    rows = found.rows[..., [*bands, _I, _K]]
     ends = [found.turnoff, found.giants, found.mass.shape[1] - 1]
     below = [np.clip((np.log(found.mass[:, [end]]) - LN_MASS) / (2 * _BLUR) + 0.5, 0, 1) for end in ends]
     alive = np.diff([found.share @ part for part in below], axis=0, prepend=0.0)
     share = alive / np.maximum(alive.sum(axis=0), 1e-300) * (np.exp(LN_MASS) <= found.mass.max())
 
-    moments = [_dwarf_moments(found), *(_evolved_moments(found, *ends[i : i + 2]) for i in range(PHASES - 1))]
-    table = np.array([np.broadcast_to(each, (3, RADIUS, len(LN_MASS))) for each in moments])
-    errors = np.outer(GREY[:RADIUS], grey_error(np.exp(LN_MASS))), COLOUR_ERROR * COOLER[:RADIUS, None]
+    moments = [
+        _dwarf_moments(found, rows),
+        *(_evolved_moments(found, rows, *ends[i : i + 2]) for i in range(PHASES - 1)),
+    ]
+    table = np.array([np.broadcast_to(each, (3, len(bands), len(LN_MASS))) for each in moments])
+    errors = np.outer(GREY[bands], grey_error(np.exp(LN_MASS))), COLOUR_ERROR * COOLER[bands, None]
     spread = np.concatenate([table[:, 1:], np.array([np.broadcast_arrays(*errors)] * PHASES)], axis=1)
     return _Sequence.of(share, table[:, 0], spread)
 
 
-def _dwarf_moments(found: Isochrones) -> Array:
-    ln_mass, rows = np.log(found.mass[:, : found.turnoff + 1]), found.rows[:, : found.turnoff + 1, :RADIUS]
+def _dwarf_moments(found: Isochrones, rows: Array) -> Array:
+    ln_mass, rows = np.log(found.mass[:, : found.turnoff + 1]), rows[:, : found.turnoff + 1]
     grid = LN_MASS[ln_mass.max() >= LN_MASS]
     values = np.array(
         [[np.interp(grid, own, band) for band in each.T] for own, each in zip(ln_mass, rows, strict=True)]
@@ -165,11 +167,11 @@ def _dwarf_moments(found: Isochrones) -> Array:
     return moments[..., np.minimum(np.arange(len(LN_MASS)), len(grid) - 1)]
 
 
-def _evolved_moments(found: Isochrones, first: int, last: int) -> Array:
+def _evolved_moments(found: Isochrones, rows: Array, first: int, last: int) -> Array:
     """Stars in a late phase span so little mass that it says nothing more of their light."""
-    rows = found.rows[:, first : last + 1, :RADIUS]
+    rows = rows[:, first : last + 1]
     number = found.share[:, None] * np.diff(np.log(found.mass[:, first : last + 1])) + 1e-30
-    middles = (rows[:, 1:] + rows[:, :-1]).reshape(-1, RADIUS, 1) / 2
+    middles = (rows[:, 1:] + rows[:, :-1]).reshape(-1, rows.shape[-1], 1) / 2
     return _moments(middles, np.repeat(found.metallicity, last - first), number.reshape(-1, 1))
 
 
@@ -177,7 +179,7 @@ def _moments(values: Array, metallicity: Array, weights: Array) -> Array:
     """(3, bands, m): the mean, what a standard deviation of metallicity adds to it, and what one of all else adds.
 
     Args:
-        values: (stars, bands, m) magnitudes.
+        values: (stars, bands + 2, m) magnitudes, of which the last two are I and K.
         weights: (stars, m).
     """
     weights = weights / weights.sum(axis=0)
@@ -191,4 +193,4 @@ def _moments(values: Array, metallicity: Array, weights: Array) -> Array:
         left[...] -= cause[:, None] * slope
         return slope
 
-    return np.array([mean, explained(metallicity[:, None]), explained(left[:, _I] + left[:, _K])])
+    return np.array([mean, explained(metallicity[:, None]), explained(left[:, -2] + left[:, -1])])[:, :-2]
