@@ -107,7 +107,7 @@ IN_THE_DISK = {
     "Gaia, in the plane": _GAIA,
     "Gaia, the source's own dust": replace(_GAIA, place={"l": 300.0, "b": -3.0}, dust={"V": _about(1.5, 0.1)}),
     "Rubin, at high latitude": replace(
-        _GAIA, place={"l": 270.0, "b": -35.0}, source_bands=("lsst_i", "lsst_g", "lsst_y"), source_range=(15, 23)
+        _GAIA, place={"l": 230.0, "b": -35.0}, source_bands=("lsst_i", "lsst_g", "lsst_y"), source_range=(15, 23)
     ),
 }
 

@@ -41,8 +41,8 @@ def infer(event: Observation, galaxy: Galaxy, settings: Settings, progress: bool
             raise InputError("solutions are weighed by their likelihoods, so they need --uncertainty likelihood")
         if settings.uncertainty == "mixture":
             require_one_einstein_radius(event.solutions[0].likelihood)
-            if event.solutions[0].source.light_follows:
-                raise InputError("--uncertainty mixture cannot correlate the source's light with the observables")
+            if event.solutions[0].source.follows:
+                raise InputError("--uncertainty mixture cannot correlate the source with the observables")
         if len(event.solutions) * settings.ess > _MOST_DRAWS:
             raise InputError(
                 f"{len(event.solutions)} solutions at an ESS of {settings.ess:,} each are more than the limit of "

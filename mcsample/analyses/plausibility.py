@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
-from mcsample.base.lenses import SOURCE_MOTION, Lenses
+from mcsample.base.lenses import Lenses
 from mcsample.event.keys import DustKeys
 from mcsample.event.solution import Solution
 from mcsample.factors.exclusions import against_planets, ruled_out
@@ -30,7 +30,7 @@ _BEYOND_TABLE = 0.025  # of the posterior: more than that reaches into the 95% i
 _MIRRORED = 50.0  # a rightly given motion looks so much likelier mirrored less than once in this many
 _TYPICAL_MOTION = 1 / (2 * math.pi * 10)  # per (mas/yr)²: the bulge's density of proper motions
 _KEYS = {"DS": "source.distance", "theta_star": "source.angular_radius", "R_star": "source.radius"}
-_KEYS |= {"source_parallax": "source.parallax", **dict.fromkeys(SOURCE_MOTION, "source.proper_motion")}
+_KEYS["source_parallax"] = "source.parallax"
 _MORE_DUST = 1.15  # the factor by which a smooth layer may thicken beyond a profile's end, unremarked
 
 

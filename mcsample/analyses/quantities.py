@@ -43,7 +43,8 @@ def distribution(draws: Draws, problem: Problem, chain: Chain | None, rng: np.ra
     deferred: dict[str, Callable[[], Array]] = {}
     weighed = Lenses(solution.sky, draws.logs, given, draws.precision)
     # Each factor has its own stream, so that the order in which quantities are asked for does not matter.
-    for factor, stream in zip(problem.factors, rng.spawn(len(problem.factors)), strict=True):
+    *streams, of_motions = rng.spawn(len(problem.factors) + 1)
+    for factor, stream in zip(problem.factors, streams, strict=True):
         added = factor.quantities(weighed, draws.members, uniform_arrays(stream, n))
         deferred |= {name: cache(values) for name, values in added.items()}
         names += [name for name in added if name not in names and name not in factor.categories]
@@ -56,7 +57,7 @@ def distribution(draws: Draws, problem: Problem, chain: Chain | None, rng: np.ra
     if draws.replicate is not None:
         given["replicate"] = draws.replicate
 
-    motions = cache(lambda: own_motions(problem, lenses(), draws.members, rng))
+    motions = cache(lambda: own_motions(problem, lenses(), draws.members, of_motions))
 
     def column(name: str) -> Array:
         return np.array(rows(slice(None))(name))

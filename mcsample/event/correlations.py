@@ -8,12 +8,12 @@ import numpy as np
 from mcsample.base.constants import Json, Spec
 from mcsample.base.errors import InputError
 from mcsample.base.geometry import Sky
-from mcsample.base.lenses import SOURCE_MOTION
 from mcsample.event.keys import SourceKeys
 from mcsample.event.photometry import DEREDDENED, Reading
-from mcsample.event.source import Source
+from mcsample.event.source import Source, Tie
 from mcsample.likelihoods.covariance import Correlation
-from mcsample.likelihoods.joint import ASTROMETRY, OF_COMPANION
+from mcsample.likelihoods.joint import ASTROMETRY
+from mcsample.likelihoods.measurements import Gaussian, Measurement
 
 _SOURCE, _PARALLAX, _MOTION = "source.", "source.parallax", "source.proper_motion."
 _AXES = ("north", "east", "l", "b")
@@ -48,42 +48,43 @@ def with_errors(source: Spec, entries: Spec, correlation: Correlation) -> Json:
     return found
 
 
-def in_our_names(correlation: Correlation, source: Source, sky: Sky) -> Correlation:
-    """With the source's parallax as Ψ calls it, and its motion as north and east, if anything else is tied to that."""
-    if _PARALLAX in correlation.names and not source.parallax:  # which an exact distance has replaced
-        correlation = correlation.of([name for name in correlation.names if name != _PARALLAX])
-    axes = [name for name in correlation.names if name.startswith(_MOTION)]
-    rest = [name for name in correlation.names if name not in axes]
-    names = tuple("source_parallax" if name == _PARALLAX else name for name in rest)
-    matrix = correlation.among([*rest, *axes])
-    if not (source.motion and (links := matrix[len(rest) :, : len(rest)]).any()):
-        return Correlation(names, matrix[: len(rest), : len(rest)])
-    covariance, turn = source.motion[1], sky.to_north_east
-    directions = dict(zip(_AXES, [*turn, *np.eye(2)], strict=True))
+def with_correlations(
+    source: Source, stated: Correlation, entries: Spec, measured: Mapping[str, Measurement], sky: Sky
+) -> tuple[Source, Correlation]:
+    """The source, whose motion and light follow what else is ``measured``; and what is left of the correlation for Ψ.
+
+    The two are taken to be independent of each other once that is known.
+    """
+    ours = "source_parallax" if source.parallax else _PARALLAX  # which an exact distance may have replaced
+    whole = Correlation(tuple(ours if name == _PARALLAX else name for name in stated.names), stated.matrix)
+    linked = {name: known for name in whole.names if isinstance(known := measured.get(name), Gaussian)}
+    motion = [name for name in whole.names if name.startswith(_MOTION)]
+    light = [name for name in whole.names if name.startswith(_SOURCE) and name not in (_PARALLAX, *motion)]
+    source = _with_light(_with_motion(source, whole, linked, motion, sky), whole, list(linked), light, entries)
+    return source, whole.of([name for name in whole.names if not name.startswith(_SOURCE)])
+
+
+def _with_motion(source: Source, whole: Correlation, linked: dict[str, Gaussian], axes: list[str], sky: Sky) -> Source:
+    if not (source.motion and (links := whole.among([*linked, *axes])[len(linked) :, : len(linked)]).any()):
+        return source
+    directions, covariance = dict(zip(_AXES, [*sky.to_north_east, *np.eye(2)], strict=True)), source.motion[1]
     along = np.array([directions[name.removeprefix(_MOTION)] for name in axes])
-    own, wanted = along @ covariance @ along.T, turn @ covariance @ turn.T
+    own = along @ covariance @ along.T
     # A component that is not named is tied to the rest through the one that is.
-    links = turn @ covariance @ along.T @ np.linalg.solve(own, np.sqrt(own.diagonal())[:, None] * links)
-    sigmas = np.sqrt(wanted.diagonal())
-    links, wanted = links / sigmas[:, None], wanted / np.outer(sigmas, sigmas)
-    return Correlation((*names, *SOURCE_MOTION), np.block([[correlation.among(rest), links.T], [links, wanted]]))
+    links = covariance @ along.T @ np.linalg.solve(own, np.sqrt(own.diagonal())[:, None] * links)
+    slopes = np.linalg.solve(whole.among(list(linked)), links.T).T
+    return replace(source, tie=Tie(linked, slopes, covariance - slopes @ links.T))
 
 
-def with_correlated_light(source: Source, correlation: Correlation, entries: Spec) -> tuple[Source, Correlation]:
-    """The source with each reading's ``correlated``, and what is left of the correlation for Ψ."""
-    light = [name for name in correlation.names if name.startswith(_SOURCE)]
-    rest = [name for name in correlation.names if name not in light]
-    if not light:
-        return source, correlation
-    linked = [name for name in rest if name not in OF_COMPANION]
-    rows = np.linalg.cholesky(correlation.among([*linked, *light]))[len(linked) :]
+def _with_light(source: Source, whole: Correlation, linked: list[str], light: list[str], entries: Spec) -> Source:
+    rows = np.linalg.cholesky(whole.among([*linked, *light]))[len(linked) :]
     readings = {each.name: each for each in source.readings}
     for name, row in zip(light, rows, strict=True):
         reading = _reading_of(name.removeprefix(_SOURCE), readings)
         sigma = min(entries[name]["sigma"], getattr(reading.measurement, "sigma", 0.0))
         readings[reading.name] = replace(reading, correlated=tuple((sigma * row).tolist()))
     tied = tuple(linked) if rows[:, : len(linked)].any() else ()
-    return replace(source, readings=tuple(readings.values()), light_follows=tied), correlation.of(rest)
+    return replace(source, readings=tuple(readings.values()), light_follows=tied)
 
 
 def _reading_of(key: str, readings: Mapping[str, Reading]) -> Reading:

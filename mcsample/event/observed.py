@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError
 from mcsample.base.geometry import Sky
-from mcsample.base.lenses import ORBITAL_RATES, SIGNED, SOURCE_MOTION
-from mcsample.event.correlations import in_our_names, source_entries, with_correlated_light
+from mcsample.base.lenses import ORBITAL_RATES, SIGNED
+from mcsample.event.correlations import source_entries, with_correlations
 from mcsample.event.marks import LOG
 from mcsample.event.source import Source, with_chain
 from mcsample.event.units import rate_factor
@@ -37,15 +37,15 @@ def parse_likelihood(
 ) -> tuple[Likelihood, Source]:
     """From ``stated_entries``. The source gains what the correlation, or a chain, says of it."""
     factors = {name: rate_factor(spec["companion"][name]["unit"], name) for name in rates_with_units(spec)}
-    if any(name.startswith("source.") for name in correlation.names):
-        source, correlation = with_correlated_light(source, in_our_names(correlation, source, sky), entries)
     measurements = source.priors
     # One order gives one set of draws.
     for name in sorted({key.removeprefix(LOG) for key in entries} & set(_MEASURED), key=_MEASURED.index):
         if known := measurement_of(name, entries):
             measurements[name] = scaled(known, factors[name]) if name in factors else known
-    if SOURCE_MOTION[0] in correlation.names:
-        measurements |= source.motion_on_the_sky(sky)
+    if any(name.startswith("source.") for name in correlation.names):
+        apart = (*OF_COMPANION, *(("rho", "tstar", "rho2") if "source2" in spec else ()))  # no lens has them as yet
+        linked = {name: known for name, known in measurements.items() if name not in apart}
+        source, correlation = with_correlations(source, correlation, entries, linked, sky)
     _check_imaged_motion(measurements, spec)
     chain = parse_chain(spec["chain"]) if "chain" in spec else None
     if chain and (twice := sorted(set(chain.draws) & set(measurements))):

@@ -199,7 +199,9 @@ class Solution:
         return [key for key in keys if key in idle or key.partition(".")[0] in idle]
 
     def without(self, observables: Collection[str]) -> "Solution":
-        return replace(self, likelihood=self.likelihood.without(observables))
+        first, *second = self.stated_sources
+        first = replace(first, light_follows=(), tie=None) if first.follows & set(observables) else first
+        return replace(self, likelihood=self.likelihood.without(observables), stated_sources=(first, *second))
 
     def with_timescale(self, tE: Measurement) -> "Solution":
         return replace(self, likelihood=self.likelihood.with_measurements({"tE": tE}))
@@ -212,11 +214,9 @@ class Solution:
         """With a source's motion against the bulge turned into one against the Sun, by the model's own bulge."""
         if not (self.source.motion and self.source.against_bulge):
             return self
-        (mean, covariance), psi = self.source.motion, self.likelihood
+        mean, covariance = self.source.motion
         source = replace(self.source, motion=(mean + bulge_motion(galaxy, self.sky), covariance), against_bulge=False)
-        moved = {name: known for name, known in source.motion_on_the_sky(self.sky).items() if name in psi.measurements}
-        likelihood = Likelihood({**psi.measurements, **moved}, psi.correlation, psi.chain)
-        return replace(self, stated_sources=(source, *self.stated_sources[1:]), likelihood=likelihood)
+        return replace(self, stated_sources=(source, *self.stated_sources[1:]))
 
 
 def no_effect(keys: Collection[str], where: str) -> list[str]:

@@ -1,9 +1,9 @@
 """An event's ``[source]``: what is known of it, and one source that stands for several alike."""
 
 import math
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from mcsample.base.constants import Array, Spec
 from mcsample.base.errors import InputError
 from mcsample.base.geometry import Sky
-from mcsample.base.lenses import SOURCE_MOTION
+from mcsample.base.lenses import SOURCE_MOTION, Lenses
 from mcsample.base.schema import checked
 from mcsample.event.keys import ProperMotionKeys, SourceKeys
 from mcsample.event.other_galaxies import galaxy_behind
@@ -29,6 +29,24 @@ _NEAREST_STAR, _NEARBY = 770.0, 30.0  # mas: parallaxes that no star has, and th
 _KILOPARSECS, _MAGNITUDES, _COLOUR, _MOTION, _LIMIT = 1.5, 2.0, 1.0, 2.0, 0.5
 _DETECTED = 3.0  # standard deviations, beyond which a parallax tells a distance
 _MARGIN = 0.1  # mag, about the range of a pool's magnitudes
+
+
+@dataclass(frozen=True, eq=False)
+class Tie:
+    """The source's measured motion, given the true values of what was ``measured`` with it.
+
+    Attributes:
+        slopes: (2, measured) mas/yr along l and b, for each standard deviation.
+        covariance: (2, 2), what is left of the motion's.
+    """
+
+    measured: Mapping[str, Gaussian]
+    slopes: Array
+    covariance: Array
+
+    def __call__(self, lenses: Lenses) -> tuple[Array, Array]:
+        deviations = np.broadcast_arrays(*(known.deviation(lenses[name]) for name, known in self.measured.items()))
+        return self.slopes @ np.reshape(deviations, (len(deviations), -1)), self.covariance
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +70,7 @@ class Source:
     against_bulge: bool = False
     parallax: Gaussian | None = None
     light_follows: tuple[str, ...] = ()
+    tie: Tie | None = None
 
     @property
     def priors(self) -> dict[str, Measurement]:
@@ -59,12 +78,10 @@ class Source:
         placed = {"DS": self.distance, "source_parallax": self.parallax}
         return {**{name: known for name, known in placed.items() if known}, **self.size}
 
-    def motion_on_the_sky(self, sky: Sky) -> dict[str, Measurement]:
-        """Its north and east components, each by itself."""
-        assert self.motion
-        turn = sky.to_north_east
-        pairs = zip(turn @ self.motion[0], np.sqrt(np.diag(turn @ self.motion[1] @ turn.T)), strict=True)
-        return {name: Gaussian(mu, s, s, signed=True) for name, (mu, s) in zip(SOURCE_MOTION, pairs, strict=True)}
+    @property
+    def follows(self) -> set[str]:
+        """The observables with which its light or its motion is correlated."""
+        return {*self.light_follows, *(self.tie.measured if self.tie else ())} - set(SOURCE_MOTION)
 
     @cached_property
     def stars(self) -> Sources:
@@ -72,10 +89,7 @@ class Source:
         if not (parallax := self.parallax):
             return self.stars_at_any_parallax
         stars, (least, most) = self.stars_at_any_parallax, map(float, parallax.span(_REACH))
-
-        def density(distance: Array) -> Array:
-            return np.exp(parallax.log_density(1 / distance)) * (stars.density(distance) if stars.density else 1)
-
+        density = partial(_of_parallax, parallax, stars.density)
         within = 1 / least if least > 0 else math.inf
         return replace(stars, nearest=max(stars.nearest, 1 / most), within=within, density=density)
 
@@ -83,11 +97,11 @@ class Source:
     def stars_at_any_parallax(self) -> Sources:
         known = self.distance or Limits(0.0, math.inf)
         if isinstance(known, Limits):
-            return Sources(self.population, known.min, known.max, self.gamma, self.motion)
+            return Sources(self.population, known.min, known.max, self.gamma, self.motion, tie=self.tie)
         if isinstance(known, Exact):
-            return Sources(self.population, known.value, known.value, None, self.motion)
+            return Sources(self.population, known.value, known.value, None, self.motion, tie=self.tie)
         nearest, farthest = map(float, known.span(_REACH))
-        return Sources(self.population, max(nearest, 0.0), farthest, None, self.motion, known.density)
+        return Sources(self.population, max(nearest, 0.0), farthest, None, self.motion, known.density, tie=self.tie)
 
     def rounded(self) -> dict[str, Hashable]:
         """By key, roughly, all that bears on the timescales of its events. The size does not."""
@@ -156,6 +170,10 @@ def _pooled_distance(known: Sequence[Measurement]) -> Measurement:
     return Gaussian(float(values.mean()), width, width) if width > 1e-3 else Exact(float(values.mean()))
 
 
+def _of_parallax(parallax: Gaussian, besides: Callable[[Array], Array] | None, distance: Array) -> Array:
+    return np.exp(parallax.log_density(1 / distance)) * (besides(distance) if besides else 1)
+
+
 def gives_size(spec: Spec) -> bool:
     """Whether these keys of a ``[source]`` give θ★, as stated or from its light."""
     return any(key in SIZES or key not in SourceKeys.model_fields for key in spec)
@@ -201,6 +219,8 @@ def with_chain(source: Source, chain: Chain | None, sky: Sky) -> Source:
             raise InputError("source.proper_motion is given both in the chain and apart from it; keep one")
         (mean, covariance), turn = _moments(chain, SOURCE_MOTION), sky.to_north_east.T
         source = replace(source, motion=(turn @ mean, turn @ covariance @ turn.T))
+        own = {name: Gaussian(mu, 1.0, 1.0, signed=True) for name, mu in zip(SOURCE_MOTION, mean, strict=True)}
+        source = replace(source, tie=Tie(own, turn, np.zeros((2, 2))))  # each draw's is exact
     return source
 
 

@@ -16,19 +16,19 @@ _BLOCK = 32_768  # draws whose velocities fit in the cache
 def own_motions(problem: Problem, lenses: Lenses, members: Members, rng: np.random.Generator) -> dict[str, Array]:
     """Heliocentric, in mas/yr: the source's motion, and the mean of the lens's population at its place.
 
-    ``Lenses`` derives the lens's own from those. A source's motion that was a coordinate of the run is kept.
+    ``Lenses`` derives the lens's own from those. A source's motion that a chain gave is kept.
     """
     line, n, sky = problem.sightline, len(members.lens), problem.solution.sky
     names = (*POPULATION_MOTION, *(() if SOURCE_MOTION[0] in lenses.values else SOURCE_MOTION))
     found, earth = np.empty((len(names), n), np.float32), sky.earth_velocity[:, None] / AU_PER_YEAR
-    means, stream = _population_means(line, len(problem.galaxy.population_names)), rng.spawn(1)[0]
+    means = _population_means(line, len(problem.galaxy.population_names))
     for block in (slice(start, start + _BLOCK) for start in range(0, n, _BLOCK)):
         some, kinds = lenses.rows(block), members.take(block)
         mean = _at(line, means, problem.galaxy.lens_population(kinds), some["DL"])
         found[:2, block] = sky.to_north_east @ (mean + earth) / some["DL"]
         if names[2:]:
             rows = kinds.rows or line.rows_of(kinds, some["lens_term"], some["source_term"])
-            found[2:, block] = sky.to_north_east @ (_source_velocity(line, some, *rows, stream) + earth) / some["DS"]
+            found[2:, block] = sky.to_north_east @ (_source_velocity(line, some, *rows, rng) + earth) / some["DS"]
     return dict(zip(names, found, strict=True))
 
 
@@ -36,7 +36,7 @@ def _source_velocity(line: Sightline, lenses: Lenses, lens: Array, source: Array
     """(2, n) AU/yr along l and b. Each star's is Gaussian, and so is the source's given v⃗ = v⃗_lens − x v⃗_source."""
     x, v = lenses["x"], lenses["mu_rel"] * lenses["DL"] * np.array([lenses["along_l"], lenses["along_b"]])
     near = _at(line, line.ellipsoid_motion, line.lens_ellipsoid[lens], lenses["DL"])
-    far = _at(line, line.source_motion, source, lenses["DS"])
+    far = np.array(line.sources_of(lenses, source.astype(np.int32), lenses["DS"])[1:], float)
     near[2::2] += line.kick_variance[lens]
     one, other = _scatter(near, rng), _scatter(far, rng)
     # Two free draws, of which the source's then takes its share of what their relative velocity misses.

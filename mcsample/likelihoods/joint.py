@@ -41,7 +41,7 @@ OBSERVABLES = (
     "direction",
 )
 SOURCE_PRIORS = ("DS", "theta_star", "R_star")
-ASTROMETRY = ("source_parallax", *SOURCE_MOTION)  # the source's. Its motion is here only if it is correlated
+ASTROMETRY = ("source_parallax", *SOURCE_MOTION)  # the source's. Its motion is here only in a chain
 OF_COMPANION = (*COMPANION, *ORBITAL_RATES)
 _TYPICAL_COMPONENT = 0.08  # of a parallax
 _TYPICAL_ANGLE = 144.0  # degrees: directions are then as sparse as a typical logarithm
@@ -79,7 +79,7 @@ class Likelihood:
     def valued(self) -> list[str]:
         """What has a value rather than a limit: the exact, then the chain's columns, then the most precise first.
 
-        Gaussians of the source's astrometry are left out, since the line of sight's tables follow those.
+        A Gaussian of the source's parallax is left out, since the line of sight's tables follow that.
         """
         gaussians = {name: known for name, known in self.having(Gaussian).items() if name not in ASTROMETRY}
         by_precision = sorted(gaussians, key=lambda name: gaussians[name].sigma / self.size(name))
@@ -159,15 +159,12 @@ class Likelihood:
     def log_density(self, lenses: Lenses, satisfied: Iterable[str] = ()) -> Numeric:
         """ln Ψ of the Gaussians and the limits. The lenses are known to lie within the limits named in ``satisfied``.
 
-        A Gaussian on the source is a prior, so it comes as a density in the logarithm of its quantity. That of its
-        motion comes last, and has unit area, as it does in the line of sight's tables.
+        A Gaussian on the source is a prior, so it comes as a density in the logarithm of its quantity.
         """
         total: Numeric = 0.0
         seen: dict[str, Array] = {}
         for name in self.having(Gaussian):
-            total = total + (gaussian := self.conditional(name, seen)).log_density(lenses[name])
-            if name in SOURCE_MOTION:
-                total = total - math.log(gaussian.area())
+            total = total + self.conditional(name, seen).log_density(lenses[name])
             seen[name] = lenses[name]
             if name in SOURCE_PRIORS:
                 total = total + lenses.ln(name) - math.log(self.conditional(name, {}).area())

@@ -17,7 +17,7 @@ from scipy.stats import qmc
 
 from mcsample.base.constants import AU_PER_YEAR, Array, Numeric
 from mcsample.base.errors import InputError
-from mcsample.base.lenses import SOURCE_MOTION, Lenses
+from mcsample.base.lenses import Lenses
 from mcsample.factors.problem import Problem
 from mcsample.likelihoods.joint import SOURCE_PRIORS
 from mcsample.priors.galaxy.model import Members
@@ -30,7 +30,7 @@ from mcsample.results.draws import Draws
 from mcsample.results.records import Diagnostics
 
 _TERMS = ("lens_term", "source_term")  # from which the stars' own motions are drawn
-_KEPT = ("along_l", "along_b", "q", *SOURCE_MOTION, *_TERMS)
+_KEPT = ("along_l", "along_b", "q", *_TERMS)
 _ROUNDS, _ROUND = 5, 2**14  # of stretching, and the nodes in each
 _NODES = (2**13, 2**14, 2**15)  # in each replicate: the first of these that promises the ESS below
 _WANTED_ESS, _LEAST_ESS = 60_000, 1000  # by Kish's formula, which takes no credit for the nodes' evenness
@@ -141,18 +141,20 @@ class _Rule:
         # At the cube's far corners the arithmetic overflows. The integrand there is zero.
         with np.errstate(all="ignore"):
             placed = self.elimination(along, self.ln_masses[:, lens_group], partial(self.columns, lens_group))
-            M, x, v, DS, theta_star, heading, volume, source_motion, psi = placed
-            pairs = self.integrand.pairs(lens, source, x, np.asarray(DS), list(source_motion.values()))
+            M, x, v, DS, theta_star, heading, volume, psi = placed
+            pairs = self.integrand.pairs(lens, source, x, np.asarray(DS))
             if heading is None:
                 heading, angle = _aimed(along["direction"], v, pairs)
                 volume = volume * angle
             base = {"M": M, "pi_rel": (1 - x) / (x * DS), "mu_rel": v / (AU_PER_YEAR * x * DS), "DS": DS}
             logs = {name: np.log(value) for name, value in {**base, "theta_star": theta_star}.items()}
             given = {"M": M, "x": x, "v": v, "DS": DS, "along_l": heading[0], "along_b": heading[1]}
-            given |= source_motion | dict(zip(_TERMS, self.integrand.terms(lens, source), strict=True))
+            given |= dict(zip(_TERMS, self.integrand.terms(lens, source), strict=True))
             if solution.orbits:
                 given["q"] = solution.mass_ratio.for_rate(Lenses(solution.sky, logs, given), of_q)
             lenses = Lenses(solution.sky, logs, given)
+            if solution.sources.tie:
+                pairs = self.integrand.pairs(lens, source, x, np.asarray(DS), solution.sources.tie(lenses))
             weights = self.integrand.rate(pairs, lenses) * volume * stretch * lens_choices * source_choices / n
             weights *= np.exp(solution.likelihood.log_density(lenses))
             if self.problem.factors and (live := np.flatnonzero(weights > 0)).size:  # some factors are costly

@@ -23,7 +23,7 @@ from mcsample.base.constants import (
     Array,
     Numeric,
 )
-from mcsample.base.lenses import MOTION, POWERS, SOURCE_MOTION, independent
+from mcsample.base.lenses import MOTION, POWERS, independent
 from mcsample.factors.problem import Problem
 from mcsample.likelihoods.averaging import averaged_names
 from mcsample.likelihoods.joint import SOURCE_PRIORS
@@ -66,7 +66,6 @@ class Solved(NamedTuple):
         heading: (2, n) along l and b, or None where what is measured leaves the direction of motion to the model.
         volume: in (ln M, ln v, x, DS, ln θ★), and in φ if there is a ``heading``, per unit volume of the cube. It holds
             the 1/f that each exact observable leaves.
-        source_motion: by name, in mas/yr, if it is correlated with the observables and so has axes of its own.
         psi: under the paper's reading, the weight of the ``averaged`` values.
     """
 
@@ -77,7 +76,6 @@ class Solved(NamedTuple):
     theta_star: Numeric
     heading: Array | None
     volume: Array
-    source_motion: dict[str, Numeric]
     psi: Array
 
 
@@ -115,7 +113,6 @@ class Elimination:
                     chosen += [name, *(other for other in self.vector if other != name)]
                     fixed += products
         self.unplaced = [name for name in wanted if name not in chosen]
-        chosen += [name for name in SOURCE_MOTION if name in psi.measurements]
         self.uncertain = [name for name in chosen if name not in self.exact]
         known = set(_closure(dict.fromkeys(fixed, 1.0)))
         # Of M and x, M is left free, since a class of remnants spans so little of it. But μ_hel needs x to give θE.
@@ -203,8 +200,7 @@ class Elimination:
             volume = volume * span
         else:
             v = known["mu_rel"] * MAS * DL / (YEAR * DAY) if "mu_rel" in known else rE / (known["tE"] * DAY)
-        of_source = {name: values[name] for name in SOURCE_MOTION if name in values}
-        return Solved(M, x, v, DS, known.get("theta_star", 1.0), heading, volume, of_source, psi)
+        return Solved(M, x, v, DS, known.get("theta_star", 1.0), heading, volume, psi)
 
     def _heading(self, along: Array) -> tuple[Array, Numeric]:
         """Unit vectors along l and b, which crowd about any measured direction; and dφ / d along."""

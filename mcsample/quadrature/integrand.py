@@ -9,12 +9,11 @@ It shares no table with the samplers, and works in km and s.
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mcsample.base.constants import AU_PER_YEAR, DAY, KPC, YEAR, Array, Numeric
+from mcsample.base.constants import AU_PER_YEAR, DAY, KPC, YEAR, Array
 from mcsample.base.lenses import Lenses
 from mcsample.factors.problem import Problem
 from mcsample.priors.galaxy.model import Members
@@ -67,11 +66,11 @@ class Integrand:
         shining = np.flatnonzero(weights[entries].any(axis=1))
         self.source_entry, self._sources = entries[shining], table.take(shining, axis=1)
         self._sources[0] *= weights[self.source_entry]
-        self._any_motion, self._from_north_east = self._sources, sky.to_north_east.T
+        self._any_motion, self._seen = self._sources, sources.motion[0][:, None] if sources.motion else np.zeros(0)
         self._term = (np.arange(len(entries)) - np.searchsorted(entries, entries)).astype(np.int8)
         self._source_term = self._term[shining]
         if sources.motion:
-            self._sources = _given_motion(self._sources, AU_PER_YEAR * self.distance, *sources.motion)
+            self._sources = _given_motion(self._sources, AU_PER_YEAR * self.distance, self._seen, sources.motion[1])
         self.source_number = self._sources[0]
 
         self.number = np.array([population.number(*position) for population in galaxy.populations])
@@ -101,15 +100,13 @@ class Integrand:
         """Which of its population's velocity terms each has."""
         return self._term.take(self._lens_term.take(lens)), self._source_term.take(source)
 
-    def pairs(self, lens: Array, source: Array, x: Array, DS: Array, motion: Sequence[Numeric] = ()) -> Encounters:
-        """With the source's own ``motion``, north and east in mas/yr, their number is per (mas/yr)² of that."""
+    def pairs(self, lens: Array, source: Array, x: Array, DS: Array, tie: tuple[Array, ...] = ()) -> Encounters:
+        """``tie`` is what ``Sources.tie`` gives for these lenses."""
         kind = self.lens_kind.take(lens)
         near = _interpolate(self._lenses, self._lens_term.take(lens), x * DS / self._reach)
-        far = _interpolate(self._any_motion if motion else self._sources, source, DS / self._reach)
-        if motion:
-            own = self._from_north_east @ np.array(motion) * AU_PER_YEAR * DS
-            far[0] *= _gaussian(own - far[1:3], far[3:]) * (AU_PER_YEAR * DS) ** 2
-            far[1:3], far[3:] = own, 0.0
+        far = _interpolate(self._any_motion if tie else self._sources, source, DS / self._reach)
+        if tie:
+            far = _given_motion(far[:, None], AU_PER_YEAR * DS, self._seen + tie[0], tie[1])[:, 0]
         covariance = near[3:] + x * x * far[3:]
         covariance[::2] += self._kick.take(kind) ** 2
         mean = near[1:3] - x * far[1:3] - (1 - x) * self._observer
@@ -147,7 +144,7 @@ def _given_motion(table: Array, speed: Array, measured: Array, error: Array) -> 
     """
     upper, square = ([0, 0, 1], [0, 1, 1]), np.array([[0, 1], [1, 2]])
     mean, prior = table[1:3], table[3:]
-    offset, noise = measured[:, None, None] * speed - mean, error[upper][:, None, None] * speed**2
+    offset, noise = measured[:, None] * speed - mean, error[upper][:, None, None] * speed**2
     ll, lb, bb = total = prior + noise
     gain = np.einsum("ij...,jk...->ik...", prior[square], np.array([[bb, -lb], [-lb, ll]]) / (ll * bb - lb * lb))
     number = table[:1] * _gaussian(offset, total) * speed**2

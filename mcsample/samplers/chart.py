@@ -73,9 +73,6 @@ class Chart:
         self._placed: list[str] = []
         for name in self._candidates():
             self._add(name)
-        for name in (name for name in SOURCE_MOTION if name in likelihood.measurements):
-            self.axes.append(axes.Observed(name, likelihood, list(self._placed)))
-            self._placed.append(name)
         if free_size:
             if independent([*self.basis, "theta_star"]):
                 self.basis.append("theta_star")

@@ -142,7 +142,8 @@ def test_what_is_missing_is_said():
     found = run(1000, follow_up=ASKED)
     assert "K_lens" in found and "K_source" not in found and "I_lens" not in found
     assert any("source.angular_radius" in text for text in found.warnings)
-    assert any("usual dust" in text for text in found.summary()["notes"])
+    assert any("as is usual at this latitude" in text for text in found.summary()["notes"])
+    assert any("Amôres" in text for text in run(1000, follow_up=ASKED, l=60.0).summary()["notes"])
 
 
 @pytest.mark.parametrize(
@@ -154,7 +155,6 @@ def test_what_is_missing_is_said():
         ({"follow_up": {"bands": 3}}, "a list of bands"),
         ({"follow_up": {"separation": 0.06}}, "follow_up.separation"),
         ({"follow_up": {"separation": 60}, "t0_par": None}, "give t0 or t0_par"),
-        ({"follow_up": {"bands": ["K"]}, "l": 60.0}, "outside the bulge"),
     ],
 )
 def test_bad_input_is_refused(keys, words):

@@ -7,6 +7,7 @@ import mcsample
 from mcsample.files.catalogues.reading import Catalogue
 
 GAIA = "name,l,b,tE,parallax,parallax_error,pmra,pmra_error,pmdec,pmdec_error,parallax_pmra_corr,pmra_pmdec_corr,ruwe"
+NORTH_EAST = ("north", "east")
 VIZIER = "name,l,b,tE,Plx,e_Plx,pmRA,e_pmRA,pmDE,e_pmDE,PlxpmRAcor,pmRApmDEcor,RUWE"
 
 
@@ -43,10 +44,10 @@ def test_rtmodels_motion_is_north_first_and_keeps_its_correlations(tmp_path):
     rows = [[*values, 1, 1, 500], [*(sigmas * np.where(logs, values, 1)), 0.1, 0.1], *covariance]
     (tmp_path / "PX.txt").write_text("\n".join(" ".join(f"{x:e}" for x in row) for row in rows))
     fit = {"file": str(tmp_path / "PX.txt"), "tool": "RTModel", "ignore": ["rho"]}
-    psi = mcsample.Event(l=0, b=-1.6, fit=fit).solutions[0].likelihood
-    found = [psi.measurements[name].value for name in ("mu_source_N", "mu_source_E", "source_parallax", "thetaE")]
-    assert found == pytest.approx([-3.6, -2.3, 0.2, 3.0])
-    assert psi.correlation.among(["mu_source_N", "thetaE"])[0, 1] == pytest.approx(0.6)
+    solution = mcsample.Event(l=0, b=-1.6, fit=fit).solutions[0]
+    source, turn = solution.source, solution.sky.to_north_east
+    assert [*turn @ source.motion[0], source.parallax.value] == pytest.approx([-3.6, -2.3, 0.2])
+    assert (turn @ source.tie.slopes)[:, list(source.tie.measured).index("thetaE")] == pytest.approx([0.03, 0])
 
 
 @pytest.mark.parametrize("header", [GAIA, VIZIER])
@@ -55,8 +56,9 @@ def test_gaias_columns_are_the_sources(tmp_path, header):
     row = Catalogue(tmp_path / "rows.csv").row(0)
     motion = {"east": -2, "sigma_east": 0.1, "north": -4, "sigma_north": 0.15, "correlation": -0.2}
     assert row.keys["source"] == {"parallax": {"value": -0.1, "sigma": 0.2}, "proper_motion": motion}
-    correlation = mcsample.Event(**row.keys).solutions[0].likelihood.correlation
-    assert correlation.among(["source_parallax", "mu_source_E", "mu_source_N"])[0] == pytest.approx([1, 0.3, 0])
+    assert row.keys["correlation"]["names"] == ["source.parallax", *(f"source.proper_motion.{x}" for x in NORTH_EAST)]
+    assert row.keys["correlation"]["matrix"][0] == [1, 0, 0.3]
+    assert mcsample.Event(**row.keys).solutions[0].source.tie
     assert [text[:11] for text in row.messages] == ["ruwe is 2.1"]
 
 

@@ -7,6 +7,7 @@ import pytest
 
 import mcsample
 from mcsample.base.errors import InputError
+from mcsample.event.correlations import source_entries
 from mcsample.files.fitters import read_event_fit
 
 EVENT = {"l": 1.0, "b": -3.9, "source": {"angular_radius": 1.0}}
@@ -91,7 +92,8 @@ def test_results_that_the_event_contradicts_are_refused(tmp_path, tool, event, f
 
 VALUES = {"s": 1.3, "q": 0.11, "rho": 0.004, "tE": 6.8, "t0": 8551.25, "piN": -0.5, "piE": 0.25, "thetaE": 0.7}
 OURS = {"s": "s", "q": "q", "rho": "rho", "tE": "tE", "piN": "piEN", "piE": "piEE", "thetaE": "thetaE"}
-OURS |= {"s2": "s3", "q2": "q3"}
+OURS |= {"s2": "s3", "q2": "q3", "piS": "source.parallax"}
+OURS |= {"muS_Dec": "source.proper_motion.north", "muS_RA": "source.proper_motion.east"}
 PER_DAY = {"gamma1": "gamma_parallel", "gamma2": "dalpha_dt"}
 LX = "s q u0 alpha rho tE t0 piN piE", (0, 1, 4, 5)
 
@@ -130,7 +132,7 @@ def test_rtmodel_gives_the_covariance_of_the_parameters_themselves(tmp_path, cat
     spec, notes = read(tmp_path, text, "RTModel")
     expected = {OURS[name]: values for name, values in draws.items() if name in OURS}
     expected |= {ours: 365.25 * draws[name] for name, ours in PER_DAY.items() if name in draws}
-    entries = spec["observed"] | spec.get("companion", {})
+    entries = spec["observed"] | spec.get("companion", {}) | source_entries(spec.get("source"))
     assert list(expected) == spec["correlation"]["names"]
     for name, values in expected.items():
         assert entries[name]["value"] == pytest.approx(values.mean(), rel=1e-4)

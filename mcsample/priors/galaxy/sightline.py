@@ -18,9 +18,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from mcsample.base.constants import AU_PER_YEAR, KAPPA, MAS, Array
+from mcsample.base.constants import AU_PER_YEAR, KAPPA, MAS, Array, Numeric
 from mcsample.base.geometry import Sky
-from mcsample.base.lenses import SOURCE_MOTION, Lenses
+from mcsample.base.lenses import Lenses
 from mcsample.priors.galaxy.distances import CELLS, densities_along
 from mcsample.priors.galaxy.ellipsoids import (
     Ellipsoids,
@@ -28,7 +28,6 @@ from mcsample.priors.galaxy.ellipsoids import (
     ellipsoids,
     log_gaussian,
     log_velocity_density,
-    quadratic,
 )
 from mcsample.priors.galaxy.lookup import Lookup
 from mcsample.priors.galaxy.model import Galaxy, Members
@@ -152,11 +151,8 @@ class Sightline:
             distance, step = self.source_steps(CELLS)
             weight /= step @ np.interp(distance, self.distance, weight.sum(axis=0))
         if sources.motion is not None and measured:
-            powers = self.distance ** np.array([1, 1, 2, 2, 2])[:, None, None]
-            heliocentric, error = sources.motion
-            seen = heliocentric[:, None] - self.sky.earth_velocity[:, None] / (AU_PER_YEAR * self.distance)
-            proper, likelihood = _given_motion(motion / powers, seen[:, None], error)
-            weight, motion = weight * likelihood, proper * powers
+            motion, ln_likelihood = self._given_motion(motion, self.distance, 0.0, sources.motion[1])
+            weight = weight * np.exp(ln_likelihood)
         if sources.nearest == self.reach:  # one distance, which then needs no interpolation
             weight[:, :-1], motion[:, :, :-1] = weight[:, -1:], motion[:, :, -1:]
         return weight, motion
@@ -224,7 +220,7 @@ class Sightline:
 
         ln_mass_function = self._masses(_single(self.ln_mass(lenses)), lens)
         ln_lenses, *lens_motion = self._lookups[0](self._lens_first.take(lens), self.grid.node(np.atleast_1d(DL)))
-        ln_sources, *source_motion = self._sources_of(lenses, source, DS)
+        ln_sources, *source_motion = self.sources_of(lenses, source, DS)
         ln_sources[lenses["DS"] > self.reach * (1 + 1e-12)] = -np.inf
         ln_p_mu = 2 * ln_DL + log_velocity_density([v * along_l, v * along_b], x, lens_motion, source_motion, kick)
 
@@ -232,20 +228,26 @@ class Sightline:
             _LN_2 + ln_sources + ln_lenses + ln_mass_function + 4 * ln_DL + ln_pi_rel + ln_thetaE + 3 * ln_mu + ln_p_mu
         )
 
-    def _sources_of(self, lenses: Lenses, source: Array, DS: Array) -> list[Array]:
-        """ln S and the motion. A source that has a motion of its own has that exactly, and S is then per (mas/yr)²."""
+    def sources_of(self, lenses: Lenses, source: Array, DS: Array) -> list[Array]:
+        """ln S, and the five of ``Ellipsoids.motion``, in each lens's row of sources."""
         place = source * CELLS, self.grid.node(np.atleast_1d(DS))
-        if SOURCE_MOTION[0] not in lenses.values:
+        if not self.sources.tie:
             return self._lookups[1](*place)
-        ln_sources, l, b, ll, lb, bb = self._any_motion(*place)
-        own = self.sky.to_north_east.T @ np.array([lenses[name] for name in SOURCE_MOTION]) * DS
-        own_l, own_b = _single(own - self.sky.earth_velocity[:, None] / AU_PER_YEAR)
-        return [
-            ln_sources + 2 * np.log(DS) + log_gaussian(ll, lb, bb, own_l - l, own_b - b),
-            own_l,
-            own_b,
-            *[0 * l] * 3,
-        ]
+        ln_sources, *motion = self._any_motion(*place)
+        given, ln_likelihood = self._given_motion(np.array(motion)[:, None], DS, *self.sources.tie(lenses))
+        return [_single(each[0]) for each in (ln_sources + ln_likelihood, *given)]
+
+    def _given_motion(self, motion: Array, DS: Array, shift: Numeric, error: Array) -> tuple[Array, Array]:
+        """The sources' motions (5, rows, n) once theirs is measured, and ln of that measurement's density."""
+        assert self.sources.motion
+        seen = self.sources.motion[0][:, None] + shift - self.sky.earth_velocity[:, None] / (AU_PER_YEAR * DS)
+        powers, upper = np.atleast_1d(DS) ** np.array([1, 1, 2, 2, 2])[:, None, None], ([0, 0, 1], [0, 1, 1])
+        proper, noise = motion / powers, error[upper][:, None, None]
+        (ll, lb, bb), offset = proper[2:] + noise, seen[:, None] - proper[:2]
+        gain = np.einsum("ij,jk...->ik...", error, np.array([[bb, -lb], [-lb, ll]]) / determinant(ll, lb, bb))
+        mean = seen[:, None] - np.einsum("ij...,j...->i...", gain, offset)
+        narrowed = noise - np.einsum("ij...,jk->ik...", gain, error)[upper]
+        return np.concatenate([mean, narrowed]) * powers, log_gaussian(ll, lb, bb, *offset)
 
     def optical_depth(self, DS: Array) -> Array:
         """(lens rows, n): τ = ∫ n π ⟨r_E²⟩ dDL, for sources at each of ``DS``."""
@@ -289,19 +291,6 @@ def _present(table: Array) -> Array:
 def _lookup(number: Array, motion: Array) -> Lookup:
     """ln of the number, and the motion. Of that, only the mean along l changes quickly, with the rotation."""
     return Lookup([_log(number), motion[0]], list(motion[1:]))
-
-
-def _given_motion(motion: Array, measured: Array, error: Array) -> tuple[Array, Array]:
-    """A Gaussian proper motion (two means, three covariances) after a measurement, and the measurement's density."""
-    mean, covariance = motion[:2], motion[2:]
-    noise = error[[0, 0, 1], [0, 1, 1]][:, None, None]
-    total, offset = covariance + noise, measured - mean
-    area = determinant(*total)
-    gain = np.einsum("ij,jk...->ik...", error, np.array([[total[2], -total[1]], [-total[1], total[0]]]) / area)
-    narrowed = noise - np.einsum("ij...,jk->ik...", gain, error)[[0, 0, 1], [0, 1, 1]]
-    likelihood = np.exp(-0.5 * quadratic(*total, *offset) / area) / (2 * math.pi * np.sqrt(area))
-    mean = measured - np.einsum("ij...,j...->i...", gain, offset)
-    return np.concatenate([mean, narrowed]), likelihood
 
 
 def _log(table: Array) -> Array:

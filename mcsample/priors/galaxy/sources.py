@@ -9,6 +9,7 @@ import numpy as np
 from mcsample.base.constants import AU_PER_YEAR, Array
 from mcsample.base.errors import InputError, unknown
 from mcsample.base.geometry import Sky
+from mcsample.base.lenses import Lenses
 from mcsample.base.nodes import bracket
 from mcsample.priors.dust.extinction import meets_the_clump
 from mcsample.priors.galaxy.distances import densities_along
@@ -27,6 +28,7 @@ class Sources:
         motion: the measured heliocentric proper motion along (l, b), and its covariance, in mas/yr.
         density: that of an uncertain distance, or the likelihood of a parallax.
         within: kpc, the farthest that a parallax allows.
+        tie: for each lens, how its observables shift the measured ``motion`` (2, n); and the covariance then left.
         likeness: (populations, n) at each distance: how well their stars suit the source's magnitudes, 1 on average.
     """
 
@@ -38,6 +40,7 @@ class Sources:
     density: Callable[[Array], Array] | None = None
     likeness: Callable[[Array], Array] | None = None
     within: float = math.inf
+    tie: Callable[[Lenses], tuple[Array, Array]] | None = None
 
     def reach(self, galaxy: Galaxy) -> float:
         """The greatest distance, in kpc."""
