@@ -246,7 +246,7 @@ FAULTS = {
         lambda right: lambda selection, distance: right(selection, distance) / distance,
     ),
     "the dust is a fifth too thin": (
-        "a lens seen in two bands",
+        "through the nuclear disk",  # Baade's window has too little for these draws to tell
         Dust,
         "fraction",
         lambda right: lambda dust, *distances: 0.8 * right(dust, *distances),
