@@ -163,7 +163,7 @@ EXAMPLES = {
     "dust.distance": Example(0.3, SEEN | {"dust.scale_height": 1.0}),
     **{f"dust.{band}": Example(4.0, {f"dust.{band}": 0.0, f"lens.{band}": gauss(20.0, 0.05)}) for band in BANDS},
     "dust.profile": Example(
-        {"distance": [0.1, 0.2], "I": [0.0, 6.0]}, {"dust.I": 0.0, "lens.I": gauss(20.0, 0.05)}, {"dust.I": None}
+        {"distance": [7.9, 8.0], "I": [0.0, 4.0]}, SEEN | {"dust.scale_height": 0.02}, {"dust.scale_height": None}
     ),
     "dust.law": Example("disk", {"dust.K": 2.5, "lens.I": gauss(36.0, 0.05), "dust.distance": 8.0}),
     "dust.map": Example(
