@@ -19,7 +19,7 @@ from mcsample.files.text import is_number, parse_number
 
 # The keys that one cell cannot hold, or that are the whole batch's.
 _OF_EVENT_FILES = re.compile(
-    r"galaxy|solutions|normalisation|correlation|covariance|chain|fit|(?:parameters|fit_file|lens_extinction).*"
+    r"galaxy|solutions|normalisation|correlation|covariance|chain|fit|(?:parameters|fit_file|lens_extinction|dust_profile).*"
 )
 _ALIKE = 0.2  # two forms of one quantity that differ by less than this share are one measurement
 
