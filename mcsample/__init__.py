@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from mcsample.analyses.efficiency.yields import SurveyYield
     from mcsample.api.efficiency import EfficiencyMap, SmearedMap, smear, survey_yield
     from mcsample.api.ensemble import Ensemble, draw_lenses, ensemble
+    from mcsample.api.fields import count_events
     from mcsample.api.inference import compare, infer
     from mcsample.api.inputs import Event, Galaxy
     from mcsample.api.occurrence import OccurrenceFit, PlanetSurvey, fit_occurrence
@@ -42,6 +43,7 @@ __all__ = [
     "SurveyYield",
     "__version__",
     "compare",
+    "count_events",
     "draw_lenses",
     "ensemble",
     "fit_occurrence",
@@ -59,6 +61,7 @@ _HOMES = {
     "analyses.efficiency.yields": ["SurveyYield"],
     "api.efficiency": ["EfficiencyMap", "SmearedMap", "smear", "survey_yield"],
     "api.ensemble": ["Ensemble", "draw_lenses", "ensemble"],
+    "api.fields": ["count_events"],
     "api.inference": ["compare", "infer"],
     "api.inputs": ["Event", "Galaxy"],
     "api.occurrence": ["OccurrenceFit", "PlanetSurvey", "fit_occurrence"],

@@ -6,20 +6,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mcsample.analyses.counts import Exposure, sources_per_deg2
 from mcsample.analyses.inference import solve
 from mcsample.analyses.settings import checked_settings
 from mcsample.base.constants import YEAR, Array
+from mcsample.base.errors import InputError
+from mcsample.base.geometry import Sky
+from mcsample.base.lenses import Lenses
 from mcsample.event.efficiency import EfficiencyLike, checked_efficiency
 from mcsample.event.observation import Observation
 from mcsample.factors.factor import Detection
 from mcsample.factors.problem import Problem, pose
 from mcsample.likelihoods.measurements import Limits
 from mcsample.priors.galaxy.model import Galaxy
-from mcsample.results.distribution import Quantity, Statistics
+from mcsample.results.distribution import Distribution, Quantity, Statistics
 from mcsample.results.records import Settings
 from mcsample.results.result import Result
 
 _SOURCE_NODES = 256
+_WIDEST_U0 = 3.0  # that surveys count. A typical efficiency above this is more likely in per cent
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,16 +36,29 @@ class Census:
         optical_depth: the chance that a source lies within some lens's Einstein radius. No efficiency enters it.
         depths: each population's part of that.
         why_no_rates: if those three are NaN, the reason.
+        why_no_counts: likewise for the events per square degree.
     """
 
     result: Result
     sightline: Observation
     galaxy: Galaxy
-    efficiency: Callable[[Array], Array] | None
+    efficiency: Callable[[Lenses], Array] | None
     event_rate: float
     optical_depth: float
     depths: Mapping[str, float]
-    why_no_rates: str | None = None
+    why_no_rates: str | None
+    sources_per_deg2: float
+    why_no_counts: str | None
+    exposure: Exposure | None
+
+    @property
+    def events_per_deg2(self) -> float:
+        """In a year."""
+        return self.sources_per_deg2 * self.event_rate
+
+    @property
+    def expected_events(self) -> float:
+        return self.events_per_deg2 * self.exposure.area * self.exposure.years if self.exposure else math.nan
 
 
 @dataclass(frozen=True)
@@ -53,15 +71,26 @@ class AtTimescale:
 
 
 def take_census(
-    sightline: Observation, galaxy: Galaxy, settings: Settings, efficiency: EfficiencyLike | None
+    sightline: Observation,
+    galaxy: Galaxy,
+    settings: Settings,
+    efficiency: EfficiencyLike | None,
+    exposure: Exposure | None = None,
 ) -> Census:
     solution, chance = sightline.solutions[0], None if efficiency is None else checked_efficiency(efficiency)
     everything = pose(solution, galaxy)
+    (sources, cause), why = sources_per_deg2(everything), _why_no_rates(everything)
+    why_no_counts = why or (cause and f"the sources are not counted, since {cause}")
+    if exposure and why_no_counts:
+        raise InputError(f"area and years give no expected events: {why_no_counts}")
     result = _draw(sightline, pose(solution, galaxy, [Detection(chance)]) if chance else everything, settings)
     kind = "all events" if efficiency is None else "detected events"
     name = f"{kind} towards l = {solution.sky.l:g}, b = {solution.sky.b:g} (an ensemble, not one event)"
     run = replace(result.run, name=name, warnings=(*sightline.warnings, *result.run.warnings))
-    if why := _why_no_rates(everything):
+    if chance and (typical := result.draws.weights @ _chances(chance, result.draws, solution.sky)) > _WIDEST_U0:
+        doubt = f"the efficiency is typically {typical:.3g}. If that is in per cent, the rates are 100 times too high"
+        run = replace(run, warnings=(*run.warnings, doubt))
+    if why:
         rate, depths = math.nan, dict.fromkeys(galaxy.population_names, math.nan)
         run = replace(run, notes=(*run.notes, why))
     else:
@@ -70,7 +99,13 @@ def take_census(
             depths = _depths_of_events(everything, _draw(sightline, everything, settings) if chance else result)
         else:
             depths = _depths_of_mass(everything)
-    return Census(replace(result, run=run), sightline, galaxy, chance, rate, sum(depths.values()), depths, why)
+    rates = rate, sum(depths.values()), depths, why
+    return Census(replace(result, run=run), sightline, galaxy, chance, *rates, sources, why_no_counts, exposure)
+
+
+def _chances(chance: Callable[[Lenses], Array], draws: Distribution, sky: Sky) -> Array:
+    lenses = Lenses(sky, {name: np.log(draws[name]) for name in ("tE", "thetaE")}, {})
+    return np.broadcast_to(chance(lenses), len(draws.weights))
 
 
 def _draw(sightline: Observation, problem: Problem, settings: Settings, progress: bool = True) -> Result:
@@ -114,15 +149,19 @@ def _rate_per_source(problem: Problem, result: Result) -> float:
 
 def against_timescale(census: Census, timescales: Array, ess: int = 20_000) -> list[AtTimescale]:
     """What events of exactly each timescale, in days, are like."""
-    detected = np.broadcast_to(census.efficiency(timescales) if census.efficiency else 1.0, timescales.shape)
     found = []
     for index, tE in enumerate(timescales):
         seed = ((census.result.run.settings.seed or 0) + index + 1) % 2**64
         event = census.sightline.at_timescale(tE)
         settings = checked_settings("importance", "likelihood", ess, seed)
         result = _draw(event, pose(event.solutions[0], census.galaxy), settings, progress=False)
-        per_day = census.event_rate * _rate(result) / _rate(census.result) * detected[index]
-        found.append(AtTimescale(per_day * tE * math.log(10), result.draws.shares("population"), result.draws.measured))
+        draws, detected = result.draws, 1.0
+        if census.efficiency:
+            weights = draws.weights * _chances(census.efficiency, draws, event.solutions[0].sky)
+            if detected := float(weights.sum()):
+                draws = Distribution(draws.column, draws.names, weights / detected, draws.categories, draws.rows)
+        per_day = census.event_rate * _rate(result) / _rate(census.result) * detected
+        found.append(AtTimescale(per_day * tE * math.log(10), draws.shares("population"), draws.measured))
     return found
 
 

@@ -11,6 +11,7 @@ from mcsample.analyses.efficiency import smearing, yields
 from mcsample.api.posterior import Posterior
 from mcsample.base.errors import InputError
 from mcsample.files.maps import read_map, read_smeared
+from mcsample.files.sensitivity import read_for_yield
 from mcsample.files.stored.smeared import write_smeared
 
 if TYPE_CHECKING:
@@ -112,6 +113,7 @@ def survey_yield(
 
     ``abundance`` is f = d²N / (d lg a d lg M2): companions per lens star per dex², as a number or a function
     f(a, M2) of arrays in AU and M☉. The maps, or their files, may have different grids, but must cover the range.
+    A file may also be a survey's summed sensitivity, with the columns ``a`` or ``r_perp``, ``M2`` and ``efficiency``.
 
     Returns:
         A :class:`SurveyYield`.
@@ -120,7 +122,9 @@ def survey_yield(
     def named() -> Iterator[tuple[str, plain.SmearedMap]]:
         for number, given in enumerate([maps] if isinstance(maps, SmearedMap | str | os.PathLike) else maps, 1):
             yield (
-                (str(given), read_smeared(given)) if isinstance(given, str | os.PathLike) else (f"map {number}", given)
+                (str(given), read_for_yield(given))
+                if isinstance(given, str | os.PathLike)
+                else (f"map {number}", given)
             )
 
     return yields.survey_yield(named(), abundance, separations, masses)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsample.analyses import ensembles
+from mcsample.analyses.counts import Exposure
 from mcsample.analyses.direct import draw_directly
 from mcsample.analyses.settings import checked_settings
 from mcsample.api.inputs import Event, Galaxy, GalaxyLike, line_of_sight
@@ -31,15 +32,20 @@ class Ensemble(Distribution):
         event_rate: events with u < 1, per source per year.
         optical_depth: the chance that a source lies within some lens's Einstein radius. No efficiency enters it.
             Both are NaN for hosts, or for lenses of a measured brightness; the summary's ``notes`` then say why.
+        sources_per_deg2, events_per_deg2: the stars within the source's limits in magnitude, and their events in a
+            year. They are NaN if ``source`` has no such limits, or has a measured value.
+        expected_events: in the ``area`` and the ``years``, if those were given.
     """
 
     def __init__(self, census: ensembles.Census) -> None:
         draws = census.result.draws
         super().__init__(draws.column, draws.names, draws.weights, draws.categories, draws.rows)
         self.census, self.event_rate, self.optical_depth = census, census.event_rate, census.optical_depth
+        self.sources_per_deg2, self.events_per_deg2 = census.sources_per_deg2, census.events_per_deg2
+        self.expected_events = census.expected_events
 
     def summary(self) -> Json:
-        """The keys of a posterior's summary, with ``optical_depth``, ``event_rate`` and ``by_population``."""
+        """The keys of a posterior's summary, with those attributes and ``by_population``."""
         return summaries.of_census(self.census)
 
     def against_timescale(self, timescales: ArrayLike, *, ess: int = 20_000) -> Json:
@@ -73,7 +79,9 @@ class Ensemble(Distribution):
 def ensemble(
     *,
     galaxy: GalaxyLike = DEFAULT_MODEL,
-    efficiency: EfficiencyLike | None = None,
+    efficiency: EfficiencyLike | str | os.PathLike[str] | None = None,
+    area: float | None = None,
+    years: float | None = None,
     ess: int = 400_000,
     seed: int | None = None,
     **sightline: Any,
@@ -87,12 +95,18 @@ def ensemble(
         sightline: the keys of an ``Event`` that say where to look: ``l`` and ``b`` (or ``ra`` and ``dec``, or
             ``coord``), and optionally ``source``, ``dust``, ``lens``, ``parameters`` and ``t0_par``. With magnitudes in
             ``source``, the rate and the optical depth are per source of that brightness.
-        efficiency: a survey's chance of detection, as a function of tE in days, or as (timescales, efficiencies),
-            which is linear in lg tE between its points and zero beyond them.
+        efficiency: a survey's chance of detection: a function of tE in days, or of tE and θE in mas; the path of a
+            table; (timescales, efficiencies); or (timescales, θE, efficiencies), with a row for each timescale. A table
+            is linear in the logarithms between its points, and zero beyond them.
+        area, years: square degrees, and the time for which they are watched, for ``expected_events``.
     """
     event = line_of_sight(sightline, "an ensemble is all events, so it takes no {}; for one event, use infer")
     settings = checked_settings("importance", "likelihood", ess, seed)
-    return Ensemble(ensembles.take_census(event, Galaxy.load(galaxy), settings, efficiency))
+    if isinstance(efficiency, str | os.PathLike):
+        from mcsample.files.surveys.efficiency import read_efficiency  # slow: every format's reader
+
+        efficiency = read_efficiency(efficiency)
+    return Ensemble(ensembles.take_census(event, Galaxy.load(galaxy), settings, efficiency, Exposure.of(area, years)))
 
 
 def draw_lenses(

@@ -14,7 +14,7 @@ from mcsample.base.constants import Array
 from mcsample.base.defaults import DEFAULT_MODEL
 from mcsample.base.errors import InputError
 from mcsample.base.schema import checked, whole
-from mcsample.event.efficiency import EfficiencyLike, checked_efficiency
+from mcsample.event.efficiency import EfficiencyLike, checked_efficiency, needs_radius
 from mcsample.event.solution import no_effect
 from mcsample.factors.problem import of_one_shape_each
 
@@ -39,8 +39,8 @@ class GalacticPrior:
         self, *, galaxy: GalaxyLike = DEFAULT_MODEL, efficiency: EfficiencyLike | None = None, **keys: Any
     ) -> None:
         sightline = line_of_sight(keys, "a prior comes before the light curve, so it takes no {}; leave that out")
-        if not (efficiency is None or callable(efficiency) or (np.iterable(efficiency) and len(efficiency) == 2)):
-            raise InputError("efficiency must be a function of tE, or a pair (timescales, efficiencies)")
+        if efficiency is not None and needs_radius(efficiency):
+            raise InputError("a prior's efficiency is a function of tE alone, or a pair (timescales, efficiencies)")
         model = Galaxy.load(galaxy)
         solution = sightline.solutions[0]
         # A small ensemble refuses, and doubts, what a large one would.

@@ -11,9 +11,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from mcsample.api.occurrence import PlanetSurvey, fit_with
+    from mcsample.files.models.plugins import load_plugins
 
+    load_plugins(args.plugin)
     survey = PlanetSurvey.from_file(population.survey_file(args))
     fit = fit_with(survey, population.fitting(args, survey))
     if args.galaxy and not fit.result.run.galaxy:
-        options.warn(["--galaxy changes nothing, since a law in s and q needs no lens"])
+        options.warn(["--galaxy changes nothing, since this law needs no lens"])
     return population.present(fit, args)

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from dataclasses import asdict
 from itertools import pairwise, product
 
@@ -86,12 +87,12 @@ def describe(fit: Fit) -> str:
 
 def symbol(fit: Fit, name: str) -> str | None:
     """In LaTeX, if the model gives one in plain mathematics."""
-    return f"${given}$" if is_plain_mathematics(given := fit.about(name).symbol) else None
+    return f"${given}$" if (given := fit.about(name).symbol) and is_plain_mathematics(given) else None
 
 
 def _bin_edges(fit: Fit) -> tuple[list[str], dict[str, tuple[tuple[float, float], ...]]]:
     """The names of the variables, and by its rate's name each bin's edges in them. Both are empty without bins."""
-    if not (fit.run.occurrence and (rates := [name for name in fit.draws if name.startswith("rate_")])):
+    if not (fit.run.occurrence and (rates := [name for name in fit.draws if re.fullmatch(r"rate_\d+_\d+", name)])):
         return [], {}
     variables = fit.run.occurrence.variables
     return list(variables), dict(zip(rates, product(*map(pairwise, variables.values())), strict=True))

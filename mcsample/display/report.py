@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 
 from mcsample.analyses.ensembles import Census
+from mcsample.base.constants import Json
 from mcsample.display import columns, source_place
 from mcsample.display.intervals import SHOWN, interval, shown, shown_unit
 from mcsample.results.chances import planetary_chance
@@ -66,8 +67,23 @@ def describe_census(census: Census) -> str:
         rows = [row[:2] + row[4:] for row in rows]
     classes = ["", f"  lens class  {_odds(draws.shares('lens_class'))}"] if "lens_class" in draws else []
     heading = f"model {run.galaxy}, seed {run.settings.seed}; tE and M are medians with the range of 68% of events"
-    why = ["", census.why_no_rates] if census.why_no_rates else []
-    return "\n".join([run.name, heading, "", *aligned(rows), *classes, *why, "", _convergence(run, None)])
+    counts = f"{census.sources_per_deg2:.3g} sources and {census.events_per_deg2:.3g} events a year per square degree"
+    if exposure := census.exposure:
+        counts += f"; {_count(census.expected_events)} events in {exposure.area:g} deg2 and {exposure.years:g} years"
+    lines = [run.name, heading, "", *aligned(rows), *classes, "", census.why_no_counts or counts]
+    return "\n".join([*lines, "", _convergence(run, None)])
+
+
+def describe_fields(fields: Sequence[Json]) -> str:
+    """From the rows of ``count_events``."""
+    names = [name for name in fields[0] if name != "trusted" and not name.startswith("p_")]
+    rows = [names, *([row["field"], *(f"{row[name]:.4g}" for name in names[1:])] for row in fields)]
+    total = sum(row.get("expected_events", 0) for row in fields)
+    return "\n".join([*aligned(rows), *(["", f"{_count(total)} events in all"] if "expected_events" in names else [])])
+
+
+def _count(number: float) -> str:
+    return f"{float(f'{number:.3g}'):,.10g}"
 
 
 def side_by_side(results: Sequence[Result]) -> str:

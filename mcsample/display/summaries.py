@@ -50,6 +50,8 @@ def of_census(census: Census) -> Json:
         "by_population": by_population,
         "event_rate_error": known(census.event_rate * result.run.log_rate_error),
     }
+    for name in ("sources_per_deg2", "events_per_deg2", *["expected_events"] * bool(census.exposure)):
+        rates[name] = None if np.isnan(count := getattr(census, name)) else count
     return _heading(result) | _described(draws) | rates | _diagnostics(result, None) | _verdict(result)
 
 

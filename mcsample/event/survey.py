@@ -33,7 +33,7 @@ _LISTED = 8  # rows in one message
 class Member:
     """One event. ``place`` names its file and row, and ``keys`` are those of an event file.
 
-    In a search for planets, ``map`` is the path of its efficiency map.
+    In a search for planets, ``map`` is the path of its efficiency map. A simulated event has a ``weight``.
     """
 
     name: str
@@ -41,11 +41,15 @@ class Member:
     field: str
     keys: Spec
     map: str = ""
+    weight: float = 1.0
 
 
 @dataclass(frozen=True)
 class Planet:
-    """``event`` is its event's name. Each degenerate solution has the keys of a ``[companion]``, and a Δχ²."""
+    """``event`` is its event's name. Each degenerate solution has the keys of a ``[companion]``, and a Δχ².
+
+    Its ``s`` and ``q`` stand for the ``variables`` of the survey's tables.
+    """
 
     event: str
     place: str
@@ -80,6 +84,7 @@ class Tables:
     warnings: tuple[str, ...] = ()
     planets: tuple[Planet, ...] = ()
     summed_map: str = ""  # the path of a sensitivity to planets, summed over the events
+    variables: tuple[str, str] = ("s", "q")  # of the maps and the planets
 
 
 FILES = ("events", "counts", "fields", "efficiency")

@@ -4,6 +4,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
+import numpy as np
+
 from mcsample.base.constants import Json, Spec
 from mcsample.base.errors import InputError, located
 from mcsample.base.geometry import Sky
@@ -38,6 +40,7 @@ class SurveyEvent:
     Attributes:
         whole: all that the row, its field and the survey say of it.
         selection: what the survey asks of every lens, and which so is no clue.
+        weight: how many events it counts as. Simulated ones together count as their effective number.
     """
 
     name: str
@@ -45,6 +48,7 @@ class SurveyEvent:
     field: str
     whole: Solution
     selection: LensOptions
+    weight: float
 
     @property
     def tE(self) -> Measurement:
@@ -93,12 +97,18 @@ def parse_rows(survey: Sample) -> SurveyRows:
             if isinstance(tE, SoftLimits):
                 raise InputError("a survey's limits on tE take no error")
             if survey.limits.min <= central(tE) <= survey.limits.max:
-                within.append(SurveyEvent(row.name, row.place, row.field, whole_event(survey, row), selection))
+                within.append(
+                    SurveyEvent(row.name, row.place, row.field, whole_event(survey, row), selection, row.weight)
+                )
             else:
                 outside.append(tE)
         except InputError as error:
             faults.append(f"{row.place}: {error}")
     refuse(faults, OR_EXCLUDE)
+    if any(each.weight != 1 for each in within):
+        weights = np.array([each.weight for each in within]) / max(each.weight for each in within)
+        weights *= weights.sum() / (weights @ weights)
+        within = [replace(each, weight=weight) for each, weight in zip(within, weights.tolist(), strict=True)]
     return SurveyRows(tuple(within), tuple(outside))
 
 
@@ -109,7 +119,7 @@ def field_centre(survey: Sample, field: str) -> Sky | None:
 
 def field_sightline(survey: Sample, field: str) -> Solution:
     """Any event at the centre of a field, with what the survey says of all of them."""
-    keys = _layered(survey.shared, survey.centre(field) or {})
+    keys = layered(survey.shared, survey.centre(field) or {})
     with located(f"towards l = {keys['l']}, b = {keys['b']}"):
         return Observation(keys).solutions[0]
 
@@ -127,7 +137,7 @@ def whole_event(survey: Sample, row: Member) -> Solution:
         centre = {key: centre[key] for key in SHARED if key in centre}
     elif not centre:
         raise InputError("there is no position; give l and b, or a field that has them")
-    keys = _layered(survey.shared, centre, row.keys)
+    keys = layered(survey.shared, centre, row.keys)
     if "source2" in keys:  # a survey's efficiency and its rates are those of single sources
         observed = {key: entry for key, entry in row.keys["observed"].items() if not key.endswith("rho2")}
         unused = [*(f"source2.{key}" for key in keys["source2"]), *(row.keys["observed"].keys() - observed.keys())]
@@ -151,7 +161,8 @@ def whole_event(survey: Sample, row: Member) -> Solution:
     return replace(whole, warnings=(*whole.warnings, f"source.{light[0]} was not used, for want of the dust"))
 
 
-def _layered(*layers: Spec) -> Json:
+def layered(*layers: Spec) -> Json:
+    """The later ones' keys laid over the earlier ones', within the shared tables too."""
     whole: Json = {}
     for layer in layers:
         whole |= {key: whole.get(key, {}) | dict(value) if key in SHARED else value for key, value in layer.items()}

@@ -59,8 +59,8 @@ class SurveyKeys(SampleKeys):
     events: Annotated[
         File,
         Key(
-            "a catalogue with tE in every row, and a column `field` if there are fields; a row with no position takes "
-            "its field's"
+            "a catalogue with tE in every row, a column `field` if there are fields, and `weight` if it is simulated; "
+            "a row with no position takes its field's"
         ),
     ] = None
     counts: Annotated[
@@ -77,8 +77,8 @@ class SurveyKeys(SampleKeys):
     efficiency: Annotated[
         File,
         Key(
-            "a table `field,tE,efficiency` (linear in ln tE, and zero outside) or `field,tE_min,tE_max,efficiency`; "
-            "without `field`, it serves all"
+            "a table `field,tE,efficiency` (linear in ln tE, and zero outside) or `field,tE_min,tE_max,efficiency`, "
+            "or a full grid `field,tE,thetaE,efficiency`; without `field`, it serves all"
         ),
     ] = None
     given: Annotated[
@@ -106,9 +106,15 @@ class PlanetSurveyKeys(SampleKeys):
             "folder"
         ),
     ] = None
-    sensitivity: Annotated[File, Key("instead, one map summed over the survey, for a fit in s and q")] = None
+    sensitivity: Annotated[
+        File, Key("instead, one map summed over the survey, in s and q, or in `a` or `r_perp` and `M2`")
+    ] = None
     planets: Annotated[
-        File, Key("a table of `name` (the event's), `s` and `q`, with errors; a header alone means that none was found")
+        File,
+        Key(
+            "a table of `name` (the event's), `s` and `q` (or the sensitivity's variables), with errors; "
+            "a header alone means that none was found"
+        ),
     ]
     orbits: Annotated[WordOrTable, Key("the law of eccentricities")] = "circular"
     range: Annotated[
@@ -118,6 +124,7 @@ class PlanetSurveyKeys(SampleKeys):
             "or `q`"
         ),
     ] = None
+    law: Annotated[Any, parsed_later("string"), Key("your own: a function, or its name in a `--plugin`")] = None
     free: Annotated[Priors, Key("the law's parameters, which may also be `{ value, plus, minus }`")] = None
     bins: Annotated[
         ByVariable,

@@ -117,9 +117,9 @@ class MassRange(Factor):
 
 @dataclass(frozen=True)
 class Detection(Factor):
-    """A survey's chance of detecting an event, as a function of tE in days."""
+    """A survey's chance of detecting each event."""
 
-    efficiency: Callable[[Array], Array]
+    chance: Callable[[Lenses], Array]
 
     def log_weight(self, lenses: Lenses, members: Members) -> Numeric:
-        return np.log(self.efficiency(np.clip(lenses["tE"], 1e-30, 1e30)))
+        return np.log(self.chance(lenses))

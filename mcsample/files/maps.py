@@ -1,9 +1,8 @@
 """Efficiency maps from files: a long table or a matrix, with or without a header."""
 
-import math
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ from mcsample.base.overwriting import protect
 from mcsample.files.glossary.mapper import Mapper, spellings
 from mcsample.files.glossary.terms import LOGARITHMS, TERMS, canonical
 from mcsample.files.tables.cells import is_blank
+from mcsample.files.tables.grid import on_a_grid
 from mcsample.files.tables.reading import Table, read_table
 from mcsample.files.tables.units import unit_factor
 from mcsample.files.text import is_number, read_bytes, read_text
@@ -87,7 +87,7 @@ def _plain_map(path: str | os.PathLike[str], survey_sum: bool) -> EfficiencyMap 
             return None
         rows = np.loadtxt(body.strip().splitlines() or ["?"], delimiter=separator, comments=None, ndmin=2)
         columns = dict(zip(names, rows.T, strict=True))
-        (s, q, *rho), order = _arranged([columns[name] for name in axes], str)
+        (s, q, *rho), order = on_a_grid([columns[name] for name in axes], str)
         return EfficiencyMap(s, q, columns["efficiency"][order], survey_sum=survey_sum, rho=rho[0] if rho else None)
     except (ValueError, InputError):  # the general reader says what is wrong, and where
         return None
@@ -112,7 +112,7 @@ def read_smeared(path: str | os.PathLike[str]) -> SmearedMap:
         if not {"orbits", "survey_sum", "trusted"} <= origin.keys():
             raise InputError("the comments that `mcsample smear` writes are missing; give its output as it is")
         columns = _smeared_columns(path, text)
-        (separations, masses), rows = _arranged(columns[:2], lambda row: read_table(path).place(row))
+        (separations, masses), rows = on_a_grid(columns[:2], lambda row: read_table(path).place(row))
         efficiency, outside = columns[2][rows], columns[3][rows]
         survey_sum, trusted = (origin.pop(key).lower() == "true" for key in ("survey_sum", "trusted"))
         if min(separations[0], masses[0]) <= 0 or efficiency.min() < 0 or (efficiency.max() > 1 and not survey_sum):
@@ -171,7 +171,7 @@ def _long(mapper: Mapper, column: str | int | None, axes_stated: bool) -> _Grid:
     if column is None and others == list(sizes):
         raise InputError(f"the columns ({', '.join(names)}) are all axes; add a column efficiency")
     chosen = _value_column(mapper, column, [i for i in others if i not in sizes] or others)
-    (first, second, *rho), rows = _arranged(axes, table.place)
+    (first, second, *rho), rows = on_a_grid(axes, table.place)
     if column is None:  # or else the user has passed over the others
         mapper.used |= {*at, *sizes, chosen}
         mapper.warn("a map is read against s, q and rho alone")
@@ -194,25 +194,6 @@ def _value_column(mapper: Mapper, column: str | int | None, others: list[int]) -
     if chosen is None or chosen not in others:
         raise InputError(f"column {column!r} is not one of the map's columns of values; use --column {choices}")
     return chosen
-
-
-def _arranged(columns: Sequence[np.ndarray], place: Callable[[int], str]) -> tuple[list[np.ndarray], np.ndarray]:
-    """The distinct values of some columns, and the table's row for each point of their grid."""
-    axes, indices = zip(*(np.unique(column, return_inverse=True) for column in columns), strict=True)
-    shape = tuple(map(len, axes))
-    cells = np.asarray(np.ravel_multi_index(indices, shape))
-    rows = np.argsort(cells, kind="stable")
-    if (repeats := np.flatnonzero(np.diff(cells[rows]) == 0)).size:
-        earlier, later = rows[repeats[0] : repeats[0] + 2]
-        raise InputError(f"{place(later)} repeats the point of {place(earlier)}; give each point once")
-    if len(cells) < math.prod(shape):
-        gap = np.unravel_index(np.argmax(np.append(cells[rows], -1) != np.arange(len(cells) + 1)), shape)
-        point = ", ".join(f"{axis[at]:.10g}" for axis, at in zip(axes, gap, strict=True))
-        raise InputError(
-            f"the {len(cells)} rows do not fill a grid of {' by '.join(map(str, shape))}: there is none for "
-            f"({point}). Give every pair, and write each value alike in every row"
-        )
-    return list(axes), rows.reshape(shape)
 
 
 def _matrix(table: Table) -> _Grid:

@@ -88,7 +88,10 @@ class Curve:
 
 @dataclass(frozen=True)
 class FoundPlanet:
-    """A planet: its 16%, 50% and 84% points in the law's variables, and its chance of lying ``inside`` the range."""
+    """A planet: its 16%, 50% and 84% points in the law's variables, and its chance of lying ``inside`` the range.
+
+    The points are under the ``fitted`` law, unless the planet has no part in the fit, or the fit is of an early format.
+    """
 
     event: str
     place: str
@@ -96,6 +99,8 @@ class FoundPlanet:
     mass: list[float]
     inside: float
     counts: bool
+    fitted: bool = False
+    host_mass: list[float] | None = None
 
 
 @dataclass(frozen=True)

@@ -101,7 +101,7 @@ def survey_yield(
         means.append([np.sum(on_grid * smeared.efficiency), np.sum(on_grid * smeared.outside)])
         survey_sum |= smeared.survey_sum
         warnings += [f"{place}: {warning}" for warning in smeared.warnings]
-        if (step := max(row_step, column_step)) > _WIDEST_STEP:
+        if (step := max(row_step, column_step)) > 1.001 * _WIDEST_STEP:
             warnings.append(f"{place}: steps of {step:.2g} dex are coarse to integrate over; smear onto a finer grid")
     if not means:
         raise InputError("there are no maps; give one smeared map for each event")

@@ -16,7 +16,6 @@ from mcsample.analyses.occurrence.cells import index_between
 from mcsample.analyses.occurrence.likelihood import SearchLikelihood
 from mcsample.base.constants import Array
 from mcsample.base.progress import progress_bar
-from mcsample.event.parameters import HOST_EXPONENT
 from mcsample.event.planet_survey import RATE
 from mcsample.results.diagnostics import ENSEMBLES
 from mcsample.samplers.parameters import Chains, Ensembles
@@ -61,7 +60,7 @@ class _Walkers:
 
 @dataclass(eq=False)
 class _Sweep:
-    """``rates`` is (n, bins), ``score`` (n,) the last coordinate, and ``moving`` (n, parameters) what may change."""
+    """``rates`` is (n, bins), ``score`` (free exponents, n), and ``moving`` (n, parameters) what may change."""
 
     rates: Array
     score: Array
@@ -72,15 +71,16 @@ class _Sweep:
 class _PoissonModel:
     """ln L = Σ over hosts of ln Σ over draws of (weight × Π rate × M^h) − Σ over bins of rate × E(h) + lean × h.
 
-    The weights are those at some middle values, and the rates and h in the first sum count from there.
+    M^h stands for both powers of the host. The weights are those at some middle values,
+    and the rates and h in the first sum count from there.
     """
 
     def __init__(self, likelihood: SearchLikelihood, start: Array, rng: np.random.Generator) -> None:
         self._likelihood, self._hosts, self._rng = likelihood, likelihood.hosts, rng
-        self._exposures, self._lean, self._share = likelihood.bin_exposures(), 0.0, 1.0
+        self._exposures, self._lean, self._share = likelihood.bin_exposures(), np.zeros(2), 1.0
         self._bins, self._last = self._exposures.shape[1], list[_Walkers]()
         self._scales, self._moves = np.ones(self._bins), [self._draw_rates]
-        if HOST_EXPONENT in likelihood.law.free:  # which comes last
+        if len(start) > self._bins:
             self._moves.append(self._move_exponent)
         if hosts := self._hosts:
             # (turns, draws): each planet's bin. One more, whose rate is 1, is for those outside or absent.
@@ -92,12 +92,12 @@ class _PoissonModel:
         self.hold_at(np.vstack([np.full(start[: self._bins].shape, points_of(level)), start[self._bins :]]))
 
     def hold_at(self, points: Array) -> None:
-        """Take the draws' weights, and each bin's mean ln M, at the middle of these points."""
+        """Take the draws' weights, and each bin's mean host, at the middle of these points."""
         likelihood, middle = self._likelihood, np.median(points, axis=1, keepdims=True)
-        self._middle, self._step = self._values(middle), points[-1].std()
-        by_node = np.exp(self._middle[1] * likelihood.ln_host)[:, None] * self._exposures
+        self._middle, self._step = self._values(middle), points[self._bins :].std(axis=1, keepdims=True)
+        by_node = likelihood.by_host(self._middle[1]).T * self._exposures
         # Where the data say little of a rate, it need not follow the exponent.
-        self._host_masses = likelihood.ln_host @ by_node / (by_node.sum(axis=0) + 10 / RATE.max)
+        self._mean_hosts = likelihood.ln_host.T @ by_node / (by_node.sum(axis=0) + 10 / RATE.max)
         if hosts := self._hosts:
             weights = likelihood.host_weights(middle)[0]
             # A host tries draws from a list, in which each stands about as often as it weighs, and at least once.
@@ -114,8 +114,8 @@ class _PoissonModel:
         terms, gap = terms - terms.mean(axis=0), gap - gap.mean()
         ridge = np.eye(terms.shape[1]) * (gap.var() + 1e-3) / _DEPARTURE**2
         change = np.linalg.solve(terms.T @ terms + ridge, terms.T @ gap)
-        self._scales = np.maximum(self._scales * (1 + change[:-1]), _LEAST_EXPOSURE)
-        self._lean += change[-1]
+        self._scales = np.maximum(self._scales * (1 + change[:-2]), _LEAST_EXPOSURE)
+        self._lean += change[-2:]
         self._share = max(1 / max(float(np.var(gap - terms @ change)), 1), _LEAST_SHARE)
 
     def walkers_at(self, points: Array) -> _Walkers:
@@ -141,42 +141,45 @@ class _PoissonModel:
         """Their ``ln_L`` is left as it was."""
         points, moves = walkers.points, self._moves * (_SWEEPS + self._bins // 2 if len(self._moves) > 1 else 1)
         moving = self._rng.random(points.T.shape) < self._share
-        sweep = _Sweep(self._values(points)[0], points[-1], walkers.draws, moving)
+        sweep = _Sweep(self._values(points)[0], points[self._bins :], walkers.draws, moving)
         for move in moves[:: self._rng.choice([1, -1])]:  # either way round, or the whole would not be reversible
             move(sweep)
-        there = np.vstack([points_of(sweep.rates.T), sweep.score])[: len(points)]
+        there = np.vstack([points_of(sweep.rates.T), sweep.score])
         return replace(walkers, points=np.where(moving.T, there, points), draws=sweep.draws)
 
     def _weighed(self, points: Array) -> tuple[Array, Array]:
         """The draws' shares (n, draws), and ln L (n,)."""
         rates, exponent = self._values(points)
-        total = self._lean * exponent - (rates * self._exposure(exponent)).sum(axis=1)
+        total = exponent @ self._lean - (rates * self._exposure(exponent)).sum(axis=1)
         if not self._hosts:
             return np.zeros((len(rates), 0)), total
         weights, ln_sums = self._hosts.weighed(self._ln_law(rates, exponent) + self._ln_weights)
         return weights, total + ln_sums.sum(axis=1, dtype=float)
 
     def _values(self, points: Array) -> tuple[Array, Array]:
-        """The rates (n, bins) and host_exponent (n,)."""
-        return RATE.quantile(ndtr(points[: self._bins].T)) + 1e-30, self._exponent(points[-1])
+        """The rates (n, bins) and the exponents (n, 2)."""
+        return RATE.quantile(ndtr(points[: self._bins].T)) + 1e-30, self._exponent(points[self._bins :])
 
     def _exponent(self, score: Array) -> Array:
         law = self._likelihood.law
-        prior = law.free.get(HOST_EXPONENT)
-        return prior.quantile(ndtr(score)) if prior else np.full(len(score), law.held.get(HOST_EXPONENT, 0.0))
+        found, scores = np.zeros((score.shape[1], 2)), iter(score)
+        for name, at in law.multiplying.items():
+            found[:, at] = law.free[name].quantile(ndtr(next(scores))) if name in law.free else law.held[name]
+        return found
 
     def _exposure(self, exponent: Array) -> Array:
-        return np.exp(np.outer(exponent, self._likelihood.ln_host)) @ self._exposures * self._scales
+        return self._likelihood.by_host(exponent) @ self._exposures * self._scales
 
     def _ln_law(self, rates: Array, exponent: Array, draws: Array | None = None) -> Array:
         """ln(Π rate × M^h) at every draw, or at each walker's own (n, hosts)."""
         ln_rates = np.log(np.column_stack([rates / self._middle[0], np.ones(len(rates))]), dtype=np.float32)
-        by_exponent = self._likelihood.by_exponent
+        by_exponent, change = self._likelihood.by_exponent, (exponent - self._middle[1]).astype(np.float32)
         if draws is None:
-            terms = (ln_rates.take(bins, axis=1, mode="clip") for bins in self._bin_of)
-        else:
-            terms, by_exponent = ln_rates.take(self._slots(draws), mode="clip"), by_exponent[draws]
-        return sum(terms, (exponent - self._middle[1]).astype(np.float32)[:, None] * by_exponent)
+            return sum((ln_rates.take(bins, axis=1, mode="clip") for bins in self._bin_of), change @ by_exponent)
+        of_hosts = (
+            change[:, at, None] * by_exponent[at].take(draws) for at in self._likelihood.law.multiplying.values()
+        )
+        return sum(of_hosts, ln_rates.take(self._slots(draws), mode="clip").sum(axis=0))
 
     def _slots(self, draws: Array) -> Array:
         """(turns, n, hosts): each planet's place in an array (n, bins + 1)."""
@@ -205,13 +208,15 @@ class _PoissonModel:
 
     def _move_exponent(self, sweep: _Sweep) -> None:
         """The rates go with it, so that each bin expects about as many planets as it did."""
-        score = sweep.score + self._step * self._rng.standard_normal(len(sweep.score)) * sweep.moving[:, -1]
+        of_rates, own = np.hsplit(sweep.moving, [self._bins])
+        score = sweep.score + self._step * self._rng.standard_normal(sweep.score.shape) * own.T
         before, after = self._exponent(sweep.score), self._exponent(score)
-        ln_factors = np.outer(before - after, self._host_masses) * sweep.moving[:, :-1]
+        ln_factors = (before - after) @ self._mean_hosts * of_rates
         rates = sweep.rates * np.exp(ln_factors)
         by_bin = self._shapes(sweep) * ln_factors - rates * self._exposure(after) + sweep.rates * self._exposure(before)
-        lean = self._lean + (self._likelihood.by_exponent[sweep.draws].sum(axis=1, dtype=float) if self._hosts else 0)
-        gain = by_bin.sum(axis=1) + lean * (after - before) + 0.5 * (sweep.score**2 - score**2)
+        placed = self._likelihood.by_exponent.take(sweep.draws, axis=1).sum(axis=2, dtype=float).T if self._hosts else 0
+        gain = by_bin.sum(axis=1) + ((self._lean + placed) * (after - before)).sum(axis=1)
+        gain += 0.5 * (sweep.score**2 - score**2).sum(axis=0)
         taken = self._taken(gain) & (rates.max(axis=1) <= RATE.max)
         sweep.rates, sweep.score = np.where(taken[:, None], rates, sweep.rates), np.where(taken, score, sweep.score)
 

@@ -29,7 +29,7 @@ def of_events(survey: PlanetSample, said: Remarks) -> Iterator[str]:
             "rate too high if planets could be found there; narrow the range, or widen the maps"
         )
     if not any(said.has_lens) and (idle := [key for key in ("galaxy", *SHARED) if key in survey.spec]):
-        yield f"no effect on a law in s and q, which needs no lens: {', '.join(idle)}"
+        yield f"no effect on a law that needs no lens: {', '.join(idle)}"
 
 
 def notes(survey: PlanetSample, found: Sequence[FoundPlanet]) -> Iterator[str]:

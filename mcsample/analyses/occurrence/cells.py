@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import lru_cache
 from itertools import pairwise
 
@@ -11,14 +11,14 @@ import numpy as np
 from mcsample.analyses.efficiency.convolution import Interpolation
 from mcsample.analyses.efficiency.maps import EfficiencyMap, layers
 from mcsample.base.constants import Array
-from mcsample.base.nodes import node_shares, position_on
+from mcsample.base.nodes import bracket, position_on
 from mcsample.event.planet_survey import LawVariable
 from mcsample.priors.stars.orbits import Orbits
 
 SPLIT = 4  # cells along each side of a block
-TYPICAL_HOST = 0.5  # M☉
-HOST_STEP = 0.15  # in ln M. Between nodes, M² is off by 0.7%
-LN_HOSTS = HOST_STEP * np.arange(-140, 50)  # ln of the mass over the typical one
+TYPICAL_HOST, TYPICAL_RADIUS = 0.5, 4.0  # M☉, and kpc from the Galaxy's axis. A *host* is ln of both over those
+HOST_STEP = 0.15  # in ln M. Between nodes, M² is off by 0.7%, and so is R
+_LN_MASSES, _LN_RADII = HOST_STEP * np.arange(-140, 50), np.linspace(math.log(0.05 / 4), math.log(20 / 4), 21)
 _BLOCK, _LEAST_BLOCKS = 0.4, 4  # dex, and along each axis
 _STEP = 0.01  # dex, of a map's running integrals
 _PROJECTIONS = 2000
@@ -31,18 +31,25 @@ class LensSample:
     """Equally likely lenses of one event.
 
     Attributes:
-        M, rE: M☉ and AU.
+        M, rE, R: M☉, AU, and kpc from the Galaxy's axis.
         hosting: how many planets each has, for each that a star of its mass would have.
         layer_shares: (sizes, n): the share of each of its map's layers.
     """
 
     M: Array
     rE: Array
+    R: Array
     hosting: Array
     layer_shares: Array
 
     def take(self, index: Array) -> "LensSample":
-        return LensSample(self.M[index], self.rE[index], self.hosting[index], self.layer_shares[:, index])
+        return LensSample(*(getattr(self, each.name)[..., index] for each in fields(self)))
+
+    @property
+    def hosts(self) -> Array:
+        """(n, 2). R is held at the ends of its nodes, since its powers have no limit on the axis."""
+        ln_radius = np.log(self.R / TYPICAL_RADIUS + 1e-30).clip(*_LN_RADII[[0, -1]])
+        return np.column_stack([np.log(self.M / TYPICAL_HOST), ln_radius]).astype(np.float32)
 
 
 class Cells:
@@ -53,10 +60,13 @@ class Cells:
     Attributes:
         edges, halved_edges, block_edges, bin_edges, outer_edges: lg of the separation and of the mass.
         bins: along each axis, the bin that each cell is in.
+        nodes: (masses × radii, 2): the hosts on which sums are kept. They have one radius, unless ``by_radius``.
     """
 
-    def __init__(self, variables: tuple[LawVariable, LawVariable], orbits: Orbits | None) -> None:
+    def __init__(self, variables: tuple[LawVariable, LawVariable], orbits: Orbits | None, by_radius: bool) -> None:
         self.variables, self.orbits = variables, orbits
+        self.radii = _LN_RADII if by_radius else np.zeros(1)
+        self.nodes = np.column_stack([_LN_MASSES.repeat(len(self.radii)), np.tile(self.radii, len(_LN_MASSES))])
         self.bin_edges = [np.log10(each.edges) for each in variables]
         self.edges = [_edges(each) for each in self.bin_edges]
         self.block_edges = [each[::SPLIT] for each in self.edges]
@@ -79,10 +89,25 @@ class Cells:
         by_row = values.reshape(*values.shape[:-2], rows // SPLIT, SPLIT, columns).sum(axis=-2)
         return by_row.reshape(*by_row.shape[:-1], columns // SPLIT, SPLIT) @ np.ones(SPLIT)
 
+    def on_nodes(self, hosts: Array) -> tuple[Array, Array]:
+        """The nodes that these hosts (n, 2) reach, and (nodes, n) their shares in each."""
+        below, upper = bracket(position_on(_LN_MASSES, hosts[:, 0]), len(_LN_MASSES))
+        nodes, shares = np.array([below, below + 1]) * len(self.radii), np.array([1 - upper, upper])
+        if len(self.radii) > 1:
+            inner, outer = bracket(position_on(self.radii, hosts[:, 1]), len(self.radii))
+            nodes, shares = (
+                np.vstack([nodes + inner, nodes + inner + 1]),
+                np.vstack([shares * (1 - outer), shares * outer]),
+            )
+        reached, rows = np.unique(nodes, return_inverse=True)
+        found = np.zeros((len(reached), len(hosts)))
+        found[rows.reshape(nodes.shape), np.arange(len(hosts))] = shares
+        return reached, found
+
     def shifts(self, lenses: LensSample) -> list[Array]:
         """What takes lg s and lg q to the law's variables, but for the projection."""
         scales = zip(self.variables, (lenses.rE, lenses.M), strict=True)
-        return [np.log10(scale) if variable.is_physical else np.zeros(len(scale)) for variable, scale in scales]
+        return [np.log10(scale) if variable.scaled else np.zeros(len(scale)) for variable, scale in scales]
 
     def contain(self, lg_values: Array) -> Array:
         """Whether each point (2, …) lies within the range, or on its edge."""
@@ -111,13 +136,6 @@ def index_between(edges: Sequence[Array], lg_x: Array, lg_y: Array) -> Array:
     """The flat index of the cell between these edges that holds each point, or else is nearest to it."""
     row, column = (np.searchsorted(own[1:-1], x, "right") for own, x in zip(edges, (lg_x, lg_y), strict=True))
     return row * (len(edges[1]) - 1) + column
-
-
-def host_shares(mass: Array) -> tuple[int, Array]:
-    """The first of the nodes of ``LN_HOSTS`` that these masses reach, and (nodes, n) their shares in each."""
-    position = position_on(LN_HOSTS, np.log(mass / TYPICAL_HOST))
-    first = math.floor(position.min())
-    return first, node_shares(position - first, math.ceil(position.max()) + 1 - first).T
 
 
 def _edges(bins: Array) -> Array:

@@ -16,7 +16,7 @@ from mcsample.analyses.occurrence.goodness import judge
 from mcsample.analyses.occurrence.law import TOTAL, Law
 from mcsample.analyses.occurrence.likelihood import SearchLikelihood
 from mcsample.analyses.occurrence.nuisances import learn
-from mcsample.analyses.occurrence.planets import LEAST_INSIDE
+from mcsample.analyses.occurrence.planets import LEAST_INSIDE, under_the_law
 from mcsample.analyses.occurrence.searching import SAMPLED, Group, Remarks, Search, Searched, searched_event
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
@@ -32,7 +32,7 @@ from mcsample.samplers.parameters import sample_parameters
 Searcher = Callable[[Galaxy, Sequence[Group], Search], list[Searched]]
 
 _SIZES = ("source.radius", "source.angular_radius", "observed.rho", "observed.tstar")  # of use to a map in ρ
-_GROUPS = 256  # at most, each of which is one item of work
+_GROUPS = 256  # at most, each of which is one item of work. There are fewer if each has sums at many radii
 _NONE = 0.5  # planets within the range, below which the fit gives an upper limit
 _MANY = 8  # parameters. More, as bins are, nearly always need the last round
 _ROUNDS, _GROWTH = 2, 3
@@ -48,7 +48,8 @@ def fit_planets(
     searcher: Searcher,
     progress: bool,
 ) -> Fit:
-    law, rng, groups = Law(survey), np.random.default_rng(settings.seed), _groups(survey.tables)
+    law, rng = Law(survey), np.random.default_rng(settings.seed)
+    groups = _groups(survey.tables, round(_GROUPS / math.sqrt(len(law.cells.radii))))
     if of_hosts := [name for name in fitted_draws(galaxy.spec) if declared(galaxy.spec, name).hosts]:
         raise InputError(f"{galaxy.name} weighs every lens as a host, by {of_hosts[0]}; use a fit to all events")
     (of_rows, idle), shared = _checked_rows(survey), survey.without_tables()
@@ -82,7 +83,7 @@ def fit_planets(
             values[name] = values[name] * factors
     values[TOTAL] = law.planets_per_star(values)
     draws = {name: values[name].reshape(shape) for name in ([*law.free, TOTAL] if law.free else [])}
-    described, ln_rates = law.described(), likelihood.rates(tested).ln_cells
+    described, ln_rates = law.described(), law.log_rate(law.values(tested))
     (diagnostics, problems), verdict = diagnosed(chains, variances, rounds.index(number) + 1), goodness_of(tests)
     sensitivity, found = likelihood.sensitivity.sum(axis=0), _weighed(said.found, survey, likelihood, tested)
     within = sum(each.inside for each in found if each.counts)
@@ -130,14 +131,14 @@ def _each(budget: tuple[int, int, int], count: int) -> int:
     return min(max(total // max(count, 1), least), most)
 
 
-def _groups(tables: Tables) -> list[Group]:
+def _groups(tables: Tables, most: int) -> list[Group]:
     if tables.summed_map:
         return [Group(0, ((Member("", "sensitivity", "", {}, tables.summed_map), tables.planets),))]
     planets: dict[str, list[Planet]] = defaultdict(list)
     for planet in tables.planets:
         planets[planet.event].append(planet)
     events = [(event, tuple(planets.get(event.name, ()))) for event in tables.events]
-    size = max(math.ceil(len(events) / _GROUPS), SAMPLED)
+    size = max(math.ceil(len(events) / most), SAMPLED)
     return [Group(start // size, tuple(events[start : start + size])) for start in range(0, len(events), size)]
 
 
@@ -167,11 +168,22 @@ def _joined(parts: Sequence[Remarks]) -> Remarks:
 def _weighed(
     found: Sequence[FoundPlanet], survey: PlanetSample, likelihood: SearchLikelihood, points: Array
 ) -> list[FoundPlanet]:
-    """With each one's chance of lying within the range under the fit."""
-    if not (survey.planets_beyond and found):
-        return [replace(each, inside=float(each.counts)) for each in found]
-    chances = zip(found, likelihood.chances_inside(points).tolist(), strict=True)
-    return [replace(each, inside=chance, counts=chance >= LEAST_INSIDE) for each, chance in chances]
+    """With each one's place under the fit, and its chance of lying within the range."""
+    if not (hosts := likelihood.hosts):
+        return [replace(each, inside=0.0) for each in found]
+    weights, ends = likelihood.host_weights(points).mean(axis=0, dtype=float), np.cumsum(np.bincount(hosts.planet))
+    chances = hosts.by_planet(weights[hosts.draw] * hosts.inside) / hosts.by_planet(weights[hosts.draw])
+    fitted, weighed = zip(map(slice, [0, *ends], ends), chances.tolist(), strict=True), []
+    for each in found:
+        if not (each.counts or survey.planets_beyond):
+            weighed.append(replace(each, inside=0.0))
+            continue
+        places, chance = next(fitted)
+        inside = chance if survey.planets_beyond else 1.0
+        weighed.append(
+            replace(under_the_law(each, hosts, places, weights), inside=inside, counts=inside >= LEAST_INSIDE)
+        )
+    return weighed
 
 
 def _mass_function(law: Law, ln_rates: Array) -> Curve:

@@ -17,7 +17,7 @@ def judge(
     """The deviance of the counts in separation, in mass, in both together, and in the host's mass."""
     cells, host_edges = likelihood.law.cells, np.log(_HOST_EDGES[1:-1] / TYPICAL_HOST)
     # A node stands for a range of masses, which an edge can divide.
-    below = np.clip((host_edges[:, None] - likelihood.ln_host) / HOST_STEP + 0.5, 0, 1)
+    below = np.clip((host_edges[:, None] - likelihood.ln_host[:, 0]) / HOST_STEP + 0.5, 0, 1)
     in_bin = np.diff(below, axis=0, prepend=0, append=1)
     by_node = [cells.by_block(likelihood.expected(likelihood.rates(point[:, None]))[0]) for point in points.T]
     expected = np.einsum("hm,nmij->nhij", in_bin, np.array(by_node))
@@ -25,7 +25,7 @@ def judge(
     if hosts := likelihood.hosts:  # each planet is where a draw of its own posterior puts it
         at = zip(cells.block_edges, hosts.points.T, strict=True)
         row, column = (np.searchsorted(edges[1:-1], x) for edges, x in at)
-        host = np.searchsorted(host_edges, hosts.ln_host[hosts.draw])
+        host = np.searchsorted(host_edges, hosts.ln_host[hosts.draw, 0])
         for own, weights in zip(observed, likelihood.host_weights(points), strict=True):
             places = hosts.inside & (hosts.picked(weights, rng)[hosts.owner][hosts.planet] == hosts.draw)
             np.add.at(own, (host[places], row[places], column[places]), 1)

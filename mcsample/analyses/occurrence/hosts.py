@@ -17,12 +17,12 @@ class Hosts:
 
     Attributes:
         planets, sizes: (hosts,): how many planets and draws each has.
-        ln_host: (draws,): ln of the mass over the typical one.
+        ln_host: (draws, 2): the host, as cells.py has it.
         ln_weight: (draws,): how many of the event's lenses each stands for.
         strata: (draws,): at the first draw of each stratum, how many lenses were tried in it; and 0 at the rest.
         has_lens: (draws,): whether anything depends on the lens. If not, e^−H is all in the pooled term.
         reach: (draws that have a lens, blocks): ∫ ε over each block.
-        points: (places, 2): lg of the separation and the mass.
+        points, spread: (places, 2): lg of the separation and the mass, and their scatter among any merged draws.
         inside, on_map: (places,): whether it lies within the range, and where its map is above zero.
         outer: (places,): its outer cell.
     """
@@ -35,6 +35,7 @@ class Hosts:
     has_lens: Array
     reach: Array
     points: Array
+    spread: Array
     inside: Array
     on_map: Array
     outer: Array

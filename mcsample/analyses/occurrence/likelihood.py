@@ -11,63 +11,85 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from mcsample.analyses.occurrence.beyond import Beyond
-from mcsample.analyses.occurrence.cells import LN_HOSTS, index_between
+from mcsample.analyses.occurrence.cells import index_between
 from mcsample.analyses.occurrence.hosts import NEVER, noise
 from mcsample.analyses.occurrence.law import Law
 from mcsample.analyses.occurrence.searching import Searched, joined
 from mcsample.base.constants import Array
-from mcsample.event.parameters import HOST_EXPONENT
+from mcsample.base.nodes import bracket, position_on
 
 _CHUNK, _LEAST_SETS = 2**17, 16  # numbers at a time, so that they stay in the cache; and sets of values
 
 
 @dataclass(frozen=True, eq=False)
 class Rates:
-    """The law at n sets of ``values``: ``ln_cells`` is (n, rows, columns), and ``blocks()`` (n, blocks).
+    """The law at n sets of ``values``, in *layers*: one for each host's mass if it uses that, and else a single one.
 
-    Only events with lenses need the blocks, so they are worked out when first asked for.
+    Attributes:
+        exponents: (n, 2), of the host.
+        ln_cells: (n, layers, rows, columns).
+        blocks: gives (n, layers × blocks). Only events with lenses need those, so they are worked out when asked for.
     """
 
     values: Mapping[str, Array]
+    exponents: Array
     ln_cells: Array
     blocks: Callable[[], Array]
-
-    @property
-    def exponent(self) -> Array:
-        return self.values[HOST_EXPONENT]
 
 
 class SearchLikelihood:
     """
     Attributes:
-        sensitivity: (nodes, rows, columns): summed over all events, on the nodes ``ln_host``.
-        outer_sensitivity: (``LN_HOSTS``, outer cells): the same.
+        sensitivity: (nodes, rows, columns): summed over all events, on the nodes ``ln_host`` (nodes, 2).
+        outer_sensitivity: (nodes, outer cells): the same.
         law, beyond: nuisances.py replaces these as it learns. At first bins are level, and no planet lies beyond.
     """
 
     def __init__(self, law: Law, groups: Sequence[Searched], lenses: int) -> None:
         self._lenses = lenses
-        sensitivity, of_hosts = np.zeros((2, len(LN_HOSTS), *law.cells.shape))
-        self.outer_sensitivity = np.zeros((len(LN_HOSTS), groups[0].outer.shape[1]))
+        nodes, radii = law.cells.nodes, len(law.cells.radii)
+        sensitivity, of_hosts = np.zeros((2, len(nodes), *law.cells.shape))
+        outer = np.zeros((len(nodes), groups[0].outer.shape[1]))
         for group in groups:
-            self.outer_sensitivity[group.nodes] += group.outer
+            outer[group.nodes] += group.outer
             sensitivity[group.nodes] += group.sensitivity
             of_hosts[group.nodes] += group.of_hosts
-        used = sensitivity.any(axis=(1, 2))
-        self.ln_host, self.sensitivity = LN_HOSTS[used], sensitivity[used]
+        used = outer.any(axis=1)
+        if law.uses_host_mass:  # each layer then has every radius
+            used = used.reshape(-1, radii).any(axis=1).repeat(radii)
+        self.ln_host, self.sensitivity, self.outer_sensitivity = nodes[used], sensitivity[used], outer[used]
+        self._layers = self.ln_host[::radii, 0] if law.uses_host_mass else np.zeros(1)
         self._of_others = np.maximum(sensitivity - of_hosts, 0)[used]
         self.others = joined([group.others for group in groups if group.others])
         self.hosts = joined([group.hosts for group in groups if group.hosts])
         self.beyond = Beyond.empty(self.hosts) if self.hosts else None
+        if others := self.others:
+            self._others_reach = self._in_layers(others.reach, others.ln_host)
+        if hosts := self.hosts:
+            self._hosts_reach = self._in_layers(hosts.reach, hosts.ln_host[hosts.has_lens])
         self.use(law)
+
+    def _in_layers(self, reach: Array, ln_host: Array) -> Array | csr_array:
+        """(layers × blocks, lenses): each lens's reach, shared between the two layers about its mass."""
+        reach = reach.reshape(-1, reach.shape[-1])
+        if len(self._layers) == 1:
+            return reach.T
+        below, upper = bracket(position_on(self._layers, ln_host[..., 0].ravel()), len(self._layers))
+        (lenses, blocks), upper = reach.shape, upper[:, None].astype(np.float32)
+        columns, starts = (below[:, None] * blocks + np.arange(2 * blocks)).ravel(), 2 * blocks * np.arange(lenses + 1)
+        values = np.hstack([reach * (1 - upper), reach * upper]).ravel()
+        return csr_array((values, columns, starts), (lenses, len(self._layers) * blocks)).T
 
     def use(self, law: Law) -> None:
         """This law, which is made ready at each host's first planet, at each one's second, and so on."""
         self.law, self._in_turn = law, []
+        layers, x, y = np.ix_(self._layers, *law.cells.middles)
+        self._on_cells = law.log_rate_at(x, y, layers)
         if hosts := self.hosts:
             for turn in range(hosts.planets.max()):
                 own = hosts.turn == turn
-                at = law.log_rate_at(*hosts.points[own].T.copy())
+                x, y = hosts.points[own].T.copy()
+                at = law.log_rate_at(x, y, hosts.ln_host[hosts.draw[own], 0])
                 self._in_turn.append((hosts.draw[own], at, hosts.inside[own].astype(np.float32)))
 
     @cached_property
@@ -78,9 +100,9 @@ class SearchLikelihood:
 
     @cached_property
     def by_exponent(self) -> Array:
-        """(draws,): what each one's term gains for a unit of host_exponent, through its planets within the range."""
+        """(2, draws): what each one's term gains for a unit of each exponent, through its planets within the range."""
         assert self.hosts
-        return self.hosts.by_draw(self.hosts.inside) * self.hosts.ln_host
+        return self.hosts.by_draw(self.hosts.inside) * self.hosts.ln_host.T.copy()
 
     @cached_property
     def _outside(self) -> csr_array:
@@ -91,8 +113,8 @@ class SearchLikelihood:
 
     def rates(self, points: Array) -> Rates:
         values = self.law.values(points)
-        ln_cells = self.law.log_rate(values)
-        return Rates(values, ln_cells, cache(partial(self._blocks, values[HOST_EXPONENT], ln_cells)))
+        exponents, ln_cells = self.law.exponents(values), self._on_cells(values)
+        return Rates(values, exponents, ln_cells, cache(partial(self._blocks, exponents, ln_cells)))
 
     def __call__(self, points: Array) -> Array:
         """(n,), at points (free parameters, n)."""
@@ -100,7 +122,8 @@ class SearchLikelihood:
 
     def expected(self, rates: Rates) -> Array:
         """(n, nodes, rows, columns): the planets that should be found."""
-        return self._by_host(rates.exponent)[..., None, None] * self.sensitivity * np.exp(rates.ln_cells)[:, None]
+        law = np.exp(rates.ln_cells).repeat(len(self.ln_host) // len(self._layers), axis=1)
+        return self.by_host(rates.exponents)[..., None, None] * self.sensitivity * law
 
     def bin_exposures(self) -> Array:
         """(nodes, bins): the planets that should be found for a mean rate of 1."""
@@ -112,12 +135,6 @@ class SearchLikelihood:
         assert self.hosts
         return np.concatenate([self.hosts.weighed(self.host_terms(rates))[0] for rates in self._in_chunks(points)])
 
-    def chances_inside(self, points: Array) -> Array:
-        """(planets,): of lying within the range, averaged over these points."""
-        assert self.hosts
-        weights = self.host_weights(points).mean(axis=0, dtype=float)[self.hosts.draw]
-        return self.hosts.by_planet(weights * self.hosts.inside) / self.hosts.by_planet(weights)
-
     def variances(self, points: Array) -> Array:
         """The Monte-Carlo variance of ln L, and that of ln L less its mean over these points, as for a population."""
         found = np.zeros(2)
@@ -127,18 +144,25 @@ class SearchLikelihood:
             weights -= weights.mean(axis=0)
             found[1] += hosts.variance(weights)
         if others := self.others:
-            H = np.concatenate([_detections(others.reach, others.ln_host, r) for r in self._in_chunks(points)])
+            H = np.concatenate([_detections(self._others_reach, others.ln_host, r) for r in self._in_chunks(points)])
             found += [noise(each).mean(axis=1) @ others.weight / self._lenses for each in (H, H - H.mean(axis=0))]
         return found
 
-    def _by_host(self, exponent: Array) -> Array:
-        return np.exp(np.outer(exponent, self.ln_host))
+    def by_host(self, exponents: Array) -> Array:
+        """(…, nodes): the factor on the law."""
+        return np.exp(exponents @ self.ln_host.T)
+
+    def _pooled(self, exponents: Array, sensitivity: Array) -> Array:
+        """(n, layers, rows, columns): the sum over each layer's nodes, with that factor."""
+        layers, cells = len(self._layers), self.law.cells
+        factors = self.by_host(exponents).reshape(len(exponents), layers, -1).swapaxes(0, 1)
+        found = factors @ sensitivity.reshape(layers, -1, cells.areas.size)
+        return found.swapaxes(0, 1).reshape(-1, layers, *cells.shape)
 
     def _at(self, rates: Rates) -> Array:
-        pooled = np.tensordot(self._by_host(rates.exponent), self._of_others, axes=1)
-        total = -(pooled * np.exp(rates.ln_cells)).sum(axis=(1, 2))
+        total = -(self._pooled(rates.exponents, self._of_others) * np.exp(rates.ln_cells)).sum(axis=(1, 2, 3))
         if self.others:
-            H = _detections(self.others.reach, self.others.ln_host, rates)
+            H = _detections(self._others_reach, self.others.ln_host, rates)
             equal = np.full(H.shape[-1], 1 / H.shape[-1], np.float32)  # a product is faster than so short a mean
             mean = H @ equal
             excess = np.clip(np.log(np.exp(-np.minimum(H, NEVER)) @ equal) + mean, 0, mean)
@@ -161,28 +185,29 @@ class SearchLikelihood:
         for own, at, inside in further:
             terms[:, own] += at(rates.values) * inside
         terms += hosts.ln_weight + beyond.ln_rates
-        if rates.exponent.any():
-            terms += np.multiply.outer(rates.exponent.astype(np.float32), self.by_exponent)
+        if rates.exponents.any():
+            terms += rates.exponents.astype(np.float32) @ self.by_exponent
         if hosts.reach.size:
             some = np.s_[:] if hosts.has_lens.all() else hosts.has_lens
-            terms[:, some] -= _detections(hosts.reach, hosts.ln_host[some], rates)
+            terms[:, some] -= _detections(self._hosts_reach, hosts.ln_host[some], rates)
         return terms
 
-    def _blocks(self, exponent: Array, ln_cells: Array) -> Array:
+    def _blocks(self, exponents: Array, ln_cells: Array) -> Array:
         """In a block the law counts where the survey is sensitive, so that blocks and cells give the same total."""
-        weights = np.tensordot(self._by_host(exponent), self.sensitivity, axes=1) + 1e-200
+        weights = self._pooled(exponents, self.sensitivity) + 1e-200
         blocks = self.law.cells.by_block(weights * np.exp(ln_cells)) / self.law.cells.by_block(weights)
         return blocks.reshape(len(blocks), -1).astype(np.float32)
 
     def _in_chunks(self, points: Array) -> Iterator[Rates]:
-        numbers = self.law.cells.areas.size + sum(each.ln_host.size for each in (self.hosts, self.others) if each)
+        numbers = self.law.cells.areas.size * len(self._layers)
+        numbers += sum(each.ln_host.size // 2 for each in (self.hosts, self.others) if each)
         size = max(_CHUNK // numbers, _LEAST_SETS)
         return (self.rates(points[:, start : start + size]) for start in range(0, points.shape[1], size))
 
 
-def _detections(reach: Array, ln_host: Array, rates: Rates) -> Array:
-    """(n, …): H, of lenses (…)."""
-    found = np.tensordot(rates.blocks(), reach, axes=(1, -1))
-    if rates.exponent.any():
-        found *= np.exp(np.multiply.outer(rates.exponent.astype(np.float32), ln_host))
-    return found
+def _detections(reach: Array | csr_array, ln_host: Array, rates: Rates) -> Array:
+    """(n, …): H, of lenses (…, 2)."""
+    found = rates.blocks() @ reach
+    if rates.exponents.any():
+        found *= np.exp(rates.exponents.astype(np.float32) @ ln_host.reshape(-1, 2).T)
+    return found.reshape(-1, *ln_host.shape[:-1])

@@ -9,12 +9,10 @@ from scipy.special import gammaincinv, ndtr, ndtri, softmax
 from mcsample.analyses.hierarchical import TESTED
 from mcsample.analyses.occurrence.beyond import JEFFREYS, Zones
 from mcsample.analyses.occurrence.bins import points_of
-from mcsample.analyses.occurrence.cells import LN_HOSTS
 from mcsample.analyses.occurrence.likelihood import SearchLikelihood
 from mcsample.analyses.occurrence.slopes import Slopes, fitted_slopes
 from mcsample.base.constants import Array
-from mcsample.event.parameters import HOST_EXPONENT
-from mcsample.event.planet_survey import PlanetSample
+from mcsample.event.planet_survey import OF_HOSTS, PlanetSample
 from mcsample.samplers.peak import around_peak
 
 _STEPS, _STEPS_PER_CLIMB = 40, 8  # a law's peak costs far more than a step
@@ -30,10 +28,13 @@ def learn(likelihood: SearchLikelihood, survey: PlanetSample, rng: np.random.Gen
         return None
     points = normals = rng.standard_normal((len(law.free), TESTED))
     weights = hosts.weighed(hosts.ln_weight[None].astype(float))[0][0, hosts.draw] if hosts else np.zeros(0)
-    exponent, zones = law.held.get(HOST_EXPONENT, 0.0), Zones(law.cells)
+    exponent, zones = (
+        np.array([law.held.get(name, 0.0) * (name in law.multiplying) for name in OF_HOSTS]),
+        Zones(law.cells),
+    )
     for step in range(_STEPS):
         counts, ln_host = _placed(likelihood, weights)
-        exposure = np.tensordot(np.exp(exponent * likelihood.ln_host), likelihood.sensitivity, axes=1)
+        exposure = np.tensordot(likelihood.by_host(exponent), likelihood.sensitivity, axes=1)
         if survey.sloped_bins:
             slopes = fitted_slopes(likelihood.law, counts, exposure)
             likelihood.use(law.with_slopes(slopes.means))
@@ -44,7 +45,7 @@ def learn(likelihood: SearchLikelihood, survey: PlanetSample, rng: np.random.Gen
         if not hosts:
             break
         values = law.values(points)
-        exponent = float(np.median(values[HOST_EXPONENT]))
+        exponent = np.median(law.exponents(values), axis=0)
         if any_beyond:
             ln_law = np.median(likelihood.law.log_rate_at(*zones.continued_at)(values), axis=0).ravel()
             # Until a law has been fitted, it is level.
@@ -55,39 +56,41 @@ def learn(likelihood: SearchLikelihood, survey: PlanetSample, rng: np.random.Gen
     return slopes
 
 
-def _placed(likelihood: SearchLikelihood, weights: Array) -> tuple[Array, float]:
+def _placed(likelihood: SearchLikelihood, weights: Array) -> tuple[Array, Array]:
     """The planets in each cell of the range, and the sum of ``ln_host`` over them."""
     hosts, cells = likelihood.hosts, likelihood.law.cells
     if not hosts:
-        return np.zeros(cells.shape), 0.0
+        return np.zeros(cells.shape), np.zeros(2)
     inside = weights * hosts.inside
     counts = np.bincount(likelihood.cell_of_places, inside, cells.areas.size).reshape(cells.shape)
-    return counts, float(inside @ hosts.ln_host[hosts.draw])
+    return counts, inside @ hosts.ln_host[hosts.draw]
 
 
-def _learn_beyond(likelihood: SearchLikelihood, zones: Zones, weights: Array, ln_law: Array, exponent: float) -> None:
-    """``ln_law`` is on the outer cells. If host_exponent is free, the planets beyond have their own, within about 1."""
+def _learn_beyond(likelihood: SearchLikelihood, zones: Zones, weights: Array, ln_law: Array, exponent: Array) -> None:
+    """``ln_law`` is on the outer cells. The planets beyond have their own of each free exponent, within about 1."""
     hosts = likelihood.hosts
     assert hosts
     by_node, ln_host = zones.sums(likelihood.outer_sensitivity * np.exp(ln_law)), hosts.ln_host[hosts.draw]
-    if HOST_EXPONENT in likelihood.law.free:
-        tried, total = exponent + _SCORES, (weights * (~hosts.inside & hosts.on_map) * ln_host).sum()
-        expected, counts = np.exp(np.outer(tried, LN_HOSTS)) @ by_node, zones.shares(hosts, weights).sum(axis=0)
-        exponent = float(softmax(tried * total - np.log(JEFFREYS + expected) @ counts) @ tried)
-    expected = np.exp(exponent * LN_HOSTS) @ by_node
-    likelihood.beyond = zones.learnt(hosts, weights, expected, ln_law[hosts.outer] + exponent * ln_host)
+    for at in (at for name, at in likelihood.law.multiplying.items() if name in likelihood.law.free):
+        tried, total = exponent + np.outer(_SCORES, np.eye(2)[at]), (weights * (~hosts.inside & hosts.on_map)) @ ln_host
+        expected, counts = likelihood.by_host(tried) @ by_node, zones.shares(hosts, weights).sum(axis=0)
+        exponent = softmax(tried @ total - np.log(JEFFREYS + expected) @ counts) @ tried
+    expected = likelihood.by_host(exponent) @ by_node
+    likelihood.beyond = zones.learnt(hosts, weights, expected, ln_law[hosts.outer] + ln_host @ exponent)
 
 
-def _about_bins(likelihood: SearchLikelihood, counts: Array, ln_host: float, normals: Array) -> Array:
+def _about_bins(likelihood: SearchLikelihood, counts: Array, ln_host: Array, normals: Array) -> Array:
     """Points of the posterior, were the planets' places certain: each bin's rate is then Poisson's."""
     law = likelihood.law
     counts, by_node = law.cells.by_bin(counts), likelihood.bin_exposures()
     points = normals.copy()
-    if HOST_EXPONENT in law.free:  # which comes last
-        tried = law.free[HOST_EXPONENT].quantile(ndtr(_SCORES))
-        chances = softmax(tried * ln_host - np.log(np.exp(np.outer(tried, likelihood.ln_host)) @ by_node) @ counts)
-        points[-1] = np.interp(ndtr(normals[-1]), np.cumsum(chances) - chances / 2, _SCORES)
-    exposures = (np.exp(np.outer(law.values(points)[HOST_EXPONENT], likelihood.ln_host)) @ by_node).T
+    for row in range(len(counts), len(points)):  # the free exponents, each with any other at its middle
+        middle = np.tile(np.median(points, axis=1, keepdims=True), len(_SCORES))
+        middle[row] = _SCORES
+        tried = law.exponents(law.values(middle))
+        chances = softmax(tried @ ln_host - np.log(likelihood.by_host(tried) @ by_node) @ counts)
+        points[row] = np.interp(ndtr(normals[row]), np.cumsum(chances) - chances / 2, _SCORES)
+    exposures = (likelihood.by_host(law.exponents(law.values(points))) @ by_node).T
     rates = gammaincinv(JEFFREYS + counts[:, None], ndtr(normals[: len(counts)])) / exposures
     points[: len(counts)] = points_of(rates)
     return points

@@ -1,23 +1,27 @@
 """Where an event's planets lie in the law's variables, drawn together with its lens."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import map_coordinates
+from scipy.special import ndtri
 
 from mcsample.analyses.efficiency.maps import EfficiencyMap, layers
-from mcsample.analyses.occurrence.cells import Cells, LensSample
+from mcsample.analyses.occurrence.cells import TYPICAL_HOST, Cells, LensSample
+from mcsample.analyses.occurrence.hosts import Hosts
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError
 from mcsample.event.planet_survey import s_and_q
 from mcsample.event.survey import Planet
 from mcsample.likelihoods.measurements import Exact, central, quantile_of
 from mcsample.results.fits import FoundPlanet
+from mcsample.results.quantiles import quantiles
 
 LEAST_INSIDE = 0.01  # the chance of lying within the range, below which a planet is not listed as counting
 _ON_ZERO = 0.975  # of its draws in s and q, for a solution to lie where its map is zero
 _SHOWN = (0.16, 0.5, 0.84)
+_SCORES = ndtri((np.arange(25) + 0.5) / 25)
 _CHECKED = 64  # draws of each solution that are looked up in the map
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -66,18 +70,34 @@ def place(
     may_count = inside >= LEAST_INSIDE / 2  # with room for its noise, so that no seed lets such a planet through
     if np.mean(~detectable & (covered | may_count), axis=1).min() >= _ON_ZERO:
         s, q = map(central, solutions[int(np.argmin(planet.delta_chi2))])
+        names = _as_measured(cells)
         raise InputError(
-            f"{planet.place}: the map is zero at this planet's s = {s:.4g} and q = {q:.3g}, so it could not have "
-            "been found; check both"
+            f"{planet.place}: the map is zero at this planet's {names[0]} = {s:.4g} and {names[1]} = {q:.3g}, so it "
+            "could not have been found; check both"
         )
     x, y = (10 ** np.quantile(points, _SHOWN, axis=1)).T.tolist()
     # For a survey with no planets beyond, a range in s or q selects on the measured values.
     measured = np.array([[math.log10(central(known)) for known in own] for own in solutions]).T[:, solution]
-    selected = np.mean(cells.contain(np.where([[each.is_physical] for each in cells.variables], points, measured)))
+    selected = np.mean(cells.contain(np.where([[each.scaled] for each in cells.variables], points, measured)))
     counts = min(inside, float(selected)) >= LEAST_INSIDE
     return Placed(
         FoundPlanet(planet.event, planet.place, x, y, inside, counts), points, within, _on_map(source, drawn)[1]
     )
+
+
+def _as_measured(cells: Cells) -> tuple[str, str]:
+    x, y = cells.variables
+    return "s" if x.scaled else "r_perp" if cells.orbits else x.name, "q" if y.scaled else y.name
+
+
+def under_the_law(found: FoundPlanet, hosts: Hosts, places: slice, weights: Array) -> FoundPlanet:
+    """With the points of its ``places``, whose draws have these ``weights``."""
+    draws = hosts.draw[places]
+    own, scattered = weights[draws], hosts.points[places, :, None] + hosts.spread[places, :, None] * _SCORES
+    x, y = (10 ** quantiles(scattered[:, at].ravel(), own.repeat(len(_SCORES)), _SHOWN) for at in (0, 1))
+    M = TYPICAL_HOST * np.exp(quantiles(hosts.ln_host[draws, 0], own, _SHOWN))
+    host_mass = M.tolist() if hosts.has_lens[draws[0]] else None
+    return replace(found, separation=x.tolist(), mass=y.tolist(), fitted=True, host_mass=host_mass)
 
 
 def evenly(n: int, rng: np.random.Generator) -> Array:

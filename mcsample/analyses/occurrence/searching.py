@@ -16,15 +16,7 @@ from scipy.special import xlogy
 from mcsample.analyses.efficiency.maps import EfficiencyMap, beyond_sizes, layer_shares
 from mcsample.analyses.efficiency.smearing import FEW_BEYOND
 from mcsample.analyses.hierarchical import packed, unpacked
-from mcsample.analyses.occurrence.cells import (
-    LN_HOSTS,
-    SPLIT,
-    TYPICAL_HOST,
-    Cells,
-    LensSample,
-    host_shares,
-    index_between,
-)
+from mcsample.analyses.occurrence.cells import SPLIT, TYPICAL_HOST, TYPICAL_RADIUS, Cells, LensSample, index_between
 from mcsample.analyses.occurrence.hosts import Hosts, stratified
 from mcsample.analyses.occurrence.planets import Placed, evenly, place
 from mcsample.analyses.plausibility import doubts
@@ -51,7 +43,7 @@ _SAMPLED_LENSES = 16
 _POOL = 4  # lenses that are tried with a host's planets, for each that is kept
 _POOL_PER_BIN, _KEPT_IN_BINS = 0.75, 1 / 3  # for each planet. Bins are noisier than a law, and better stratified
 _LEAST_ESS = 200
-_ANY_LENS = LensSample(np.array([TYPICAL_HOST]), np.ones(1), np.ones(1), np.ones((1, 1)))
+_ANY_LENS = LensSample(np.array([TYPICAL_HOST]), np.ones(1), np.array([TYPICAL_RADIUS]), np.ones(1), np.ones((1, 1)))
 _RELATIVE_SIZES = ("rho", "tstar")
 
 
@@ -69,7 +61,7 @@ class Others:
 
     Attributes:
         weight: (events,): how many each stands for.
-        ln_host: (events, lenses): ln of the mass over the typical one.
+        ln_host: (events, lenses, 2): the host, as cells.py has it.
         reach: (events, lenses, blocks): ∫ ε over each block.
     """
 
@@ -108,7 +100,7 @@ class Searched:
     """A group, reduced.
 
     Attributes:
-        nodes: those of ``LN_HOSTS`` that its lenses reach.
+        nodes: those of ``Cells.nodes`` that its lenses reach.
         sensitivity: (nodes, rows, columns): Σ over events of ⟨∫ ε⟩ over each cell.
         of_hosts: the part of that which ``hosts`` has lens by lens.
         outer: (nodes, outer cells): the same sum over those.
@@ -149,7 +141,7 @@ class Search:
     def identity(self, groups: Sequence[Group]) -> bytes:
         sizes = [len(each.events) for each in groups]
         layout = [each.name for kind in (Searched, Others, Hosts) for each in fields(kind)]
-        return repr([self.lenses, self.host_lenses, self.seed, sizes, layout]).encode()
+        return repr([self.lenses, self.host_lenses, self.seed, sizes, layout, self.survey.needs_lenses]).encode()
 
     def restore(self, index: int, stored: Spec) -> Searched:
         nodes, sensitivity, of_hosts, outer = unpacked(stored["sums"])
@@ -161,8 +153,8 @@ class Search:
 
     def __call__(self, group: Group, galaxy: Galaxy) -> Searched:
         rng, cells = np.random.Generator(np.random.SFC64((*self.seed, group.index))), self.cells
-        (every, of_hosts), remarks = np.zeros((2, len(LN_HOSTS), cells.areas.size)), Remarks()
-        outer = np.zeros((len(LN_HOSTS), math.prod(len(each) - 1 for each in cells.outer_edges)))
+        (every, of_hosts), remarks = np.zeros((2, len(cells.nodes), cells.areas.size)), Remarks()
+        outer = np.zeros((len(cells.nodes), math.prod(len(each) - 1 for each in cells.outer_edges)))
         others, hosts = list[Others](), list[Hosts]()
         read = lru_cache(maxsize=SAMPLED)(lambda event_map, summed: self.read_map(event_map, survey_sum=summed))
         for event, planets in group.events:
@@ -176,14 +168,14 @@ class Search:
                 continue
             lenses = _evenly(pool, self.lenses, rng)
             reach, covered = cells.integrals(source, lenses, cells.edges)
-            first, shares = host_shares(lenses.M)
+            nodes, shares = cells.on_nodes(lenses.hosts)
             by_host = shares @ reach.reshape(len(reach), -1) / len(reach)
             remarks.covered.append(covered / cells.areas.sum())
-            every[first : first + len(shares)] += by_host
+            every[nodes] += by_host
             reach = cells.integrals(source, lenses, cells.outer_edges)[0]
-            outer[first : first + len(shares)] += shares @ reach.reshape(len(reach), -1) / len(reach)
+            outer[nodes] += shares @ reach.reshape(len(reach), -1) / len(reach)
             if own and len(pool.M) > 1:
-                of_hosts[first : first + len(shares)] += by_host
+                of_hosts[nodes] += by_host
             hosts += own
             if not own and len(pool.M) > 1:
                 ln_host, reach = self._by_lens(source, _evenly(pool, _SAMPLED_LENSES, rng))
@@ -225,10 +217,11 @@ class Search:
             said.unsettled.append(f"{event.place}: {draws.problems[0]}")
         posterior = distribution(draws, problem, None, rng)
         sized = with_rho(posterior, sizes, rng)
-        # A law in s and q alone is one of all lenses, whatever they are.
+        # A law that needs no lens is one of all lenses, whatever they are.
         by_kind = solution.lens.chances_of_hosting(galaxy) if self.survey.needs_lenses else np.ones(len(galaxy.kinds))
         host = posterior["M1" if "M3" in posterior else "M"]  # a planet's q is against its own star
-        every = LensSample(host, posterior["rE"], by_kind[draws.members.lens], layer_shares(source, sized))
+        R = np.hypot(*galaxy.sun.position(solution.sky, posterior["DL"])[:2])
+        every = LensSample(host, posterior["rE"], R, by_kind[draws.members.lens], layer_shares(source, sized))
         if beyond_sizes(source, sized) > FEW_BEYOND:
             said.beyond_sizes.append(event.place)
         order = np.argsort(every.M)
@@ -258,13 +251,15 @@ class Search:
         labels = np.where(planet.inside, within, -1 - 2 * outer - planet.on_map)
         _, kept, group, merged = np.unique(labels, return_index=True, return_inverse=True, return_counts=True)
         points = np.array([np.bincount(group, each) / merged for each in planet.points], np.float32).T
+        squares = [np.bincount(group, each**2) / merged for each in planet.points - points.T[:, group]]
+        spread = np.sqrt(squares, dtype=np.float32).T
         if not self.survey.planets_beyond:
             inside = planet.inside[kept]
-            kept, merged, points = kept[inside], merged[inside], points[inside]
+            kept, merged, points, spread = kept[inside], merged[inside], points[inside], spread[inside]
         n = len(kept)
-        of_draws = np.zeros(n, np.float32), np.log(merged, dtype=np.float32), merged, np.zeros(n, bool)
+        of_draws = np.zeros((n, 2), np.float32), np.log(merged, dtype=np.float32), merged, np.zeros(n, bool)
         no_reach = np.zeros((0, self.cells.areas.size // SPLIT**2), np.float32)
-        of_places = points, planet.inside[kept], planet.on_map[kept], outer[kept]
+        of_places = points, spread, planet.inside[kept], planet.on_map[kept], outer[kept]
         return Hosts(np.array([1]), np.array([n]), *of_draws, no_reach, *of_places)
 
     def _host(
@@ -284,13 +279,14 @@ class Search:
         ln_host, reach = self._by_lens(source, lenses)
         inside, on_map = np.hstack([[each.inside[kept], each.on_map[kept]] for each in planets])
         of_draws = ln_host, ln_weight.astype(np.float32), strata, np.ones(len(kept), bool), reach
-        of_places = points.T.astype(np.float32), inside, on_map, index_between(self.cells.outer_edges, *points)
+        places = points.T.astype(np.float32)
+        of_places = places, 0 * places, inside, on_map, index_between(self.cells.outer_edges, *points)
         return Hosts(np.array([len(planets)]), np.array([len(kept)]), *of_draws, *of_places)
 
     def _by_lens(self, source: EfficiencyMap, lenses: LensSample) -> tuple[Array, Array]:
-        """``ln_host`` (lenses,) and ``reach`` (lenses, blocks)."""
+        """``ln_host`` (lenses, 2) and ``reach`` (lenses, blocks)."""
         reach = self.cells.integrals(source, lenses, self.cells.block_edges)[0]
-        return np.log(lenses.M / TYPICAL_HOST, dtype=np.float32), reach.reshape(len(reach), -1).astype(np.float32)
+        return lenses.hosts, reach.reshape(len(reach), -1).astype(np.float32)
 
 
 def _spaced(count: int, size: int, rng: np.random.Generator) -> Array:

@@ -18,6 +18,7 @@ from mcsample.analyses.population.event_sample import EventSample
 from mcsample.analyses.population.free_parameters import FreeParameters
 from mcsample.analyses.population.rates import STEP
 from mcsample.base.constants import Array
+from mcsample.base.errors import InputError
 from mcsample.event.blend import parse_crowding
 
 _REWEIGHTINGS = 32  # points of the posterior from which the slopes of the pulls are found
@@ -53,6 +54,8 @@ def learn_crowding(
     events, task = list(sample.characterised), Probing(sample.hosts or parameters.reweightings.hosts)
     if not (groups := groups_of(enumerate(each.event.whole.blend for each in events))):
         return Crowded(sample)
+    if sample.weighted:
+        raise InputError('the crowding cannot be learnt from weighted events; state it, as [blend] crowding = "exact"')
     if points is not None and parameters.reweightings.names:
         points = np.hstack([np.median(points, axis=1, keepdims=True), points[:, :_REWEIGHTINGS]])
         points = points[:, np.isfinite(parameters.on_cells(points)).all(axis=0)]

@@ -15,12 +15,12 @@ from dataclasses import dataclass, replace
 
 from mcsample.analyses.population.sightlines import Characterised, on_common_lines, share_sightlines
 from mcsample.analyses.population.subfields import Subfield, of_bins, of_events
-from mcsample.analyses.population.timescales import timescale_cut
+from mcsample.analyses.population.timescales import span, timescale_cut
 from mcsample.base.errors import InputError
 from mcsample.base.geometry import signed_longitude
 from mcsample.event.efficiency import Efficiency
 from mcsample.event.solution import Solution, idle_keys, no_effect
-from mcsample.event.survey import MAX_BINS, MAX_FIELDS, Bin, Sample, listed
+from mcsample.event.survey import MAX_BINS, MAX_FIELDS, OR_EXCLUDE, Bin, Sample, listed, refuse
 from mcsample.event.survey_events import SurveyEvent, field_centre, field_sightline, parse_rows
 
 _FAR = 3.0  # degrees from its field's centre, which is more than any camera covers
@@ -44,6 +44,7 @@ class EventSample:
     warnings: tuple[str, ...]
     common_lines: tuple[Subfield, ...] = ()
     tested: bool = True  # False for a pilot, whose goodness is not asked
+    weighted: bool = False
 
     def with_fewer_clues(self, count: int) -> "EventSample":
         """The same survey, in which only so many events have more than their timescale."""
@@ -94,6 +95,7 @@ def _from_events(survey: Sample) -> EventSample:
         raise InputError('given = "tE" uses what is measured besides tE, and no event has more; give an efficiency')
     if survey.given_tE and (idle := len(used) - len(characterised)):
         notes += (f'{idle:,} events have tE alone, so with given = "tE" they add nothing.',)
+    refuse([fault for each in characterised for fault in _beyond_the_radii(each)], OR_EXCLUDE)
     groups, warnings = share_sightlines(survey, [] if survey.given_tE else used)
     if len(groups) > MAX_FIELDS:
         raise InputError(_TOO_FINE)
@@ -104,8 +106,20 @@ def _from_events(survey: Sample) -> EventSample:
         warnings.append(listed(doubts))
     warnings += no_effect(idle_keys(event.whole for event in used), "a population fit")
     fields, hosts = len({event.field for event in used}), all(event.whole.is_host for event in used)
-    placed, lines = on_common_lines(characterised)
-    return EventSample(tuple(subfields), placed, len(used), fields, hosts, notes, tuple(warnings), lines)
+    (placed, lines), weighted = on_common_lines(characterised), any(event.weight != 1 for event in used)
+    if weighted:
+        notes += (f"The weighted events count as {sum(event.weight for event in used):,.0f}, and no test is made.",)
+    found = tuple(subfields), placed, len(used), fields, hosts, notes, tuple(warnings), lines
+    return EventSample(*found, weighted=weighted)
+
+
+def _beyond_the_radii(own: Characterised) -> list[str]:
+    known, efficiency = own.event.whole.likelihood.measurements.get("thetaE"), own.efficiency
+    if not (known and efficiency and efficiency.thetaE):
+        return []
+    (low, high), (first, *_, last) = span(known), efficiency.thetaE
+    fault = f"{own.event.place}: thetaE lies beyond the efficiency's, from {first:g} to {last:g} mas; extend that"
+    return [fault] if high < first or low > last else []
 
 
 def _outside(count: int) -> tuple[str, ...]:

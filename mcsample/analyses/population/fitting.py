@@ -90,7 +90,7 @@ def fit_survey(
             *some_only,
             *reporting.of_model(parameters, sample),
             *prior_doubts(parameters.free, chains.points, survey.free),
-            *reporting.of_goodness(verdict, parameters),
+            *([] if sample.weighted else reporting.of_goodness(verdict, parameters)),
         ),
         notes=(*survey.tables.notes, *sample.notes, *parameters.notes),
         histograms=tuple(histograms),
@@ -240,4 +240,6 @@ class _Attempt:
             powers = expansion.shape.powers(parameters.values(self.points)) if expansion else None
             more, ranks = goodness.judge_clues(sample, probes, reweightings, powers, self._rng)
             tests, histograms = tests + more, histograms + ranks
-        return tests, histograms
+        return [] if sample.weighted else tests, [
+            each for each in histograms if each.name == "tE" or not sample.weighted
+        ]

@@ -46,7 +46,7 @@ def judge_timescales(
     for subfield, rate, own in zip(subfields, rates, columns, strict=True):
         chances = (subfield.bins @ rate).T
         chances /= chances.sum(axis=1, keepdims=True)
-        total = int(subfield.observed.sum())
+        total = round(subfield.observed.sum())
         drawn = rng.multinomial(total, chances[:n], (COPIES, n))
         counts = np.concatenate([_true_histograms(subfield, rate[:, :n], rng)[None], drawn])
         by_field += deviance(counts, total * chances[:n])

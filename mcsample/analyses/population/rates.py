@@ -40,6 +40,7 @@ class RateIntegral:
     """∫ Ψ ε dΓ for one event, or for an interval of the timescales on a line of sight.
 
     Attributes:
+        efficiency: an interval takes only its ``share``, since the rest is in the table's response.
         row: its place in its term of the likelihood; for an interval, that of the first of its table's ``nodes`` in tE.
         events: those on an interval's line that are summed from its draws too, each from every ``stride``-th.
         judged: look for signs that the model cannot make this event.
@@ -146,7 +147,7 @@ def _bin_rate(integral: RateIntegral, fiducial: Fiducial, grid: Reweightings) ->
     """A factor that hardly varies among the draws weighs them afterwards, which spares the sampler a fit."""
     solution, detection = integral.event, _detection(integral)
     reweighted = [Reweighted(grid, fiducial.on_cells)] if np.ptp(np.log(fiducial.on_cells)) > _LEVEL else []
-    afterwards = detection if detection and _is_level(detection, integral.tE) else None
+    afterwards = detection if _is_level(integral) else None
     factors = [*reweighted, *([detection] if detection and not afterwards else [])]
     problem = pose(solution, grid.galaxy, factors, hosts=fiducial.hosts)
     rng = np.random.Generator(np.random.SFC64(integral.seed))
@@ -158,7 +159,7 @@ def _bin_rate(integral: RateIntegral, fiducial: Fiducial, grid: Reweightings) ->
         raise
     drawn = _Drawn(draws, problem, grid, fiducial, bool(reweighted), rng)
     if afterwards:
-        drawn.weights *= afterwards.efficiency(drawn.lenses["tE"])
+        drawn.weights *= afterwards.chance(drawn.lenses)
     if integral.nodes:
         return BinnedRate(integral.index, dict(drawn.of_table(integral, draws.log_rate)), math.exp(draws.log_rate))
     rows = {integral.row: drawn.sums(np.arange(len(drawn.weights)), 1.0, _BATCHES, _PROBES * integral.probed)}
@@ -246,7 +247,7 @@ class _Drawn:
         lenses = Lenses(self.lenses.sky, {}, {name: self.lenses[name][at] for name in likelihood.measurements})
         psi = np.exp(likelihood.log_density(lenses))
         kept = np.flatnonzero(psi > _LIGHT * self._rng.random(len(at), np.float32))
-        chance = detection.efficiency(lenses["tE"][kept]) if (detection := _detection(own)) else 1.0
+        chance = own.efficiency(lenses["tE"][kept]) / own.efficiency.at(own.tE) if own.efficiency else 1.0
         return at[kept], np.maximum(psi[kept], _LIGHT) * chance
 
 
@@ -254,13 +255,20 @@ def _detection(integral: RateIntegral) -> Detection | None:
     """The efficiency over its value at the event, so that a low one does not make the event look rare."""
     if (efficiency := integral.efficiency) is None:
         return None
+    if integral.nodes:
+        return Detection(efficiency.share) if efficiency.thetaE else None
     scale = efficiency.at(integral.tE)
-    return Detection(lambda tE: efficiency(tE) / scale)
+    return Detection(lambda lenses: efficiency.of(lenses) / scale)
 
 
-def _is_level(detection: Detection, known: Measurement) -> bool:
+def _is_level(integral: RateIntegral) -> bool:
     """Whether the efficiency hardly changes within the error of the timescale."""
+    efficiency, known = integral.efficiency, integral.tE
+    if not efficiency or efficiency.thetaE:
+        return False
     if not isinstance(known, Gaussian):
         return isinstance(known, Exact)
     ends = np.array(known.span(4), float)
-    return bool(ends[0] > 0 and np.ptp(detection.efficiency(np.geomspace(ends[0], ends[1], 9))) < _LEVEL / 2)
+    return bool(
+        ends[0] > 0 and np.ptp(efficiency(np.geomspace(ends[0], ends[1], 9))) < efficiency.at(known) * _LEVEL / 2
+    )

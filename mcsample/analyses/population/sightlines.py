@@ -139,7 +139,7 @@ def on_common_lines(events: Sequence[Characterised]) -> tuple[tuple[Characterise
         reach = timescale_cut(Limits(0.9 * min(ends), 1.1 * max(ends)), [Exact(1.0)])  # the table need go no further
         curve = efficiency or Efficiency((SHORTEST, LONGEST), (1.0, 1.0))
         table = of_events(moved[0].timescale_alone().without(["tE"]), curve, moved, reach)
-        lines.append(replace(table, counts=np.append(-np.ones(len(moved)), 0.0)))
+        lines.append(replace(table, counts=np.append(-table.counts[:-1], 0.0)))
     return tuple(found), tuple(lines)
 
 

@@ -89,13 +89,13 @@ def clues(
         for row, each in enumerate(events)
     ]
     # The rows are each event's whole integral, then those over tE alone, then the common lines' nodes.
-    owners, lower, alike = [(each, 1.0) for each in events], {}, dict[Hashable, int]()
+    owners, lower, alike = [(each, each.event.weight) for each in events], {}, dict[Hashable, int]()
     for number, each in enumerate(events):
         if each.line is None or number in probed:
             key = number if each.line is None else (each.line, _roughly(each.event.tE))
             lower[number] = alike.setdefault(key, row := len(own))
             if lower[number] == row:
-                size, count = (ess, -1.0) if each.line is None else (_PROBE_ESS, 0.0)
+                size, count = (ess, -each.event.weight) if each.line is None else (_PROBE_ESS, 0.0)
                 own.append(replace(own[number], event=each.event.timescale_alone(), ess=size, row=row, judged=False))
                 owners.append((each, count))
     rows = [(each.event.place, count) for each, count in owners]
@@ -143,7 +143,7 @@ def _intervals(subfield: Subfield, row: int, effort: float, sparse_effort: float
         cuts = np.interp(np.linspace(0, below[-1], parts + 1), below, np.arange(low, high + 1))
         for limits in pairwise(timescale(subfield.first + cuts).tolist()):
             interval = subfield.sightline.with_timescale(Limits(*limits))
-            yield RateIntegral(0, interval, None, int(ess / parts), row=row, nodes=nodes)
+            yield RateIntegral(0, interval, subfield.efficiency, int(ess / parts), row=row, nodes=nodes)
 
 
 def _share(event: SurveyEvent, psi: Likelihood, line: Subfield) -> float:
@@ -210,7 +210,7 @@ def _assembled(
     places = [rows[at][0] for at in used] + [place for each in tables for place in (*each.places, "")]
     term = LikelihoodTerm.of(counts, response, rates, fiducial.columns)
     impossible = np.flatnonzero(term.integrals(fiducial.weights)[:, 0] <= 0)
-    remedy = "no lens in the model gives this tE; check that it is in days, or narrow the survey's range of tE"
+    remedy = "no lens in the model is detected with this tE; check that it is in days, or narrow the range of tE"
     refuse([f"{places[row]}: {remedy}" for row in impossible if places[row] and row >= len(used)])
     return Simulated(term, {}, places)
 
@@ -237,5 +237,5 @@ def without_clue(
         for row, each in enumerate(redrawn)
     ]
     if rates := _done(fiducial, seed, integrate, integrals):
-        terms.append(_assembled([(each.event.place, 1.0) for each in redrawn], (), rates, fiducial).term)
+        terms.append(_assembled([(each.event.place, each.event.weight) for each in redrawn], (), rates, fiducial).term)
     return terms

@@ -32,6 +32,7 @@ class Subfield:
     """
 
     sightline: Solution
+    efficiency: Efficiency
     first: int
     response: csr_array
     counts: Array
@@ -63,7 +64,7 @@ def of_bins(sightline: Solution, efficiency: Efficiency, bins: Sequence[Bin]) ->
     whole, filled = whole[:, first : last + 1], observed > 0
     rows = csr_array(np.vstack([whole[filled], whole.sum(axis=0)]))
     counts, places = np.append(observed[filled], -observed.sum()), tuple(each.place for each in bins if each.count)
-    return Subfield(sightline, int(first), rows, counts, places, edges, observed, whole, None)
+    return Subfield(sightline, efficiency, int(first), rows, counts, places, edges, observed, whole, None)
 
 
 def of_events(
@@ -94,11 +95,12 @@ def of_events(
     bin_of_node = np.clip(np.arange(first, last + 1) // _BIN, *ends) - ends[0]
     starts = _BIN * np.arange(ends[0], ends[1] + 1) - 0.5
     nearest = np.clip(position(np.maximum(values, 1e-30)).round().astype(np.intp) - first, 0, last - first)
-    counts, places = np.append(np.ones(len(events)), -len(events)), tuple(each.place for each in events)
+    weights = np.array([each.weight for each in events])
+    counts, places = np.append(weights, -weights.sum()), tuple(each.place for each in events)
     edges = timescale(np.column_stack([starts, starts + _BIN]))
-    observed = np.bincount(bin_of_node[nearest], minlength=len(starts))
+    observed = np.bincount(bin_of_node[nearest], weights, minlength=len(starts))
     bins = (bin_of_node == np.arange(len(starts))[:, None]) * exposure
-    return Subfield(sightline, first, rows, counts, places, edges, observed, bins, bin_of_node)
+    return Subfield(sightline, efficiency, first, rows, counts, places, edges, observed, bins, bin_of_node)
 
 
 def _blocks(known: Sequence[Measurement], size: int) -> list[Sequence[Measurement]]:

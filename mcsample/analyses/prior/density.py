@@ -11,6 +11,7 @@ from mcsample.analyses.prior.joint import Joint
 from mcsample.analyses.prior.slicing import slice_rate
 from mcsample.base.constants import KAPPA, YEAR, Array
 from mcsample.base.errors import InputError
+from mcsample.base.lenses import Lenses
 from mcsample.factors.problem import Problem
 
 _LN_YEAR, _LN_KAPPA = math.log(YEAR), math.log(KAPPA)
@@ -22,10 +23,10 @@ class EventDensity:
     """All events of a problem that has no observables. It holds arrays alone, so it can be pickled.
 
     Args:
-        efficiency: the chance of detection, as a function of tE in days.
+        efficiency: the chance of detection, which depends on tE alone.
     """
 
-    def __init__(self, problem: Problem, efficiency: Callable[[Array], Array] | None = None) -> None:
+    def __init__(self, problem: Problem, efficiency: Callable[[Lenses], Array] | None = None) -> None:
         # These products are too small to share out, and one thread gives the same tables on any number of cores.
         with threadpool_limits(1, "blas"):
             slices = slice_rate(problem)
@@ -34,7 +35,9 @@ class EventDensity:
         self._efficiency: Array | None = None
         self.detected = 1.0  # the share of all events
         if efficiency:
-            chance = np.broadcast_to(efficiency(np.exp(_LN_TIMESCALES)), _LN_TIMESCALES.shape)
+            chance = np.broadcast_to(
+                efficiency(Lenses(problem.solution.sky, {"tE": _LN_TIMESCALES}, {})), _LN_TIMESCALES.shape
+            )
             detected = np.trapezoid(chance * np.exp(self._alone(_LN_TIMESCALES)), _LN_TIMESCALES)
             if not detected > 0:
                 raise InputError("efficiency is zero at every timescale; check that its timescales are in days")

@@ -7,8 +7,8 @@ from itertools import permutations
 
 from mcsample.base.errors import InputError, unknown
 from mcsample.files.catalogues.conventions import Conventions, Named
-from mcsample.files.catalogues.entries import system_of
-from mcsample.files.catalogues.gaia import gaia_columns, idle_columns
+from mcsample.files.catalogues.entries import is_nines, system_of
+from mcsample.files.catalogues.gaia import NOTE, gaia_columns, idle_columns
 from mcsample.files.catalogues.keys import (
     CHECKS,
     LIGHT,
@@ -29,8 +29,11 @@ from mcsample.files.glossary.mapper import ERRORS, Column, Mapper
 from mcsample.files.glossary.terms import TERMS
 from mcsample.files.tables.grid import Table
 from mcsample.files.tables.units import date_shift, unit_factor
+from mcsample.files.text import is_number, parse_number
 
 _LIMITS = {"_min", "_max"}
+_VELOCITY = "{0} is taken for a velocity, and not used. If it is a magnitude, name it with --column."
+_MAGNITUDES = (-5, 40)  # beyond which no star was seen
 _IGNORE = "ignore"  # the key of --column that names columns to pass over
 _CORRELATION = "source_proper_motion_correlation"
 _ADDED = LIGHT | {*SETTINGS, "mag_system"}  # what a user may add to a public catalogue
@@ -42,7 +45,7 @@ class Choice:
     doubts: dict[str, list[int]]  # for a measurement, the unused columns that look like its errors
     unknown_bases: list[int]  # the unused logarithms of measurements that no other column gives
     settled: set[str]  # the keys that the user gave a column, or none
-    has_gaia: bool  # whether columns were taken as Gaia's
+    notes: list[str]  # of what columns were taken for
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,8 @@ def choose_columns(mapper: Mapper, origin: Origin, conventions: Conventions, map
     found, settled = _mapped(table, headings, conventions, {k: v for k, v in mapping.items() if k != _IGNORE})
     if both := mapper.ignored & _places(found):
         raise InputError(f"--column both uses and ignores {table.label(min(both))}; choose one")
+    velocities = _velocities(mapper) - _places(found)
+    mapper.ignored |= velocities
     logarithms = [] if origin.columns else _add_by_meaning(found, settled, mapper, conventions)
     _add_by_name(found, settled, mapper, origin, conventions)
     of_gaia = {key: at for key, at in gaia_columns(headings).items() if at not in _places(found) | mapper.ignored}
@@ -80,11 +85,25 @@ def choose_columns(mapper: Mapper, origin: Origin, conventions: Conventions, map
         _add_correlation(found, mapper)
     doubts = {name: mapper.doubts(TERMS[name], found[name].index) for name in MEASURED if name in found}
     columns = {key: _column(table, key, found) for key in QUANTITY_OF if key in found}
-    return Choice(columns, doubts, [at for at in logarithms if at not in mapper.used], settled, bool(of_gaia))
+    notes = [NOTE] * bool(of_gaia) + [_VELOCITY.format(table.label(at)) for at in sorted(velocities)]
+    return Choice(columns, doubts, [at for at in logarithms if at not in mapper.used], settled, notes)
 
 
 def _places(found: Mapping[str, _Found]) -> set[int]:
     return {column.index for column in found.values()}
+
+
+def _velocities(mapper: Mapper) -> set[int]:
+    """A simulator's Source_V is one of U, V and W. Those stand beside it, or else its unit or its values tell."""
+    found, table = set(), mapper.table
+    for owner in ("source", "source2", "lens"):
+        for at in mapper.headings.places(f"{owner}_V"):
+            values = [parse_number(cell) for cell in table.cells[:1000, at].tolist() if is_number(cell)]
+            wild = sum(not (_MAGNITUDES[0] < x < _MAGNITUDES[1] or is_nines(x)) for x in values)
+            in_km = unit_factor(table.units[at] or "mag", "km/s") is not None
+            if mapper.headings.has(f"{owner}_W") or in_km or wild > max(len(values) / 4, 1):
+                found.add(at)
+    return found
 
 
 def _ignored(table: Table, headings: Headings, given: str) -> set[int]:

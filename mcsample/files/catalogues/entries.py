@@ -99,7 +99,7 @@ class RowReader:
         value = self._parsed(key, self.text(key) if written.limit else written.value, written.power)
         if value is None:
             return None
-        if (value < 0 and key != "l" and _is_nines(value)) or (value == 0 and key in ("t0", "t0_par")):
+        if (value < 0 and key != "l" and is_nines(value)) or (value == 0 and key in ("t0", "t0_par")):
             self.blanked |= {} if quietly else {key: value}
             return None
         shift = self._columns[key].shift
@@ -226,19 +226,19 @@ class RowReader:
     def _stands_for_blank(self, name: str, value: float | None, errors: list[float | None]) -> bool:
         if value is None:
             return False
-        if name in LIGHT and (nines := [error for error in errors if error and error > 0 and _is_nines(error)]):
+        if name in LIGHT and (nines := [error for error in errors if error and error > 0 and is_nines(error)]):
             self.blanked[f"{name}'s error"] = nines[0]
             return True
-        measured = any(error and not _is_nines(error) for error in errors)
+        measured = any(error and not is_nines(error) for error in errors)
         if value == 0 and not TERMS[name].signed and not self._columns[name].log and not measured:
             self.blanked[name] = 0
             return True
-        if name not in LIGHT and value > 99.9 and _is_nines(value) and not measured:
+        if name not in LIGHT and value > 99.9 and is_nines(value) and not measured:
             self.warnings.append(f"{name} = {value:g} was used; if it stands for a blank, leave the cell empty")
         return self._unless_blank(name, value) is None
 
     def _unless_blank(self, key: str, value: float | None) -> float | None:
-        if value is not None and _is_nines(value) and (value < 0 or QUANTITY_OF[key] in LIGHT):
+        if value is not None and is_nines(value) and (value < 0 or QUANTITY_OF[key] in LIGHT):
             self.blanked[key] = value
             return None
         return value
@@ -297,7 +297,7 @@ class RowReader:
         return Entry(centre, minus, plus) if column.scale < 0 else Entry(centre, plus, minus, dex=dex)
 
 
-def _is_nines(value: float) -> bool:
+def is_nines(value: float) -> bool:
     """Whether a number is one that marks a blank: 99, 99.99, 999 and so on, of either sign."""
     return (
         abs(value) >= 99

@@ -133,7 +133,7 @@ class Catalogue:
         taken = {column.index for column in self.columns.values()}.union(also_used)
         ignored = [table.label(index) for index in range(table.width) if index not in taken]
         lines = [f"{table.path}: {len(self):,} rows, read as {self.origin.title}."]
-        lines += [*self.origin.notes, *self._conventions.notes(), *[gaia.NOTE] * self._choice.has_gaia]
+        lines += [*self.origin.notes, *self._conventions.notes(), *self._choice.notes]
         if self._lenses:
             lines.append(
                 f"The planets of one host and solution are one event, so there are {len(self.events):,} events. For a "

@@ -98,6 +98,12 @@ _ROWS = (
     _term("tE_max", TermKind.TABULATED, "d", "tE_high tE_hi tE_upper max_tE"),
     _term("efficiency", TermKind.TABULATED, names="detection_efficiency", loose="eff epsilon ε", signed=True),
     _term("count", TermKind.TABULATED, names="counts", loose="N_events N_ev N", signed=True),
+    _term("weight", TermKind.TABULATED, names="weights"),
+    _term("area", TermKind.TABULATED, "deg2", "area_deg2"),
+    _term("years", TermKind.TABULATED, "yr"),
+    _term("a", TermKind.TABULATED, "AU", "sma semi_major_axis"),
+    _term("r_perp", TermKind.TABULATED, "AU", "a_perp"),
+    _term("M2", TermKind.TABULATED, "solMass", "M_p M_planet planet_mass"),
     _term("delta_chi2", TermKind.TABULATED, names="dchi2 Δχ2 Δχ²", signed=True),
 )
 TERMS = {term.key: term for term in sorted(_ROWS, key=lambda term: term.kind.value)}

@@ -1,11 +1,11 @@
-"""Python files that define model components. They run only when the user names them, never because a file does."""
+"""Python files with components or laws. They run only when the user names them, never because a file does."""
 
 import importlib.util
 import inspect
 import os
 import sys
 import traceback
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -32,6 +32,12 @@ def load_plugins(paths: Iterable[str | os.PathLike[str]]) -> None:
         except Exception as error:
             del sys.modules[name]
             raise InputError(f"{path}: the plugin raised {type(error).__name__}: {error}") from error
+
+
+def plugin_function(name: str) -> Callable[..., Any] | None:
+    """Of the plugins that are loaded, the last that defines it."""
+    modules = [module for key, module in list(sys.modules.items()) if key.startswith(_PREFIX)]
+    return next((found for module in reversed(modules) if callable(found := getattr(module, name, None))), None)
 
 
 @cache

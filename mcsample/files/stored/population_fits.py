@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from mcsample.files.paths import reached_by, way_to, with_model_reached, with_wa
 from mcsample.files.stored import hdf5, upgrading
 from mcsample.results import fits
 
-FORMAT = 4
+FORMAT = 5
 _DEFAULTS = 4  # the first format that was written under the present defaults
 _FILES_BESIDE = 3  # the first format in which the paths of a model and of maps start from the fit's folder
 _MARK = "mcsample_population_format"
@@ -117,9 +118,14 @@ def _tables(stored: Spec) -> Tables:
         tuple(Member(**each) for each in stored["events"]),
         tuple(Bin(**each) for each in stored["bins"]),
         stored["fields"],
-        {name: Efficiency(tuple(each["tE"]), tuple(each["chance"])) for name, each in stored["efficiency"].items()},
+        {name: Efficiency(**{key: _frozen(x) for key, x in own.items()}) for name, own in stored["efficiency"].items()},
         tuple(stored["notes"]),
         tuple(stored["warnings"]),
         tuple(Planet(**each) for each in stored.get("planets", ())),
         stored.get("summed_map", ""),
+        tuple(stored.get("variables", "sq")),
     )
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value

@@ -1,10 +1,12 @@
-"""A survey's detection efficiency against timescale, from one table or from a file for each field."""
+"""A survey's detection efficiency against timescale and perhaps θE, from one table or from a file for each field."""
 
 import glob
 import logging
+import math
 import os
 import re
 from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,22 +16,22 @@ from mcsample.base.errors import InputError, located
 from mcsample.event.efficiency import Efficiency
 from mcsample.event.survey import ANY_FIELD
 from mcsample.files.glossary.mapper import Mapper
-from mcsample.files.surveys.timescales import ROUNDING, Series, read_series, require_rows
+from mcsample.files.surveys.timescales import ROUNDING, Series, field_names, read_series, require_rows
+from mcsample.files.tables.grid import on_a_grid
 from mcsample.files.tables.reading import Table, read_table
 
 _WILD = re.compile(r"(?:\{field\}|\*)+")
 
 
-def read_efficiency(path: str | os.PathLike[str]) -> tuple[Array, Array]:
-    """The points, in days, and the efficiencies of a table that has one curve."""
+def read_efficiency(path: str | os.PathLike[str]) -> Efficiency:
+    """From a table that has one curve."""
     curves, doubts = _curves(path, ())
     if len(curves) > 1:
         raise InputError(f"{path}: there are {len(curves):,} fields; keep the rows of one")
     for text in doubts:
         logging.getLogger("mcsample").warning("warning: %s", text)
     (curve,) = curves.values()
-    at_step = np.diff(curve.tE, prepend=0) == 0  # an ensemble needs the two points of a step apart
-    return np.array(curve.tE) * (1 + 1e-12 * at_step), np.array(curve.chance)
+    return curve
 
 
 def read_efficiencies(path: Path, fields: Collection[str]) -> tuple[dict[str, Efficiency], list[str]]:
@@ -84,22 +86,41 @@ def _files_by_field(path: Path, fields: Collection[str]) -> dict[str, Path]:
 def _curves(path: str | os.PathLike[str], fields: Collection[str]) -> tuple[dict[str, Efficiency], list[str]]:
     mapper = Mapper(read_table(path))
     with located(path):
-        series = read_series(mapper, "efficiency", fields)
-        curves = {name: _curve(mapper.table, name, own) for name, own in series.items()}
-    return curves, mapper.all_warnings("an efficiency is read against tE alone")
+        if mapper.place("thetaE") is None:
+            series = read_series(mapper, "efficiency", fields)
+            curves = {name: _curve(mapper.table, name, own) for name, own in series.items()}
+        else:
+            curves = _grids(mapper)
+    return curves, mapper.all_warnings("an efficiency is read against tE and thetaE alone")
+
+
+def _grids(mapper: Mapper) -> dict[str, Efficiency]:
+    table, names, found = mapper.table, np.array(field_names(mapper)), {}
+    axes = np.array([mapper.column(key, log=math.log(10)).values(table) for key in ("tE", "thetaE")])
+    require_rows(table, axes.min(axis=0) <= 0, "tE and thetaE must be above 0; head a logarithm log10_thetaE")
+    chance = mapper.values("efficiency")
+    for name in dict.fromkeys(names.tolist()):
+        own = np.flatnonzero(names == name)
+        (tE, thetaE), rows = on_a_grid(axes[:, own], partial(lambda own, row: table.place(own[row]), own))
+        _require_detections(table, name, chance[own], own, min(rows.shape) > 1, "of tE and of thetaE")
+        found[name] = Efficiency.on_grid(tE, thetaE, chance[own][rows])
+    return found
 
 
 def _curve(table: Table, name: str, series: Series) -> Efficiency:
     chance = series.values
-    remedy = "efficiency must lie from 0 to 1; head per cent `efficiency [%]`"
-    require_rows(table, (chance < 0) | (chance > 1), remedy, series.rows)
-    if not chance.any() or (series.high is None and len(chance) < 2):
-        raise InputError(
-            f"{table.place(series.rows[0])}: {f'field {name!r}' if name else 'the table'} needs an efficiency at two "
-            "or more values of tE, which is somewhere above zero"
-        )
+    _require_detections(table, name, chance, series.rows, series.high is not None or len(chance) > 1, "of tE")
     tE, values = (series.low, chance) if series.high is None else _steps(series.low, series.high, chance)
     return Efficiency(tuple(tE.tolist()), tuple(values.tolist()))
+
+
+def _require_detections(table: Table, name: str, chance: Array, rows: Array, spans: bool, axes: str) -> None:
+    require_rows(table, chance < 0, "efficiency must be 0 or more", rows)
+    if not (chance.any() and spans):
+        raise InputError(
+            f"{table.place(rows[0])}: {f'field {name!r}' if name else 'the table'} needs an efficiency at two "
+            f"or more values {axes}, which is somewhere above zero"
+        )
 
 
 def _steps(low: Array, high: Array, chance: Array) -> tuple[Array, Array]:

@@ -1,24 +1,31 @@
 """A survey's catalogue, as one member for each event."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from mcsample.base.constants import Spec
+import numpy as np
+
+from mcsample.base.constants import Array, Spec
 from mcsample.base.errors import InputError, located
 from mcsample.base.overwriting import protect
 from mcsample.base.schema import Text, checked, one_of
 from mcsample.event.keys import FRAMES
 from mcsample.event.source import gives_size
 from mcsample.event.survey import ANY_FIELD, OR_EXCLUDE, Member, Tables, listed, refuse
+from mcsample.files.catalogues.columns import position_of
 from mcsample.files.catalogues.hosts import host_of
 from mcsample.files.catalogues.origins import ARCHIVE, OWN
 from mcsample.files.catalogues.reading import Catalogue
-from mcsample.files.glossary.mapper import skipped_rows
+from mcsample.files.glossary.mapper import Column, skipped_rows
+from mcsample.files.glossary.terms import TERMS
 from mcsample.files.surveys.fields import field_of, require_few_fields
 from mcsample.files.surveys.repeats import Listed, distinct_events
+from mcsample.files.surveys.timescales import require_rows
 from mcsample.files.tables.cells import is_blank
 
+_WEIGHT_LIKE = re.compile(r"(?i)weight|(?<![a-z])(?:wg?t[js]?|wght)(?![a-z])|^(?:(?:log10|log|lg|ln)_?)?w$")
 _OPTIONS = {
     "--column KEY=COLUMN": 'columns = { KEY = "COLUMN" }',
     "--tool NAME": 'tool = "NAME"',
@@ -32,6 +39,7 @@ def read_events(path: Path, spec: Spec, *, needs_position: bool, with_maps: bool
     if "frame" in options:
         checked(one_of(*FRAMES), options["frame"], "frame")
     mapping = _columns(spec.get("columns", {}))
+    of_weights = mapping.pop("weight", None)
     source = spec.get("source")
     sized = isinstance(source, Mapping) and gives_size(source)
     tool, frame = options.get("tool"), options.get("frame")
@@ -48,14 +56,43 @@ def read_events(path: Path, spec: Spec, *, needs_position: bool, with_maps: bool
             raise catalogue.mapper.lacking("map, the file of each event's efficiency")
         if of_fields is not None and "given" not in spec and not with_maps:
             require_few_fields({field_of(name) for name in catalogue.table.cells[:, of_fields].tolist()})
-    rows, left_out = _rows(catalogue, of_fields, of_maps, excluded_names(spec.get("exclude", [])))
+        column = _weight_column(catalogue, of_weights)
+        weights = column.values(catalogue.table) if column else np.ones(len(catalogue))
+        require_rows(catalogue.table, weights < 0, "a weight cannot be negative; head a logarithm ln_weight")
+        if with_maps and np.ptp(weights):
+            raise InputError("a fit of planets takes no weights; draw events by their weights, and give those")
+    rows, left_out = _rows(catalogue, of_fields, of_maps, excluded_names(spec.get("exclude", [])), weights)
     distinct = distinct_events(rows, names_are_unique=catalogue.origin is not OWN)
-    notes = [*_how_read(catalogue, of_fields, of_maps), *([listed(distinct.notes)] if distinct.notes else [])]
+    notes = [
+        *_how_read(catalogue, of_fields, of_maps, column.index if column else None),
+        *([listed(distinct.notes)] if distinct.notes else []),
+    ]
     if left_out:
         notes.append(f"exclude leaves out {left_out:,} of the rows.")
     kinds = [distinct.warnings, _once_each(distinct.kept)]
     warnings = [*skipped_rows(catalogue.table), *(_for_a_survey(listed(kind)) for kind in kinds if kind)]
     return Tables(events=tuple(row.event for row in distinct.kept), notes=tuple(notes), warnings=tuple(warnings))
+
+
+def _weight_column(catalogue: Catalogue, named: str | None) -> Column | None:
+    """That which the survey names, or else `weight`. Any other that may hold weights must be settled."""
+    mapper, table = catalogue.mapper, catalogue.table
+    if named is not None:
+        if not named:
+            return None
+        at = position_of(table, mapper.headings, named)
+        if re.match(r"(?i)l(?:og|g|n)", table.label(at)):
+            raise InputError(f"{named} looks like a logarithm; head it ln_weight or log10_weight")
+        return mapper.take(at, TERMS["weight"])
+    if (own := mapper.place("weight")) is not None and own not in mapper.ignored:
+        return mapper.column("weight")
+    for at, name in enumerate(mapper.headings.names):
+        if at not in mapper.used | mapper.ignored and _WEIGHT_LIKE.search(name):
+            raise InputError(
+                f'the column {name} may hold the events\' weights. If so, write columns = {{ weight = "{name}" }}; '
+                'if not, { weight = "" }'
+            )
+    return None
 
 
 def _for_a_survey(message: str) -> str:
@@ -75,14 +112,14 @@ def excluded_names(given: object) -> set[str]:
 
 
 def _rows(
-    catalogue: Catalogue, of_fields: int | None, of_maps: int | None, excluded: set[str]
+    catalogue: Catalogue, of_fields: int | None, of_maps: int | None, excluded: set[str], weights: Array
 ) -> tuple[list[Listed], int]:
     """The rows that can be used, and how many are excluded."""
     path, is_archive = catalogue.table.path, catalogue.origin is ARCHIVE
     every = [catalogue.row(index) for index in range(len(catalogue))]
     for name in sorted(excluded - {row.name for row in every}):
         raise InputError(f"exclude: {path} has no event named {name!r}")
-    wanted = [row for row in every if row.name not in excluded]
+    wanted = [row for row in every if row.name not in excluded and weights[row.index]]
     # Many of the archive's solutions hold only results. Their host is not lost if another of its rows serves.
     served = {host_of(row.name) for row in wanted if row.keys and is_archive}
     faults = (row for row in wanted if row.keys is None and host_of(row.name) not in served)
@@ -97,13 +134,14 @@ def _rows(
             its_map = "" if is_blank(its_map) else str(Path(path).parent / its_map)
             if its_map:
                 protect(its_map)  # which a worker reads
-            event = Member(row.name, f"{path}: {line}", ANY_FIELD if is_blank(field) else field, row.keys, its_map)
+            field = ANY_FIELD if is_blank(field) else field
+            event = Member(row.name, f"{path}: {line}", field, row.keys, its_map, float(weights[row.index]))
             rows.append(
                 Listed(event, line, row.messages, is_archive and catalogue.cell(row.index, "ml_modeldef") == "1")
             )
     if not rows:
         raise InputError(f"{path}: there is no event to fit")
-    return rows, len(every) - len(wanted)
+    return rows, sum(row.name in excluded for row in every)
 
 
 def _once_each(rows: Iterable[Listed]) -> list[str]:

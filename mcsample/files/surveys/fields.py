@@ -23,8 +23,8 @@ _FEW = 200  # names that a message can list
 _T = TypeVar("_T")
 
 
-def read_fields(path: Path) -> tuple[dict[str, Spec], list[str]]:
-    """Each field's keys, and warnings."""
+def read_fields(path: Path, *, with_exposure: bool = False) -> tuple[dict[str, Spec], list[str]]:
+    """Each field's keys, perhaps with any ``area`` and ``years``; and warnings."""
     mapper = Mapper(read_table(path))
     table = mapper.table
     with located(path):
@@ -36,9 +36,13 @@ def read_fields(path: Path) -> tuple[dict[str, Spec], list[str]]:
         l, b = mapper.values("l"), mapper.values("b")
         require_rows(table, (abs(l) > 360) | (abs(b) > 90), "l and b must be Galactic coordinates, in degrees")
         values = {name: _entries(mapper, name) for name in _TABLES}
+        plain = {"l": l, "b": b}
+        plain |= {
+            key: mapper.values(key) for key in ("area", "years") if with_exposure and mapper.place(key) is not None
+        }
     fields: dict[str, Spec] = {}
     for row, name in enumerate(names):
-        keys: Json = {"l": float(l[row]), "b": float(b[row])}
+        keys: Json = {key: float(column[row]) for key, column in plain.items()}
         fields[name] = keys | {part: {key: own[key][row] for key in own} for part, own in values.items() if own}
     return fields, mapper.all_warnings("dust is dust_BAND, and the clump clump_BAND")
 

@@ -19,11 +19,12 @@ from mcsample.files.catalogues.entries import RowReader
 from mcsample.files.catalogues.hosts import host_of
 from mcsample.files.catalogues.keys import QUANTITY_OF
 from mcsample.files.catalogues.origins import OWN
-from mcsample.files.glossary.mapper import Mapper, skipped_rows
+from mcsample.files.glossary.mapper import Column, Mapper, skipped_rows
+from mcsample.files.glossary.terms import TERMS
+from mcsample.files.sensitivity import column_of, read_sensitivity, require_solar_masses
 from mcsample.files.surveys.events import excluded_names, read_events
 from mcsample.files.tables.cells import is_blank
 from mcsample.files.tables.reading import Table, read_table
-from mcsample.files.text import read_text
 from mcsample.likelihoods.measurements import central
 
 _NOT_OF_PLANETS = {key: "" for key, quantity in QUANTITY_OF.items() if quantity not in ("name", *COMPANION)}
@@ -45,15 +46,15 @@ def paths_of(spec: Spec, folder: Path) -> dict[str, Path]:
 
 def read_planet_tables(spec: Spec, folder: Path) -> Tables:
     paths, excluded = paths_of(spec, folder), excluded_names(spec.get("exclude", []))
-    planets, warnings = _read_planets(paths["planets"])
+    variables = read_sensitivity(paths["sensitivity"])[0] if "sensitivity" in paths else ("s", "q")
+    planets, warnings = _read_planets(paths["planets"], variables)
     if "events" in paths:
         tables = read_events(paths["events"], spec, needs_position="l" not in spec, with_maps=True)
         refuse(list(_missing_maps(tables)), OR_EXCLUDE)
     else:
-        read_text(paths["sensitivity"])  # which says if it is missing
         for name in sorted(excluded - {planet.event for planet in planets}):
             raise InputError(f"exclude: {paths['planets']} has no planet of an event named {name!r}")
-        tables = Tables(summed_map=str(paths["sensitivity"]))
+        tables = Tables(summed_map=str(paths["sensitivity"]), variables=variables)
     left_out = {host_of(name) for name in excluded} - {host_of(event.name) for event in tables.events}
     kept = [planet for planet in planets if host_of(planet.event) not in left_out]
     notes = [f"exclude leaves out {len(planets) - len(kept):,} of the planets."] if len(kept) < len(planets) else []
@@ -84,11 +85,11 @@ def _with_their_events(planets: Collection[Planet], tables: Tables, path: Path) 
     return [replace(planet, event=names[host_of(planet.event)]) for planet in planets]
 
 
-def _read_planets(path: Path) -> tuple[list[Planet], list[str]]:
+def _read_planets(path: Path, variables: tuple[str, str]) -> tuple[list[Planet], list[str]]:
     """A file with a header alone says that none was found."""
     table = read_table(path, may_be_empty=True)
     with located(path):
-        rows, warnings = _rows(table)
+        rows, warnings = _rows(table, variables)
     solutions: dict[tuple[str, str], list[_Row]] = defaultdict(list)
     for row in rows:
         solutions[host_of(row.event), row.planet or row.place].append(row)
@@ -103,17 +104,21 @@ def _read_planets(path: Path) -> tuple[list[Planet], list[str]]:
     return planets, [*skipped_rows(table), *([listed(warnings)] if warnings else [])]
 
 
-def _rows(table: Table) -> tuple[list[_Row], list[str]]:
+def _rows(table: Table, variables: tuple[str, str]) -> tuple[list[_Row], list[str]]:
     mapper = Mapper(table)
     table = mapper.table
-    columns = choose_columns(mapper, OWN, find_conventions(mapper.headings, "other", None, ()), _NOT_OF_PLANETS).columns
+    physical = {key: name for key, name in zip("sq", variables, strict=True) if key != name}
+    unread = _NOT_OF_PLANETS | {key + ending: "" for key in physical for ending in ENDINGS}
+    columns = choose_columns(mapper, OWN, find_conventions(mapper.headings, "other", None, ()), unread).columns
+    for key, name in physical.items():
+        columns |= _with_errors(mapper, key, name)
     for key in ("name", "s", "q"):
         if not {key, f"{key}_min"} & set(columns):
             raise mapper.lacking(key)
-    of_planet, of_chi2 = mapper.place("planet"), mapper.place("delta_chi2")
+    (x, y), of_planet, of_chi2 = variables, mapper.place("planet"), mapper.place("delta_chi2")
     if of_planet is None and of_chi2 is not None:
         raise InputError("delta_chi2 needs a column `planet`, such as b or c, to say which rows are of one planet")
-    warnings = [f"{table.path}: {text}" for text in mapper.unused_warnings("only s and q are read of a planet")]
+    warnings = [f"{table.path}: {text}" for text in mapper.unused_warnings(f"only {x} and {y} are read of a planet")]
     rows, faults = [], []
     for index in range(len(table)):
         reader, place = RowReader(table, columns, index), f"{table.path}: {table.place(index)}"
@@ -126,7 +131,7 @@ def _rows(table: Table) -> tuple[list[_Row], list[str]]:
             for ending in ENDINGS:  # a triple lens's row holds two planets
                 if not ending or reader.entry(f"s{ending}") or reader.entry(f"q{ending}"):
                     own = f" (s{ending} and q{ending})" if ending else ""
-                    keys = _companion(reader, ending)
+                    keys = _companion(reader, ending, variables)
                     rows.append(_Row(reader.text("name"), label and label + own, place + own, keys, delta_chi2))
         except InputError as error:
             faults.append(f"{table.place(index)}: {error}")
@@ -135,13 +140,23 @@ def _rows(table: Table) -> tuple[list[_Row], list[str]]:
     return rows, warnings
 
 
-def _companion(reader: RowReader, ending: str) -> Json:
+def _with_errors(mapper: Mapper, key: str, name: str) -> dict[str, Column]:
+    """The columns of the variable ``name``, under the ``key`` that stands for it."""
+    value = column_of(mapper, name)
+    found, unit = {key: value}, mapper.table.units[value.index]
+    for part, at in mapper.parts(TERMS[name], value.index, log=bool(value.log)).items():
+        own = Column(at, 1.0) if part == "_lim" else mapper.take(at, TERMS[name], value.log, unit)
+        found[key + part] = replace(own, numbered=mapper.headings.is_numbered(at))
+    return found
+
+
+def _companion(reader: RowReader, ending: str, variables: tuple[str, str]) -> Json:
     keys: Json = {}
-    for name in ("s", "q"):
+    for name, meant in zip("sq", variables, strict=True):
         if (entry := reader.entry(name + ending)) is None or entry.sign:
-            raise InputError(f"a planet needs {name}{ending}: a value, or limits on both sides")
+            raise InputError(f"a planet needs {meant}{ending}: a value, or limits on both sides")
         keys |= {LOG + name: entry.in_logarithm().written()} if entry.dex else {name: entry.written()}
-    s_and_q(keys)  # which checks them
+    require_solar_masses(variables[1], central(s_and_q(keys)[1]))
     return keys
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -123,3 +124,22 @@ class Table:
 
     def _cell(self, row: int, column: int) -> str:
         return f"{self.place(row)}, column {self.names[column] if self.names else column + 1}"
+
+
+def on_a_grid(columns: Iterable[np.ndarray], place: Callable[[int], str]) -> tuple[list[np.ndarray], np.ndarray]:
+    """The distinct values of some columns, and the table's row for each point of their grid."""
+    axes, indices = zip(*(np.unique(column, return_inverse=True) for column in columns), strict=True)
+    shape = tuple(map(len, axes))
+    cells = np.asarray(np.ravel_multi_index(indices, shape))
+    rows = np.argsort(cells, kind="stable")
+    if (repeats := np.flatnonzero(np.diff(cells[rows]) == 0)).size:
+        earlier, later = rows[repeats[0] : repeats[0] + 2]
+        raise InputError(f"{place(later)} repeats the point of {place(earlier)}; give each point once")
+    if len(cells) < math.prod(shape):
+        gap = np.unravel_index(np.argmax(np.append(cells[rows], -1) != np.arange(len(cells) + 1)), shape)
+        point = ", ".join(f"{axis[at]:.10g}" for axis, at in zip(axes, gap, strict=True))
+        raise InputError(
+            f"the {len(cells)} rows do not fill a grid of {' by '.join(map(str, shape))}: there is none for "
+            f"({point}). Give every pair, and write each value alike in every row"
+        )
+    return list(axes), rows.reshape(shape)

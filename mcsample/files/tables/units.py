@@ -9,7 +9,16 @@ from mcsample.files.tables.cells import is_unit
 from mcsample.files.text import is_number, parse_number
 
 _WORDS = {"days": "d", "hours": "h", "years": "yr", "degrees": "deg", "microas": "uas", "per cent": "%"}
-_WORDS |= {"°": "deg", "r☉": "solRad", "r_☉": "solRad", "---": "", "-": ""}
+_WORDS |= {"°": "deg", "r☉": "solRad", "r_☉": "solRad", "---": "", "-": "", "au": "AU", "deg^2": "deg2"}
+_WORDS |= {
+    "deg²": "deg2",
+    "sq deg": "deg2",
+    "msun": "solMass",
+    "m☉": "solMass",
+    "m⊕": "earthMass",
+    "mearth": "earthMass",
+}
+_WORDS |= dict.fromkeys(["mj", "mjup", "m_j"], "jupiterMass")
 _NAME_AND_UNIT = re.compile(r"(?P<name>.+?)(?P<gap>\s*)(?:\[(?P<square>[^\]]+)\]|\((?P<round>[^)]+)\))")
 _LOGARITHM = re.compile(r"(?P<log>log_?(?:10)?|lg|ln)\s*[(\[](?P<of>.+)[)\]]", re.I)
 

@@ -1,0 +1,61 @@
+"""A law of planets that the user wrote as a function."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcsample.base.constants import Array
+from mcsample.base.errors import InputError, unknown
+
+_FORM = "law(separation, mass, host_mass, **parameters)"
+
+
+class OwnLaw(str):
+    """The function's name, which is all that a file or a worker gets of it, and the ``function`` itself."""
+
+    function: Callable[..., ArrayLike]
+
+    @classmethod
+    def of(cls, function: Callable[..., ArrayLike]) -> Self:
+        law = cls(getattr(function, "__name__", type(function).__name__))
+        law.function = function
+        return law
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return str, (str(self),)
+
+    def takes(self, names: list[str], besides: tuple[str, ...]) -> list[str]:
+        """Those of ``names`` that are its parameters. Any others must be among ``besides``."""
+        signature = inspect.signature(self.function)
+        own = list(signature.parameters)[3:]
+        any_name = any(each.kind is each.VAR_KEYWORD for each in signature.parameters.values())
+        taken = [name for name in names if name in own or (any_name and name not in besides)]
+        for name in (name for name in names if name not in (*taken, *besides)):
+            raise InputError(f"free: {unknown(f'parameter of {self}', name, [*own, *besides])}")
+        try:
+            signature.bind(1, 1, 1, **dict.fromkeys(taken))
+        except TypeError as error:
+            raise InputError(f"law: {self} must be a {_FORM}, with each of those under [free]: {error}") from None
+        return taken
+
+    def rate(self, separation: Array, mass: Array, host_mass: Array, values: Mapping[str, Array]) -> Array:
+        """Planets per lens and dex². The function gets arrays of one shape."""
+        given = {"separation": separation, "mass": mass, "host_mass": host_mass, **values}
+        arrays = dict(zip(given, np.broadcast_arrays(*given.values()), strict=True))
+        try:
+            with np.errstate(all="ignore"):
+                found = self.function(*list(arrays.values())[:3], **{name: arrays[name] for name in values})
+            rate = np.broadcast_to(np.asarray(found, dtype=float), arrays["mass"].shape)
+        except Exception as error:
+            raise InputError(
+                f"law: {self} raised {type(error).__name__}: {error}. Its parameters too are arrays, so write "
+                "np.where for an if, and return an array of their shape"
+            ) from error
+        if not (rate.min(initial=0) >= 0 and np.isfinite(rate.max(initial=0))):
+            at = np.unravel_index(np.argmin((rate >= 0) & np.isfinite(rate)), rate.shape)
+            place = ", ".join(f"{name} = {each[at]:.3g}" for name, each in arrays.items())
+            raise InputError(f"law: {self} gives {rate[at]:.3g} at {place}; a rate must be finite, and 0 or more")
+        return rate
