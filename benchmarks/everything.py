@@ -180,11 +180,11 @@ def write_smeared_maps(folder: Path, n: int, rng: Generator) -> None:
         smeared.save(folder / f"smeared-{number}.csv")
 
 
-def draw_events(n: int, rng: Generator, efficiency: Callable[[Any], Any] = np.ones_like) -> tuple[Keys, Keys]:
+def draw_events(n: int, rng: Generator, efficiency: Callable[..., Any] = lambda *_: 1) -> tuple[Keys, Keys]:
     """A field's position, and n of the default model's events there, as arrays by quantity."""
     field = {"l": rng.uniform(-3, 3), "b": rng.uniform(-4.5, -2)}
     pool = mcsample.draw_lenses(100 * n + 50_000, seed=int(rng.integers(2**32)), **field)
-    weights = pool["weight"] * efficiency(pool["tE"])
+    weights = pool["weight"] * efficiency(pool["tE"], pool["thetaE"])
     chosen = rng.choice(len(weights), n, p=weights / weights.sum())
     return field, {name: pool[name][chosen] for name in ("M", "rE", "tE", "thetaE")}
 
@@ -198,12 +198,22 @@ def event_rows(field: Keys, events: Keys, rng: Generator) -> list[list[object]]:
     return rows
 
 
-def write_survey(folder: Path, n: int, rng: Generator) -> None:
+def write_survey(folder: Path, n: int, rng: Generator, by_radius: bool = False) -> None:
     timescales = np.geomspace(0.1, 3000, 46)
     chances = 0.5 / (1 + (5 / timescales) ** 2) / (1 + (timescales / 300) ** 4)
-    field, events = draw_events(n, rng, lambda tE: np.interp(np.log(tE), np.log(timescales), chances, 0, 0))
+    radii = np.geomspace(1e-4, 100, 25)
+    shares = 1 / (1 + (0.02 / radii) ** 2) if by_radius else np.ones(len(radii))
+
+    def efficiency(tE: Any, thetaE: Any) -> Any:
+        by_timescale = np.interp(np.log(tE), np.log(timescales), chances, 0, 0)
+        return by_timescale * np.interp(np.log(thetaE), np.log(radii), shares)
+
+    field, events = draw_events(n, rng, efficiency)
     write_csv(folder / "events.csv", event_rows(field, events, rng))
     write_csv(folder / "efficiency.csv", [("tE", "efficiency"), *zip(timescales, chances, strict=True)])
+    if by_radius:
+        grid = ((timescales[i], radii[j], x) for (i, j), x in np.ndenumerate(np.outer(chances, shares)))
+        write_csv(folder / "efficiency.csv", [("tE", "thetaE", "efficiency"), *grid])
     free = {"alpha_bd": {"min": -2, "max": 2}, "alpha_ms": {"min": 0, "max": 2.5}}
     write_toml(folder / "survey.toml", {"events": "events.csv", "efficiency": "efficiency.csv", "free": free})
 
@@ -225,7 +235,7 @@ def write_summed_survey(folder: Path, n: int, rng: Generator) -> None:
     write_toml(folder / "survey.toml", keys)
 
 
-def write_planet_survey(folder: Path, n: int, rng: Generator, bins: int = 0) -> None:
+def write_planet_survey(folder: Path, n: int, rng: Generator, bins: int = 0, more: Keys | None = None) -> None:
     """n events with a map each, for a power law in AU and M☉, or else for so many bins along each axis."""
     field, events = draw_events(n, rng)
     planets: list[Sequence[object]] = [("name", "s", "s_err", "q", "q_err")]
@@ -244,8 +254,31 @@ def write_planet_survey(folder: Path, n: int, rng: Generator, bins: int = 0) -> 
         law = {"bins": {name: np.geomspace(*pair, bins + 1).tolist() for name, pair in ends.items()}}
     else:
         law = {"range": {name: {"min": low, "max": high} for name, (low, high) in ends.items()}, "free": LAW}
-    write_toml(folder / "survey.toml", {"events": "events.csv", "planets": "planets.csv"} | law)
+    write_toml(folder / "survey.toml", {"events": "events.csv", "planets": "planets.csv"} | law | (more or {}))
 
+
+def write_fields(folder: Path, n: int, rng: Generator) -> None:
+    rows = ((f"f{i}", rng.uniform(-3, 3), rng.uniform(-4, -1), rng.uniform(0.5, 1.5)) for i in range(n))
+    write_csv(folder / "fields.csv", [("field", "l", "b", "dust_F146"), *rows])
+
+
+def write_own_law(folder: Path, n: int, rng: Generator) -> None:
+    """A summed survey whose s and q are read as AU and M☉, and a law of two peaks."""
+    write_summed_survey(folder, n, rng)
+    for path in (folder / "planets.csv", folder / "map.csv"):
+        path.write_text(path.read_text().replace("s,q", "a,M2", 1))
+    (folder / "law.py").write_text(TWO_PEAKS)
+    within = {"a": {"min": 10**-0.7, "max": 10**0.7}, "M2": {"min": 10**-5.5, "max": 10**-1.5}}
+    free = {"light": LAW["number"], "heavy": LAW["number"], "width": {"min": 0.2, "max": 2}}
+    keys = {"planets": "planets.csv", "sensitivity": "map.csv", "range": within, "law": "peaks", "free": free}
+    write_toml(folder / "survey.toml", keys)
+
+
+TWO_PEAKS = """import numpy as np
+def peaks(a, M2, host_mass, light, heavy, width):
+    return sum(height * np.exp(-0.5 * ((np.log10(M2) + at) / width) ** 2) for height, at in [(light, 4), (heavy, 2.5)])
+"""
+BY_RADIUS = {"free": LAW | {"host_radius_exponent": {"min": -2, "max": 2}}}
 
 # The features
 
@@ -372,9 +405,32 @@ FEATURES = {
         "population survey.toml --jobs 1 --seed {seed}",
         f"m.fit_population(m.Survey.from_file('survey.toml'), {SEED}).summary()",
     ),
+    "thetaE": Feature(
+        "the same, with an efficiency in θE",
+        100,
+        partial(write_survey, by_radius=True),
+        "population survey.toml --jobs 1 --seed {seed}",
+        f"m.fit_population(m.Survey.from_file('survey.toml'), {SEED}).summary()",
+    ),
+    "counts": Feature(
+        "the events in {n} fields",
+        7,
+        write_fields,
+        "ensemble --fields fields.csv --source F146<25 --area 0.28 --years 1.2 --seed {seed}",
+        f"m.count_events('fields.csv', source=dict(F146=dict(max=25)), area=0.28, years=1.2, {SEED})",
+    ),
     "power-law": occurrence("planets' occurrence, from {n} events with a map each", 10, write_planet_survey),
+    "radius": occurrence("the same, with a power of the radius", 10, partial(write_planet_survey, more=BY_RADIUS)),
     "bins": occurrence("64 bins, from {n} such events", 40, partial(write_planet_survey, bins=8)),
     "broken-law": occurrence("{n:,} planets and a summed map", 166, write_summed_survey),
+    "own-law": Feature(
+        "two peaks of one's own, for {n:,} planets in AU",
+        166,
+        write_own_law,
+        "occurrence survey.toml --plugin law.py --jobs 1 --seed {seed}",
+        "import law, tomllib; keys = tomllib.load(open('survey.toml', 'rb')) | dict(law=law.peaks)\n"
+        f"m.fit_occurrence(m.PlanetSurvey(**keys), {SEED}).planets()",
+    ),
 }
 
 

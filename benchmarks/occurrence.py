@@ -16,11 +16,14 @@ from scipy.interpolate import RegularGridInterpolator
 from scipy.stats import kstest
 
 import mcsample
+from mcsample.base.geometry import Sky
 
 MODEL, PLACE = "koshimoto2021", {"l": 1.0, "b": -2.4}
+SUN = mcsample.Galaxy.load(MODEL).sun
 S, Q = np.geomspace(0.05, 30, 34), np.geomspace(1e-6, 1, 30)
 RANGE = {"a": {"min": 0.5, "max": 20, "pivot": 3}, "M2": {"min": 1e-5, "max": 1e-2, "pivot": 3e-4}}
 PRIORS = {"number": (0.1, 0.8), "separation_slope": (-1, 1), "mass_slope": (-1.0, -0.2), "host_exponent": (-1, 1.5)}
+PRIORS["host_radius_exponent"] = (-1, 1)
 
 
 def efficiency(depth: float) -> np.ndarray:
@@ -53,7 +56,8 @@ def simulate(folder: Path, events: int, law: dict[str, float], depth: float, rng
         rows.append([f"e{number}", *PLACE.values(), tE * rng.lognormal(0, 0.02), 0.02 * tE, *sized, f"{number}.csv"])
         slopes = [("a", law["separation_slope"]), ("M2", law["mass_slope"])]
         mean = law["number"] * (M / 0.5) ** law["host_exponent"] * np.prod([power_law(*x, 0, rng)[0] for x in slopes])
-        n = rng.poisson(mean)
+        R = np.hypot(*SUN.position(Sky(**PLACE), pool["DL"][[index]])[:2]).item()
+        n = rng.poisson(mean * (R / 4) ** law.get("host_radius_exponent", 0))
         a, M2 = (power_law(*each, n, rng)[1] for each in slopes)
         s, q = a * np.sqrt(1 - rng.random(n) ** 2) / rE, M2 / M
         chance = RegularGridInterpolator((np.log(S), np.log(Q)), values, bounds_error=False, fill_value=0)

@@ -1,15 +1,14 @@
 """How many sources a field has, and how many events a survey of it should see."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from mcsample.base.errors import InputError
 from mcsample.base.schema import between, checked
 from mcsample.factors.problem import Problem
-from mcsample.factors.source_light import PER_SQUARE_DEGREE, SourceLight
+from mcsample.factors.source_light import SourceLight
 from mcsample.likelihoods.measurements import Limits
 
-_NODES = 256
 _WHOLE_SKY = 41_253.0  # deg²
 
 
@@ -38,16 +37,12 @@ def _in(value: object, unit: str) -> object:
 
 def sources_per_deg2(problem: Problem) -> tuple[float, str | None]:
     """The model's stars that can be the source, ∫ n S D² dD; or NaN, and why they cannot be counted."""
-    solution = problem.solution
-    source, sources = solution.source, solution.sources
+    source = problem.solution.source
     measured = [f"source.{each.name}" for each in source.readings if not isinstance(each.measurement, Limits)]
-    stated = {"distance": sources.gamma is None, "parallax": source.parallax, "proper_motion": source.motion}
+    stated = {"distance": source.stars.gamma is None, "parallax": source.parallax, "proper_motion": source.motion}
     measured += [f"source.{key}" for key, known in stated.items() if known]
     if measured:
         return math.nan, f"{measured[0]} is a measured value, which weighs sources and does not count them"
     for light in (each for each in problem.factors if isinstance(each, SourceLight)):
         return (light.per_deg2, None) if light.slack == 1 else (math.nan, "hardly any star has the source's light")
-    if sources.gamma != 2:
-        return math.nan, "nothing says which stars are bright enough: give a limit, such as --source 'I<21'"
-    number = replace(sources, gamma=2.0).counts(problem.galaxy, solution.sky, _NODES)[1]
-    return float(number.sum()) * PER_SQUARE_DEGREE, None
+    return math.nan, "nothing says which stars are bright enough: give a limit, such as --source 'I<21'"

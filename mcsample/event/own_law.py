@@ -42,13 +42,20 @@ class OwnLaw(str):
         return taken
 
     def rate(self, separation: Array, mass: Array, host_mass: Array, values: Mapping[str, Array]) -> Array:
-        """Planets per lens and dex². The function gets arrays of one shape."""
+        """Planets per lens and dex². Arrays of one shape are far slower, so they go only to a law that needs them."""
         given = {"separation": separation, "mass": mass, "host_mass": host_mass, **values}
         arrays = dict(zip(given, np.broadcast_arrays(*given.values()), strict=True))
-        try:
+
+        def called(with_these: Mapping[str, Array]) -> Array:
             with np.errstate(all="ignore"):
-                found = self.function(*list(arrays.values())[:3], **{name: arrays[name] for name in values})
-            rate = np.broadcast_to(np.asarray(found, dtype=float), arrays["mass"].shape)
+                found = self.function(*list(with_these.values())[:3], **{name: with_these[name] for name in values})
+            return np.broadcast_to(np.asarray(found, dtype=float), arrays["mass"].shape)
+
+        try:
+            try:
+                rate = called(given)
+            except (IndexError, ValueError):
+                rate = called(arrays)
         except Exception as error:
             raise InputError(
                 f"law: {self} raised {type(error).__name__}: {error}. Its parameters too are arrays, so write "

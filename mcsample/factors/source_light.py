@@ -21,7 +21,7 @@ from mcsample.priors.galaxy.model import Galaxy, Members
 
 _SLACKS = (1.0, 3.0, 10.0, 30.0)  # by which the model's error grows, until some star looks like the source
 _NODES = 192
-PER_SQUARE_DEGREE = 1e9 * math.radians(1) ** 2  # takes pc⁻³ kpc³ to a number
+_PER_SQUARE_DEGREE = 1e9 * math.radians(1) ** 2  # takes pc⁻³ kpc³ to a number
 _SCARCE = 1e-3  # stars per square degree, and per magnitude of each value
 _STRAINED = 4.0  # standard deviations between a size and the one that the magnitudes give
 
@@ -62,7 +62,7 @@ class SourceLight(Factor):
         self._every = stated if stated.gamma is None else replace(stated, gamma=2.0)  # light replaces its stand-in
         alike = self._alike(self._readings)
         self.selection, self.slack, chance = alike.selection, alike.slack, alike.chance
-        self.per_deg2 = float(alike.number.sum()) * PER_SQUARE_DEGREE
+        self.per_deg2 = float(alike.number.sum()) * _PER_SQUARE_DEGREE
         scarce = stated.gamma is not None and self.per_deg2 < _SCARCE
         self._unlike = alike.slack > 1 or scarce
         self.sources = replace(self._every, likeness=lambda distance: alike.selection.share(distance) / chance)

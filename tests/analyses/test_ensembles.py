@@ -108,6 +108,6 @@ def test_an_ensemble_is_kept_apart_from_a_posterior(events):
         mcsample.infer(mcsample.Event(**BAADE))
 
 
-def test_percentages_are_refused():
-    with pytest.raises(mcsample.InputError, match="between 0 and 1"):
-        mcsample.ensemble(**BAADE, efficiency=([1, 100], [5, 80]))
+def test_a_negative_efficiency_is_refused():
+    with pytest.raises(mcsample.InputError, match="0 or more"):
+        mcsample.ensemble(**BAADE, efficiency=([1, 100], [-0.5, 0.8]))

@@ -186,7 +186,7 @@ def test_the_variance_of_a_hosts_draws_is_that_of_repeating_them():
         kept, weights, strata = stratified(label[None], 40, rng)
         weights *= (rates[label] * scatter)[kept] / 2000
         sums.append(weights.sum())
-        stated.append(Hosts([1], np.array([len(kept)]), None, None, strata, *[None] * 6).variance(weights[None]))
+        stated.append(Hosts([1], np.array([len(kept)]), None, None, strata, *[None] * 7).variance(weights[None]))
     assert np.mean(sums) == pytest.approx(1.945 * np.exp(0.02), rel=0.012)
     assert np.mean(stated) == pytest.approx(np.var(sums), rel=0.25)
 
@@ -441,7 +441,7 @@ _CHANGES = {
 def test_every_key_of_a_planet_survey_is_tried():
     """The events' own keys are read as a population's are, whose tests try them."""
     elsewhere = {"name", "reference", "events", "sensitivity", "planets", "free", "bins", "sloped_bins", "l", "b"}
-    elsewhere |= {*READING, *SHARED}
+    elsewhere |= {"law", *READING, *SHARED}
     assert set(_CHANGES) | elsewhere == set(PLANET_SURVEY_KEYS)
 
 

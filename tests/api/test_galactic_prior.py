@@ -183,7 +183,8 @@ def test_bad_arguments(arguments, message):
         ({"frame": "geocentric"}, "needs t0_par"),
         ({"galaxy": "koshimoto"}, "koshimoto2021"),
         ({"efficiency": 0.5}, "function of tE"),
-        ({"efficiency": ([1, 10], [20, 50])}, "between 0 and 1"),
+        ({"efficiency": ([1, 10], [-0.2, 0.5])}, "0 or more"),
+        ({"efficiency": lambda tE, thetaE: thetaE}, "tE alone"),
         ({"efficiency": ([1, 10], [0, 0])}, "zero at every timescale"),
     ],
 )

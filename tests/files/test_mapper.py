@@ -157,7 +157,7 @@ def test_a_blank_motion(row, blank):
 )
 def test_a_unit_inside_a_name(table, row, name, days):
     assert row({name: 2}).keys["observed"]["tE"] == pytest.approx(days)
-    assert read_efficiency(table(f"{name},efficiency", "1,0.1", "2,0.5"))[0][1] == pytest.approx(days)
+    assert read_efficiency(table(f"{name},efficiency", "1,0.1", "2,0.5")).tE[1] == pytest.approx(days)
 
 
 @pytest.mark.parametrize(
@@ -175,18 +175,18 @@ def test_every_reader_knows_the_same_errors(table, row, name):
 
 
 def test_every_reader_names_an_unused_measurement(table, tmp_path, caplog):
-    named = "went unused: thetaE;"
-    assert named in event_with(table("l,b,A_I,thetaE,id", "1,-3,1.5,1,7", name="dust.csv")).warnings[0]
-    assert named in read_fields(table("field,l,b,thetaE", "A,1,-3,1"))[1][0]
+    named = "went unused: piE;"
+    assert named in event_with(table("l,b,A_I,piE,id", "1,-3,1.5,1,7", name="dust.csv")).warnings[0]
+    assert named in read_fields(table("field,l,b,piE", "A,1,-3,1"))[1][0]
     counts, efficiency = (
-        table("tE_min,tE_max,count,thetaE", "1,2,3,1"),
-        table("tE,eff,thetaE", "1,1,1", "2,1,1", name="e"),
+        table("tE_min,tE_max,count,piE", "1,2,3,1"),
+        table("tE,eff,piE", "1,1,1", "2,1,1", name="e"),
     )
     found = read_tables({"counts": counts.name, "efficiency": efficiency.name}, tmp_path).warnings
     assert [named in text for text in found] == [True, True]
     read_efficiency(efficiency)
-    read_profile(table("rho,delta_chi2,thetaE", "0.1,0,1", "0.2,4,1"), "rho")
-    read_map(table("s,q,efficiency,thetaE", *(f"{s},{q},0.5,1" for s in (1, 2) for q in (0.01, 0.1))))
+    read_profile(table("rho,delta_chi2,piE", "0.1,0,1", "0.2,4,1"), "rho")
+    read_map(table("s,q,efficiency,piE", *(f"{s},{q},0.5,1" for s in (1, 2) for q in (0.01, 0.1))))
     assert [named in text for text in caplog.messages] == [True] * 3
 
 

@@ -38,7 +38,7 @@ def survey(tmp_path):
         ({"events": ("20,1", "soon,1")}, r"events.csv: line 3: .*exclude"),
         ({"events": ("20,1", ",")}, r"events.csv: line 3: .*no tE"),
         ({"fields": ("b,2", "a,2")}, r"fields.csv: line 3: this field occurs twice"),
-        ({"efficiency": ("0.4", "40")}, r"efficiency.csv: line 5: efficiency must lie from 0 to 1"),
+        ({"efficiency": ("0.4", "-0.4")}, r"efficiency.csv: line 5: efficiency must be 0 or more"),
         ({"efficiency": ("b,1,0.2", "b,100,0.2")}, r"efficiency.csv: line 5: this tE occurs twice"),
         ({"efficiency": ("b,1,0.2\nb,100,0.4\n", "")}, r"events.csv: line 3: efficiency.csv has no row for .*'b'"),
         ({"kind": "counts", "counts": ("a,10,", "a,8,")}, r"counts.csv: line 3: .* overlaps that of line 2"),

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import mcsample
-from mcsample.event.efficiency import checked_efficiency
 from mcsample.files.profiles import read_profile
 from mcsample.files.surveys import fields, reading
 from mcsample.files.surveys.efficiency import read_efficiency
@@ -50,7 +49,7 @@ def test_each_layout_gives_the_same_steps(tables, files, efficiency):
 
 def test_an_ensemble_reads_the_same_bins(tmp_path):
     (tmp_path / "eff").write_text(IN_LOGS.format(0.1, 0.3))
-    curve = checked_efficiency(read_efficiency(tmp_path / "eff"))
+    curve = read_efficiency(tmp_path / "eff")
     np.testing.assert_allclose(curve(TIMESCALES), [0, 0.1, 0.1, 0.3, 0.3, 0])
 
 

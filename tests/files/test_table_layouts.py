@@ -180,7 +180,7 @@ def test_per_cent_in_text(rows, path):
     assert found[0].keys["companion"]["q"] == 0.005
     assert "no clear size" in rows("l,b,tE,lens_I,lens_I_err\n1,-3,20,21,5%\n")[0].messages[0]
     path.write_text("tE,efficiency [%]\n1,5%\n10,20\n")
-    assert read_efficiency(path)[1].tolist() == [0.05, 0.2]
+    assert read_efficiency(path).chance == (0.05, 0.2)
 
 
 @pytest.mark.parametrize(

@@ -131,7 +131,8 @@ def test_a_sparse_first_row_is_not_taken_for_a_title(table, head, separator):
 )
 def test_a_surveys_efficiency_is_read_in_its_units(tmp_path, content):
     (tmp_path / "survey").write_text(content)
-    np.testing.assert_allclose(read_efficiency(tmp_path / "survey"), [[0.5, 10], [0.005, 0.01]])
+    found = read_efficiency(tmp_path / "survey")
+    np.testing.assert_allclose([found.tE, found.chance], [[0.5, 10], [0.005, 0.01]])
 
 
 @pytest.mark.parametrize(
@@ -141,7 +142,7 @@ def test_a_surveys_efficiency_is_read_in_its_units(tmp_path, content):
         ("days,efficiency\n1,0.1\n2,0.2\n", "no column gives tE, .* The columns are: days, efficiency"),
         ("tE,efficiency\n-1,0.1\n2,0.2\n", "line 2: tE must be above 0"),
         ("tE,efficiency\n2,0.1\n2,0.2\n", "line 3: this tE occurs twice"),
-        ("tE,efficiency\n1,0.1\n2,20\n", "line 3: efficiency must lie from 0 to 1"),
+        ("tE,efficiency\n1,0.1\n2,-0.2\n", "line 3: efficiency must be 0 or more"),
         ("tE,efficiency\n1,0.1\n", "line 2: the table needs an efficiency at two or more"),
     ],
 )

@@ -25,6 +25,7 @@ _STEPS = 0.25  # over the parameters: the share of moves that are local, for tai
 _SWEEPS = 16  # in a jump, and one more for every two bins. They then cost about as much as the whole likelihood does
 _TRIAL, _TRIALS = 6, 2  # jumps under the model alone, after which it is held anew or fitted; so often each
 _LEAST_SHARE = 0.1  # of the parameters, that a jump moves
+_MERGED = 0.6  # in ln M and ln R
 _DEPARTURE, _LEAST_EXPOSURE = 0.3, 0.1  # of a bin's fitted exposure from its own: the usual, and the least ratio
 
 
@@ -47,6 +48,16 @@ def sample_bins(likelihood: SearchLikelihood, ess: int, rng: np.random.Generator
 def points_of(rates: Array) -> Array:
     """In the coordinates in which the prior is a standard normal."""
     return ndtri(np.sqrt(rates / RATE.max).clip(1e-12, 1 - 1e-12))
+
+
+def _on_few_nodes(likelihood: SearchLikelihood) -> tuple[Array, Array]:
+    """The hosts (nodes, 2) and the exposures (nodes, bins). With radii they are many, so neighbours are merged."""
+    nodes, exposures = likelihood.ln_host, likelihood.bin_exposures()
+    if len(likelihood.law.cells.radii) == 1:
+        return nodes, exposures
+    label = np.unique(np.floor(nodes / _MERGED), axis=0, return_inverse=True)[1].ravel()
+    member, weights = np.equal.outer(np.arange(label.max() + 1), label), exposures.sum(axis=1, keepdims=True)
+    return member @ (weights * nodes) / (member @ weights), member @ exposures
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +88,7 @@ class _PoissonModel:
 
     def __init__(self, likelihood: SearchLikelihood, start: Array, rng: np.random.Generator) -> None:
         self._likelihood, self._hosts, self._rng = likelihood, likelihood.hosts, rng
-        self._exposures, self._lean, self._share = likelihood.bin_exposures(), np.zeros(2), 1.0
+        (self._nodes, self._exposures), self._lean, self._share = _on_few_nodes(likelihood), np.zeros(2), 1.0
         self._bins, self._last = self._exposures.shape[1], list[_Walkers]()
         self._scales, self._moves = np.ones(self._bins), [self._draw_rates]
         if len(start) > self._bins:
@@ -95,9 +106,9 @@ class _PoissonModel:
         """Take the draws' weights, and each bin's mean host, at the middle of these points."""
         likelihood, middle = self._likelihood, np.median(points, axis=1, keepdims=True)
         self._middle, self._step = self._values(middle), points[self._bins :].std(axis=1, keepdims=True)
-        by_node = likelihood.by_host(self._middle[1]).T * self._exposures
+        by_node = np.exp(self._nodes @ self._middle[1].T) * self._exposures
         # Where the data say little of a rate, it need not follow the exponent.
-        self._mean_hosts = likelihood.ln_host.T @ by_node / (by_node.sum(axis=0) + 10 / RATE.max)
+        self._mean_hosts = self._nodes.T @ by_node / (by_node.sum(axis=0) + 10 / RATE.max)
         if hosts := self._hosts:
             weights = likelihood.host_weights(middle)[0]
             # A host tries draws from a list, in which each stands about as often as it weighs, and at least once.
@@ -168,7 +179,7 @@ class _PoissonModel:
         return found
 
     def _exposure(self, exponent: Array) -> Array:
-        return self._likelihood.by_host(exponent) @ self._exposures * self._scales
+        return np.exp(exponent @ self._nodes.T) @ self._exposures * self._scales
 
     def _ln_law(self, rates: Array, exponent: Array, draws: Array | None = None) -> Array:
         """ln(Π rate × M^h) at every draw, or at each walker's own (n, hosts)."""

@@ -38,6 +38,7 @@ _MANY = 8  # parameters. More, as bins are, nearly always need the last round
 _ROUNDS, _GROWTH = 2, 3
 # The lenses that stand for all events' posteriors, and for all hosts'; with the least and the most for each.
 _LENSES, _HOST_LENSES = (100_000, 32, 512), (6000, 192, 2000)
+_SAMPLED_LENSES = (1024, 16, 256)  # likewise, for the mean of e^−H
 
 
 def fit_planets(
@@ -59,7 +60,14 @@ def fit_planets(
         for number in rounds:
             effort = _GROWTH ** (number - 1)
             sizes = effort * _each(_LENSES, len(survey.tables.events)), effort * _each(_HOST_LENSES, hosts)
-            task = Search(shared, law.cells, read_map, *sizes, (settings.seed, number))
+            task = Search(
+                shared,
+                law.cells,
+                read_map,
+                *sizes,
+                _each(_SAMPLED_LENSES, len(survey.tables.events)),
+                (settings.seed, number),
+            )
             searched = searcher(galaxy, groups, task)
             said = _joined([each.remarks for each in searched])
             refuse(said.errors, OR_EXCLUDE)

@@ -90,9 +90,9 @@ class Law:
         host = TYPICAL_HOST * np.exp(ln_mass, dtype=float)
 
         def own_law(values: Mapping[str, Array]) -> Array:
-            sets = np.ones((len(values["mass_slope"]), *[1] * x.ndim))
-            rate = law.rate(x, y, sets * host, {name: values[name].reshape(sets.shape) for name in self._of_own})
-            return np.log(rate + 1e-30).astype(lg_x.dtype, copy=False)
+            shape = len(values["mass_slope"]), *[1] * x.ndim
+            rate = law.rate(x, y, host * np.ones(shape), {name: values[name].reshape(shape) for name in self._of_own})
+            return np.log(rate.astype(np.float32).clip(1e-30, 1e30))
 
         return own_law
 

@@ -39,7 +39,6 @@ from mcsample.results.fits import FoundPlanet
 from mcsample.samplers.preparation import weighted_lenses
 
 SAMPLED = 8  # events of each group, for that ratio
-_SAMPLED_LENSES = 16
 _POOL = 4  # lenses that are tried with a host's planets, for each that is kept
 _POOL_PER_BIN, _KEPT_IN_BINS = 0.75, 1 / 3  # for each planet. Bins are noisier than a law, and better stratified
 _LEAST_ESS = 200
@@ -129,6 +128,7 @@ class Search:
     Attributes:
         survey: what the survey says of every event, without its tables.
         lenses, host_lenses: how many stand for each event's posterior, and for a host's with its planets.
+        sampled_lenses: how many give the ratio, for each event that is sampled.
     """
 
     survey: PlanetSample
@@ -136,12 +136,15 @@ class Search:
     read_map: Callable[..., EfficiencyMap]
     lenses: int
     host_lenses: int
+    sampled_lenses: int
     seed: tuple[int, ...]
 
     def identity(self, groups: Sequence[Group]) -> bytes:
         sizes = [len(each.events) for each in groups]
         layout = [each.name for kind in (Searched, Others, Hosts) for each in fields(kind)]
-        return repr([self.lenses, self.host_lenses, self.seed, sizes, layout, self.survey.needs_lenses]).encode()
+        return repr(
+            [self.lenses, self.host_lenses, self.sampled_lenses, self.seed, sizes, layout, self.survey.needs_lenses]
+        ).encode()
 
     def restore(self, index: int, stored: Spec) -> Searched:
         nodes, sensitivity, of_hosts, outer = unpacked(stored["sums"])
@@ -178,7 +181,7 @@ class Search:
                 of_hosts[nodes] += by_host
             hosts += own
             if not own and len(pool.M) > 1:
-                ln_host, reach = self._by_lens(source, _evenly(pool, _SAMPLED_LENSES, rng))
+                ln_host, reach = self._by_lens(source, _evenly(pool, self.sampled_lenses, rng))
                 others.append(Others(np.ones(1), ln_host[None], reach[None]))
         nodes = np.flatnonzero(outer.any(axis=1))
         pooled, in_hosts = (each[nodes].reshape(-1, *cells.shape).astype(np.float32) for each in (every, of_hosts))
