@@ -467,7 +467,7 @@ def main() -> None:
     parser.add_argument("--defaults", type=int, metavar="N", help="instead, N events in all with the default settings")
     parser.add_argument("--triples", type=int, metavar="N", help="instead, N triple lenses by importance sampling")
     parser.add_argument("--disk", type=int, metavar="N", help="instead, N events in each sample away from the bulge")
-    parser.add_argument("--write", action="store_true", help=f"also replace each model's table in {PAGE.name}")
+    parser.add_argument("--write", action="store_true", help=f"also replace the default model's table in {PAGE.name}")
     args = parser.parse_args()
     if args.disk is not None:
         _report("disk", partial(disk_table, max(args.disk, len(DISK_KINDS))), args.write)
@@ -486,10 +486,8 @@ def main() -> None:
     events = {method: count for method, count in asked.items() if count and args.method in (None, method)}
     if min(events.values(), default=0) < len(KINDS):
         parser.error(f"a sample needs at least {len(KINDS)} events, one of each kind")
-    if args.write and len(events) < len(ESS):
-        parser.error("--write replaces a model's whole table, so it needs both samplers")
     for galaxy in [args.galaxy] if args.galaxy else SAMPLES:
-        _report(galaxy, partial(model_table, galaxy, events), args.write)
+        _report(galaxy, partial(model_table, galaxy, events), args.write and galaxy == DEFAULT_MODEL)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from pages import ROOT, table, write_tables
 
 import mcsample
 from mcsample.analyses.checking import THRESHOLD, comparisons
+from mcsample.base.defaults import DEFAULT_MODEL
 
 PAGE = ROOT / "docs/evidence/calibration.md"
 EXTENDED = "koshimoto2021-extended"
@@ -72,14 +73,14 @@ def main() -> None:
     parser.add_argument("--galaxy", choices=GALAXIES, help="this model alone")
     parser.add_argument("--seeds", type=int, default=40, help="for each event, by importance sampling")
     parser.add_argument("--emcee-seeds", type=int, default=16)
-    parser.add_argument("--write", action="store_true", help=f"also replace each model's table in {PAGE.name}")
+    parser.add_argument("--write", action="store_true", help=f"also replace the default model's table in {PAGE.name}")
     args = parser.parse_args()
     if min(args.seeds, args.emcee_seeds) < 2:
         parser.error("a scatter needs at least 2 seeds")
     for galaxy in [args.galaxy] if args.galaxy else GALAXIES:
         start, text = time.process_time(), model_table(galaxy, args.seeds, args.emcee_seeds)
         print(f"{galaxy}, in {time.process_time() - start:.0f} CPU seconds\n\n{text}\n", flush=True)
-        if args.write:
+        if args.write and galaxy == DEFAULT_MODEL:
             write_tables(PAGE, {f"errors, {galaxy}": text})
 
 

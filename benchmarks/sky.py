@@ -5,6 +5,7 @@ python benchmarks/sky.py [--write]
 
 import argparse
 import csv
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
@@ -24,6 +25,7 @@ PAGE, FIGURE = ROOT / "docs/evidence/sky.md", ROOT / "docs/figures/sky.png"
 RATES, HISTOGRAM = ROOT / "benchmarks/ogle4-2019.csv", ROOT / "likelihoods/ogle4-2017"
 MEASURES = {"depth": "optical depth", "rate": "event rate", "timescale": "mean tE"}
 LEAST_EVENTS = 30  # in a field that is compared
+FIELD_AREA = 1.4  # deg²
 NEAR_PLANE = 2.0  # degrees
 SHORTEST, LONGEST = 1.0, 300.0  # days. The upper limit is the paper's, and the lower is ours
 DUST = 4.2  # A_I × |b| in degrees: the median of the 55 bulge events with an A_I in the NASA Exoplanet Archive
@@ -92,12 +94,28 @@ def ratio_row(view: View, shortest: float) -> list[str]:
 
 
 def ratio_table() -> str:
-    plain = [(replace(view, dust=None), 0.0) for view in SHOWN]
-    selected = [(KOSHIMOTO, SHORTEST), (EXTENDED, SHORTEST), (EXTENDED, 0.0), (HUSTON, SHORTEST)]
-    dustier = [(replace(KOSHIMOTO, dust=factor), SHORTEST) for factor in (0.5, 2)]
+    plain = [(view, 0.0) for view in SHOWN if view.dust is None]
+    selected = [(EXTENDED, SHORTEST), (HUSTON, SHORTEST)]
+    dustier = [(replace(EXTENDED, dust=factor), SHORTEST) for factor in (0.5, 2)]
     near = np.sum(np.abs(fields()["b"]) < NEAR_PLANE)
     header = ["model", "sources", "tE", f"all {len(fields()['b'])} fields", f"the {near} within {NEAR_PLANE:g}°"]
     return table([*header, "χ² per field"], [ratio_row(*row) for row in plain + selected + dustier])
+
+
+def source_table() -> str:
+    """With the dust of Surot et al., which needs the extra "maps"."""
+    every, rows = fields(), []
+    for model in (EXTENDED.model, HUSTON.model):
+        ratios = []
+        for seed, (l, b) in enumerate(zip(every["l"], every["b"], strict=True)):
+            with suppress(mcsample.InputError):  # off the map
+                light = {"source": {"I": {"max": 21}}, "dust": {"map": "surot2020"}}
+                events = mcsample.ensemble(l=l, b=b, galaxy=model, ess=3000, seed=seed, **light)
+                sources = FIELD_AREA * events.sources_per_deg2 / 1e6 / every["sources"][seed]
+                ratios.append([sources, sources * measures(events, SHORTEST)[1] / every["rate"][seed]])
+        cells = ("{:.2f}, {:.2f}, {:.2f}".format(*each) for each in np.percentile(ratios, [16, 50, 84], axis=0).T)
+        rows.append([f"`{model}`", str(len(ratios)), *cells])
+    return table(["model", "fields", "sources", "events a year"], rows)
 
 
 @cache
@@ -209,6 +227,7 @@ def main() -> None:
     parser.add_argument("--write", action="store_true", help=f"also replace the tables and figure of {PAGE.name}")
     write = parser.parse_args().write
     tables = {"ratios": ratio_table(), "histogram": histogram_table(), "moa": moa_table(), "counts": count_table()}
+    tables["sources"] = source_table()
     print("\n\n".join(tables.values()))
     if write:
         write_tables(PAGE, tables)

@@ -47,6 +47,8 @@ def heavier_about_heavy_stars(separation, mass, host_mass, number, tilt):
 
 @pytest.mark.parametrize("own", [False, True])
 def test_the_likelihood_is_a_mean_over_each_events_lenses(survey, monkeypatch, own):
+    for name in ("_LENSES", "_HOST_LENSES", "_SAMPLED_LENSES"):  # so that the fit's own noise is well within the limit
+        monkeypatch.setattr(fitting, name, (0, 8000, 8000))
     free = NUMBER | {"tilt" if own else "host_exponent": POWER, "host_radius_exponent": POWER}
     keys = {"galaxy": "dominik2006", "range": IN_S_AND_Q, "law": heavier_about_heavy_stars if own else None}
     ours = likelihood_of(survey("name,s,q\na,1.2,5e-3\n", EVENTS, free=free, **keys), monkeypatch)
