@@ -76,31 +76,33 @@ def read_map(
         return EfficiencyMap(found["s"], found["q"], values, survey_sum=survey_sum, rho=grid.rho)
 
 
+def _bare_columns(body: str, names: Sequence[str], separator: str | None) -> dict[str, np.ndarray]:
+    """Rows of finite numbers, read many times as fast as any table can be. Anything else raises a ValueError."""
+    rows = np.loadtxt(body.strip().splitlines() or ["?"], delimiter=separator, comments=None, ndmin=2)
+    return dict(zip(names, np.asarray_chkfinite(rows).T, strict=True))
+
+
 def _plain_map(path: str | os.PathLike[str], survey_sum: bool) -> EfficiencyMap | None:
-    """A faultless long table of bare numbers under our own header, read many times as fast as any table can be."""
+    """A faultless long table of bare numbers under our own header."""
     try:
         header, _, body = read_bytes(path).decode("ascii").partition("\n")
         separator = "," if "," in header else None
         names = [name.strip() for name in header.split(separator)]
-        axes = [name for name in ("s", "q", "rho") if name in names]
-        if sorted(names) != sorted([*axes, "efficiency"]) or axes[:2] != ["s", "q"] or not body.endswith("\n"):
+        axes = ["s", "q", "rho"] if "rho" in names else ["s", "q"]
+        if sorted(names) != sorted([*axes, "efficiency"]) or not body.endswith("\n"):
             return None
-        rows = np.loadtxt(body.strip().splitlines() or ["?"], delimiter=separator, comments=None, ndmin=2)
-        columns = dict(zip(names, rows.T, strict=True))
+        columns = _bare_columns(body, names, separator)
         (s, q, *rho), order = on_a_grid([columns[name] for name in axes], str)
         return EfficiencyMap(s, q, columns["efficiency"][order], survey_sum=survey_sum, rho=rho[0] if rho else None)
-    except (ValueError, InputError):  # the general reader says what is wrong, and where
+    except ValueError:  # the general reader says what is wrong, and where
         return None
 
 
 def _smeared_columns(path: str | os.PathLike[str], text: str) -> list[np.ndarray]:
     """A survey has thousands of these files, so one that is as we wrote it skips the general reader."""
     names = ["separation", "mass", "efficiency", "outside"]
-    body = text.partition(f"\n{','.join(names)}\n")[2]
     with suppress(ValueError):
-        rows = np.loadtxt(body.strip().splitlines() or ["?"], delimiter=",", comments=None, ndmin=2)
-        if rows.shape[1] == len(names) and np.isfinite(rows).all():
-            return list(rows.T)
+        return list(_bare_columns(text.partition(f"\n{','.join(names)}\n")[2], names, ",").values())
     return list(map(read_table(path).column, names))
 
 
@@ -189,8 +191,8 @@ def _value_column(mapper: Mapper, column: str | int | None, others: list[int]) -
             raise InputError(f"{len(others)} columns could hold the efficiency; choose one with --column {choices}")
         return chosen
     chosen = mapper.headings.find(str(column))
-    if chosen is None:
-        chosen = int(column) - 1 if str(column).isdecimal() else None
+    if chosen is None and str(column).isdecimal():
+        chosen = int(column) - 1
     if chosen is None or chosen not in others:
         raise InputError(f"column {column!r} is not one of the map's columns of values; use --column {choices}")
     return chosen
@@ -200,12 +202,12 @@ def _matrix(table: Table) -> _Grid:
     corner = str(table.cells[0, 0])
     # numpy users put 0 in the corner, and gnuplot the number of columns. Any other number is data.
     if is_number(corner) and table.number(0, 0) not in (0, table.width - 1):
-        raise InputError(_not_a_matrix(f"its corner holds {corner}"))
+        raise _not_a_matrix(f"its corner holds {corner}")
     first = table.column(0, start=1)
     body = np.column_stack([table.column(i) for i in range(1, table.width)])
     for where, axis in (("column", first), ("row", body[0])):
         if not (np.all(np.diff(axis) > 0) or np.all(np.diff(axis) < 0)):
-            raise InputError(_not_a_matrix(f"its first {where} does not rise or fall steadily"))
+            raise _not_a_matrix(f"its first {where} does not rise or fall steadily")
     labels = _pair(re.split(r"[\\/]", corner))
     if labels is None and (only := _label(corner)) and only.base is None:  # as pandas names its index
         labels = [only, _Label("q" if only.name == "s" else "s")]
@@ -214,8 +216,8 @@ def _matrix(table: Table) -> _Grid:
     return _Grid(first, body[0], body[1:], labels)
 
 
-def _not_a_matrix(cause: str) -> str:
-    return (
+def _not_a_matrix(cause: str) -> InputError:
+    return InputError(
         f"this is neither a long table nor a matrix with its axes, since {cause}; {_FORMS}. "
         "For a matrix of values alone, give its rows and then its columns: --axes s=0.1:10:100 q=1e-6:1e-2:50"
     )

@@ -112,9 +112,8 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
             raise InputError("the brackets are nested too deeply") from None
         except ValueError as error:
             place = re.search(r"at line (\d+)", str(error))
-            lines = text.split("\n")
             number = int(place[1]) if place else len(text.rstrip().split("\n"))
-            line = lines[number - 1].strip()[:200]
+            line = text.split("\n")[number - 1].strip()[:200]
             cause = str(error).split(" (at ")[0]
             hints = (hint for sign, hint in _TOML_HINTS.items() if re.search(sign, line.split(" #")[0]))
             hint = "Give each key and table once" if re.search("twice|overwrite", cause) else next(hints, "")

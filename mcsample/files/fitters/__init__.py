@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,9 @@ from mcsample.event.marks import LOG
 from mcsample.event.resolved import Resolved
 from mcsample.event.source import gives_size
 from mcsample.files.fitters.chains import chain_keys
-from mcsample.files.fitters.contents import Contents, FitDraws, Summary
+from mcsample.files.fitters.contents import Contents, FitDraws
 from mcsample.files.fitters.files import read_fit
-from mcsample.files.fitters.frames import Stated, column_frame, frame_keys, recorded_model, renaming_advice
+from mcsample.files.fitters.frames import Stated, column_frame, frame_keys, recorded_frame, renaming_advice
 from mcsample.files.fitters.naming import ChosenColumns, FitColumn, ignoring, select, unused_doubts
 from mcsample.files.fitters.options import FitOptions, parse_options
 from mcsample.files.fitters.summaries import summary_keys
@@ -23,16 +24,11 @@ from mcsample.files.fitters.tools import Tool, key
 from mcsample.files.paths import home_expanded
 from mcsample.likelihoods.joint import ASTROMETRY, OF_COMPANION
 
-_PAIRS = {
-    "piEN": "piEE",
-    "piEE": "piEN",
-    "direction": "piE",
-    "mu_source_N": "mu_source_E",
-    "mu_source_E": "mu_source_N",
-}
+# The quantity without which each is of no use, and those that leave a fit with it.
+_COMPONENTS = {one: other for pair in (("piEN", "piEE"), SOURCE_MOTION) for one, other in permutations(pair)}
+_PAIRS = _COMPONENTS | {"direction": "piE"}
 _PAIRS |= {first + ending: second + ending for ending in ENDINGS for first, second in ("sq", "qs")}
-_TOGETHER = {"rho": ["tstar"], "tstar": ["rho"], "piEN": ["piEE"], "piEE": ["piEN"], "piE": ["direction"]}
-_TOGETHER |= {name: [_PAIRS[name]] for name in SOURCE_MOTION}
+_TOGETHER = _COMPONENTS | {"rho": "tstar", "tstar": "rho", "piE": "direction"}
 _TIMESCALES = ({"tE"}, {"rho", "tstar"}, {"thetaE", "mu_rel"})
 _MOST_LISTED = 20
 
@@ -43,31 +39,31 @@ def read_event_fit(spec: Mapping[str, Any], folder: Path) -> Resolved:
     path = folder / home_expanded(options.file)
     with located(path):
         contents = read_fit(path, options.tool)
-        model = recorded_model(path) if options.tool.geocentric_names else None
-        tool = options.tool.in_frame(model.frame if model else None)
+        recorded, of_model = recorded_frame(path) if options.tool.geocentric_names else (None, [])
+        tool = options.tool.in_frame(recorded)
         selection, of_pair = _with_its_sources(spec, contents, tool, options)
-        selection, of_source = _with_its_astrometry(spec, _without_stray_motion(spec, selection))
+        if not ({"s", "q"} & set(selection.used) or _table(spec, "companion")):  # nothing is in orbit
+            selection = selection.without(ORBITAL_RATES)
+        selection, of_source = _with_its_astrometry(spec, selection)
         _require_timescale(spec, selection)
         doubts = unused_doubts(contents, selection, tool)
         _require_usable(spec, selection)
         if isinstance(contents, FitDraws):
             values = chain_keys(contents, selection, options, folder)
         else:
-            assert isinstance(contents, Summary)
             values = summary_keys(contents, selection, options)
         frame = frame_keys(stated, tool, contents, selection, values.medians.get("t0"))
         resolved = {**_merged(spec, values.keys), **frame.keys}
     conventions = "mcsample's" if tool.name == "other" else f"{tool.name}'s"
-    notes = [f"read as {contents.kind}, in {conventions} conventions"]
-    notes += [f"the model is {model.name}, as {model.record.name} says"] if model else []
+    notes = [f"read as {contents.kind}, in {conventions} conventions", *of_model]
     notes += [*_account(contents, selection, values.medians), *values.notes, *frame.notes]
-    if motion := [f'"{column.name}"' for name, column in selection.used.items() if name in ORBITAL_RATES]:
-        notes.append(f"the orbital motion weighs the lens. To leave it out, add {' and '.join(motion)} to fit.ignore")
+    if names := selection.names_of(ORBITAL_RATES):
+        notes.append(f"the orbital motion weighs the lens. To leave it out, {ignoring(names)}")
     if SOURCE_MOTION[0] in selection.used:
-        names = [column.name for name, column in selection.used.items() if name in SOURCE_MOTION]
+        names = selection.names_of(SOURCE_MOTION)
         notes.append(f"the source's motion is taken as absolute. If it is against field stars, {ignoring(names)}")
     warnings = [*contents.warnings, *doubts, *of_pair, *of_source, *values.warnings, *frame.warnings]
-    if tool.geocentric_names and not (model or stated.frame) and column_frame(tool, selection) == "heliocentric":
+    if tool.geocentric_names and not (recorded or stated.frame) and column_frame(tool, selection) == "heliocentric":
         warnings.append(
             f'it was read as barycentric; confirm that with frame = "heliocentric". {renaming_advice(tool, selection)}'
         )
@@ -92,25 +88,16 @@ def _with_its_sources(
     ]
 
 
-def _without_stray_motion(spec: Mapping[str, Any], selection: ChosenColumns) -> ChosenColumns:
-    """Orbital motion is not used in an event that has no companion."""
-    if {"s", "q"} & set(selection.used) or _table(spec, "companion"):
-        return selection
-    return replace(
-        selection, used={name: column for name, column in selection.used.items() if name not in ORBITAL_RATES}
-    )
-
-
 def _with_its_astrometry(spec: Mapping[str, Any], selection: ChosenColumns) -> tuple[ChosenColumns, list[str]]:
     """What the event itself says of the source's distance or motion comes before the fit's."""
     source = _table(spec, "source")
     distance = source.get("distance", {})
     placed = "parallax" in source or not isinstance(distance, Mapping) or "value" in distance
     stated = [*(["source_parallax"] if placed else ()), *(SOURCE_MOTION if "proper_motion" in source else ())]
-    if not (names := [column.name for name, column in selection.used.items() if name in stated]):
+    if not (names := selection.names_of(stated)):
         return selection, []
-    rest = replace(selection, used={name: column for name, column in selection.used.items() if name not in stated})
-    return rest, [f"not used, since [source] has its own: {', '.join(names)}. Remove it there, or {ignoring(names)}"]
+    warning = f"not used, since [source] has its own: {', '.join(names)}. Remove it there, or {ignoring(names)}"
+    return selection.without(stated), [warning]
 
 
 def _stated(spec: Mapping[str, Any]) -> dict[str, str]:
@@ -154,7 +141,7 @@ def _require_usable(spec: Mapping[str, Any], selection: ChosenColumns) -> None:
 
 def _leaving_with(name: str, selection: ChosenColumns) -> list[FitColumn]:
     """The columns to ignore, to be rid of a quantity: those that need what it needs, and any that would replace it."""
-    lost = {name, *_TOGETHER.get(name, ())} & set(selection.used)
+    lost = {name, _TOGETHER.get(name)} & set(selection.used)
     heirs = [
         column
         for quantity, column in selection.derived.items()

@@ -193,7 +193,7 @@ def _from_arviz(variables: dict[str, Any]) -> FitDraws:
     units = {}
     for name, variable in variables.items():
         axes = [axis[0].name.rpartition("/")[2] if len(axis) else "" for axis in variable.dims]
-        if not {"chain", "draw"} <= set(axes) or variable.dtype.kind not in "fiu":
+        if not {"chain", "draw"} <= set(axes) or not _is_real(variable):
             continue
         values = np.moveaxis(variable[()], [axes.index("draw"), axes.index("chain")], [0, 1])
         attributes = variable.attrs

@@ -15,7 +15,7 @@ from mcsample.files.fitters.naming import ChosenColumns, FitColumn, has_entry, i
 from mcsample.files.fitters.optimisers import population_doubts
 from mcsample.files.fitters.options import FitOptions
 from mcsample.files.fitters.priors import prior_keys, read_prior
-from mcsample.files.fitters.products import solved, written
+from mcsample.files.fitters.products import solved
 from mcsample.files.fitters.pylima import loss_doubts
 from mcsample.files.fitters.weights import read_weights, require_unweighted
 
@@ -67,11 +67,10 @@ def chain_keys(draws: FitDraws, selection: ChosenColumns, options: FitOptions, f
 
 def _parallax_prior_doubts(column: FitColumn, values: Array, weights: Array | None) -> list[str]:
     """A bulge source's parallax is seldom measured, so its draws often show nothing but the fit's prior."""
-    mean, (usual, sigma) = np.average(values, weights=weights), _BAGLES_PARALLAX
-    if (
-        abs(mean - usual) > sigma
-        or not 0.6 < math.sqrt(np.average((values - mean) ** 2, weights=weights)) / sigma < 1.2
-    ):
+    usual, sigma = _BAGLES_PARALLAX
+    mean = np.average(values, weights=weights)
+    spread = math.sqrt(np.average((values - mean) ** 2, weights=weights))
+    if abs(mean - usual) > sigma or not 0.6 < spread / sigma < 1.2:
         return []
     return [
         f"{column.name} was taken to have a flat prior, but looks like BAGLE's default one. If so, write "
@@ -132,15 +131,13 @@ def _derived_doubts(
     """Refuse a column that is not what the others make it. Warn if it matters which of them the fit sampled."""
     warnings = []
     for name, column in selection.derived.items():
-        powers, values = selection.parents(column.meaning.factors), derived[name]
-        formula = written({selection.used[each].describe(): power for each, power in powers.items()})
-        rivals = [each for each in powers if each != "u0"]
-        expected = solved(column.meaning.factors, selection.sampled, sampled)
-        if not np.median(np.abs(_log_ratio(values, expected))) < _MISMATCH:
+        wanted, values = column.meaning.factors, derived[name]
+        if not np.median(np.abs(_log_ratio(values, solved(wanted, selection.sampled, sampled)))) < _MISMATCH:
             raise InputError(
-                f"{column.name} should follow from {formula}, but does not; check the names and units of these "
-                f"columns, or {ignoring([column.name])}"
+                f"{column.name} should follow from {selection.formula(wanted)}, but does not; check the names and "
+                f"units of these columns, or {ignoring([column.name])}"
             )
+        rivals = [each for each in selection.parents(wanted) if each != "u0"]
         unsure = [each for each in rivals if not has_entry(selection.used[each], prior)]
         if prior != "galactic" and any(_log_ratio(values, sampled[each]).std() > _MATTERS for each in unsure):
             names = [selection.used[each].name for each in unsure]
@@ -176,7 +173,7 @@ def _describe(draws: FitDraws, burn_in: int, stride: int, size: int, weights: Ar
     parts = [shape if draws.ordered else f"{draws.steps:,} × {draws.walkers:,} draws"]
     parts.append(f"the first {burn_in:,} {unit} dropped as burn-in" if burn_in else "no burn-in dropped")
     parts += [f"thinned to one in {stride}"] if stride > 1 else []
-    worth = (
-        "" if weights is None else f", whose weights make them worth {weights.sum() ** 2 / (weights @ weights):,.0f}"
-    )
-    return f"{', '.join(parts)}: {size:,} draws{worth}"
+    text = f"{', '.join(parts)}: {size:,} draws"
+    if weights is not None:
+        text += f", whose weights make them worth {weights.sum() ** 2 / (weights @ weights):,.0f}"
+    return text

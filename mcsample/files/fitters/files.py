@@ -6,8 +6,9 @@ from pathlib import Path
 from mcsample.base.errors import InputError
 from mcsample.base.overwriting import protect
 from mcsample.files.fitters.arrays import read_hdf5, read_npy, read_npz
-from mcsample.files.fitters.contents import Contents, FitDraws
+from mcsample.files.fitters.contents import FitDraws, Summary
 from mcsample.files.fitters.mulensmodel import HEADING, read_results
+from mcsample.files.fitters.pylima import POPULATION
 from mcsample.files.fitters.rtmodel import read_model
 from mcsample.files.fitters.tools import Tool
 from mcsample.files.tables.reading import read_table
@@ -25,14 +26,12 @@ _NOT_A_POSTERIOR = {
         "this has MultiNest's separate modes or raw points; give its [root].txt"
     ),
     r"weighted_post_untransformed": "this has UltraNest's points in the unit cube; give its weighted_post.txt",
-    r"(?<![A-Za-z])(DE|GRIDS)_population\.\w+$": (
-        "this is an optimiser's population, not a posterior; give pyLIMA's …_MCMC_chains.npz"
-    ),
+    r"(?<![A-Za-z])(DE|GRIDS)_population\.\w+$": POPULATION,
 }
 _LONGEST_RESULTS = 5_000_000  # bytes; what a sampler printed may stand above them
 
 
-def read_fit(path: Path, tool: Tool) -> Contents:
+def read_fit(path: Path, tool: Tool) -> FitDraws | Summary:
     protect(path)
     contents = _read(path, tool)
     if contents.tool not in (None, tool.name):
@@ -40,7 +39,7 @@ def read_fit(path: Path, tool: Tool) -> Contents:
     return contents
 
 
-def _read(path: Path, tool: Tool) -> Contents:
+def _read(path: Path, tool: Tool) -> FitDraws | Summary:
     try:
         with path.open("rb") as stream:
             start = stream.read(16)

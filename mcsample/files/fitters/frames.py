@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -77,8 +77,9 @@ def frame_keys(stated: Stated, tool: Tool, contents: Contents, selection: Chosen
         )
     if not known and stated.needs_t0:
         warnings.append("the fit gives no date of the peak, so the separation is counted from t0_par; or else give t0")
-    reading = FitKeys(keys, [*notes, f"geocentric at JD {date:.2f}, {origin}"], warnings)
-    return reading if stated.t0_par else replace(reading, keys=keys | {"t0_par": date})
+    if not stated.t0_par:
+        keys["t0_par"] = date
+    return FitKeys(keys, [*notes, f"geocentric at JD {date:.2f}, {origin}"], warnings)
 
 
 def _apart(date: float, t0: float) -> str:
@@ -130,23 +131,16 @@ def _has_parallax(contents: Contents, selection: ChosenColumns) -> bool:
     return bool(_PARALLAX & {*selection.used, *ignored}) or unnamed or any(key(n).startswith("pie") for n in names)
 
 
-@dataclass(frozen=True)
-class BagleModel:
-    """It sets the frame, since the geocentric models write the barycentric models' column names."""
+def recorded_frame(path: Path) -> tuple[str | None, list[str]]:
+    """The frame of the fitted model, and a note, if BAGLE's record of it lies beside the fit's file.
 
-    name: str
-    record: Path  # the file that gives it
-
-    @property
-    def frame(self) -> str:
-        return "geocentric" if "geoproj" in self.name.lower() else "heliocentric"
-
-
-def recorded_model(path: Path) -> BagleModel | None:
-    """The model that was fitted, if BAGLE's record of it lies beside the fit's file."""
+    Its geocentric models write the barycentric models' column names.
+    """
     record = path.with_name(re.sub(_BAGLE_ENDING, "", path.name, count=1) + "params.yaml")
-    found = re.search(r"^model\s*:\s*['\"]?(\w+)", read_text(record), re.MULTILINE) if record.is_file() else None
-    return BagleModel(found[1], record) if found else None
+    if not record.is_file() or not (model := re.search(r"(?m)^model\s*:\s*['\"]?(\w+)", read_text(record))):
+        return None, []
+    frame = "geocentric" if "geoproj" in model[1].lower() else "heliocentric"
+    return frame, [f"the model is {model[1]}, as {record.name} says"]
 
 
 _ZERO_POINTS = {2_450_000: "HJD − 2450000", 2_460_000: "HJD − 2460000", MJD_ZERO: "an MJD"}

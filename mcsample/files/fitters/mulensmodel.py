@@ -95,9 +95,9 @@ def _from_print(block: Sequence[tuple[int, str]], lines: Sequence[tuple[int, str
                 raise InputError(f"it comes a second time; {_ONE_MODE}")
             fitted[name] = [parse_number(cell) for cell in cells.split()]
     # A spoilt line would end the list early, and the parameters after it would be lost.
-    for number, line in [entry for entry in lines if entry[0] > block[-1][0]][:1]:
-        if re.match(r"\s*\S+\s+:", line):
-            raise InputError(f"line {number}: write name : median +sigma -sigma, as MulensModel prints it")
+    number, line = next((entry for entry in lines if entry[0] > block[-1][0]), (0, ""))
+    if re.match(r"\s*\S+\s+:", line):
+        raise InputError(f"line {number}: write name : median +sigma -sigma, as MulensModel prints it")
     return fitted
 
 

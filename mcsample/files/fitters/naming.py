@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -92,6 +92,12 @@ class ChosenColumns:
         taken = {column.at for column in (*self.used.values(), *self.derived.values())} | set(self.ignored)
         return [at for at in range(len(self.names)) if at not in taken]
 
+    def names_of(self, quantities: Collection[str]) -> list[str]:
+        return [column.name for name, column in self.used.items() if name in quantities]
+
+    def without(self, quantities: Collection[str]) -> "ChosenColumns":
+        return replace(self, used={name: column for name, column in self.used.items() if name not in quantities})
+
     @property
     def sampled(self) -> dict[str, Powers]:
         """Each sampled column as a product of our quantities."""
@@ -105,11 +111,14 @@ class ChosenColumns:
         """From the converted ``values`` of the sampled columns."""
         return solved({name: 1}, self.sampled, values) if self.used[name].meaning.powers else values[name]
 
+    def formula(self, wanted: Powers) -> str:
+        """A product in terms of the sampled columns, like "t_eff / u_0"."""
+        return written({self.used[each].describe(): power for each, power in self.parents(wanted).items()})
+
     def describe(self, name: str) -> str:
         """How a quantity follows from the columns, like "tE = t_eff / u_0"."""
-        powers = self.parents({name: 1}) if self.used[name].meaning.powers else {name: 1}
-        text = written({self.used[each].describe(): power for each, power in powers.items()})
-        text = text if self.used[name].meaning.powers else self.used[name].describe()
+        column = self.used[name]
+        text = self.formula({name: 1}) if column.meaning.powers else column.describe()
         return text if text == name else f"{name} = {text}"
 
 
@@ -195,7 +204,7 @@ def _sampled(
         name = next(name for name in lacking if lacking[name])
         raise InputError(
             f"{columns[name].name} is {name}, and is of no use without {' or '.join(lacking[name])}; supply that too"
-            + (f', or add "{columns[name].name}" to fit.ignore' if in_terms_of({"tE": 1}, sampled) else "")
+            + (f", or {ignoring([columns[name].name])}" if in_terms_of({"tE": 1}, sampled) else "")
         )
     used = {pairs.get(name, name): column for name, column in columns.items() if name in pairs or name not in products}
     return used, derived

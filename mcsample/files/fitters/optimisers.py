@@ -1,7 +1,5 @@
 """Telling an optimiser's record from a chain by how it behaves: a chain keeps its width, and also moves downhill."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from mcsample.base.constants import Array
@@ -49,11 +47,9 @@ def _spread_out(draws: FitDraws, column: FitColumn, start: int) -> Array:
     return np.log(np.maximum(values, 1e-100))
 
 
-def _in_time(draws: FitDraws, values: Array) -> Iterator[Array]:
+def _in_time(draws: FitDraws, values: Array) -> list[Array]:
     """``values`` with the steps first, in each way that they may be."""
-    yield values
-    if not draws.ordered:
-        yield values.T
+    return [values] if draws.ordered else [values, values.T]
 
 
 def _only_improves(loss: Array) -> bool:

@@ -10,6 +10,7 @@ from mcsample.base.errors import InputError
 from mcsample.files.fitters.contents import FitDraws, as_draws
 from mcsample.files.fitters.naming import ChosenColumns
 
+POPULATION = "this is an optimiser's population, not a posterior; give pyLIMA's …_MCMC_chains.npz"
 _OTHER_LOSSES = ("chi2", "soft_l1")
 _RERUN = 'run MCMCfit again with loss_function="likelihood"'
 
@@ -21,7 +22,7 @@ def read_distribution(array: Array, header: Array) -> FitDraws:
     names = header.astype(str).tolist()
     # A population's header names the fluxes too, though its array may lack them.
     if array.ndim != 3 or len(names) - array.shape[-1] != (2 if names.count("priors") == 2 else 0):
-        raise InputError("this is an optimiser's population, not a posterior; give pyLIMA's …_MCMC_chains.npz")
+        raise InputError(POPULATION)
     _require_likelihood(names)
     return replace(as_draws(array, "a pyLIMA chain", names[: array.shape[-1]]), tool="pyLIMA")
 

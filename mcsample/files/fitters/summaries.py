@@ -59,9 +59,8 @@ def summary_keys(summary: Summary, selection: ChosenColumns, options: FitOptions
 def _in_tables(entries: Mapping[str, dict[str, float]]) -> dict[str, Json]:
     keys: dict[str, Json] = {}
     for name, entry in entries.items():
-        table, *inner = IN_A_MATRIX.get(name, f"{'companion' if name in OF_COMPANION else 'observed'}.{name}").split(
-            "."
-        )
+        usual = f"companion.{name}" if name in OF_COMPANION else f"observed.{name}"
+        table, *inner = IN_A_MATRIX.get(name, usual).split(".")
         if inner[1:]:  # a component of the source's motion
             sigma = entry.get("sigma") or (entry["plus"] + entry["minus"]) / 2
             entry = keys.get(table, {}).get(inner[0], {}) | {inner[1]: entry["value"], f"sigma_{inner[1]}": sigma}
@@ -91,9 +90,8 @@ def _propagated(
     value, shifts, stretches = float(selection.quantity(name, sampled)), [], []
     for parent in selection.parents({name: 1}):
         column = selection.used[parent]
-        for end in column.convert(
-            summary.values[column.at] + np.array([summary.plus[column.at], -summary.minus[column.at]])
-        ):
+        errors = np.array([summary.plus[column.at], -summary.minus[column.at]])
+        for end in column.convert(summary.values[column.at] + errors):
             moved = {**sampled, parent: end}
             found = selection.quantity(name, moved)
             shifts.append(found - value)

@@ -12,7 +12,7 @@ from mcsample.base.constants import MJD_ZERO, YEAR
 from mcsample.base.errors import InputError, unknown
 from mcsample.base.lenses import ENDINGS
 from mcsample.base.schema import Text, checked
-from mcsample.files.tables.reading import spelling
+from mcsample.files.tables.grid import spelling
 from mcsample.likelihoods.chain import COLUMNS
 
 LN10 = math.log(10)

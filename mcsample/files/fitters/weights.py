@@ -92,16 +92,17 @@ def require_unweighted(draws: FitDraws, selection: ChosenColumns) -> None:
         suspects.append(0)
     if draws.walkers == 1 and not suspects:
         suspects = [at for at in unused[:_MOST_SEARCHED] if _like_nested_weights(draws.numbers(at))]
-    if suspects and (name := selection.names[suspects[0]]) in draws.beside:
+    if not suspects:
+        return
+    name = selection.names[suspects[0]]
+    if name in draws.beside:
         raise InputError(
             f'{name} looks like the draws\' weights; save it as "weights" or "ln_weights", or else put it in fit.ignore'
         )
-    if suspects:
-        raise InputError(
-            f"column {suspects[0] + 1} ({selection.names[suspects[0]]}) looks like the draws' weights; in fit.columns, "
-            'call it "weight" or "ln_weight", or else put it in fit.ignore. MultiNest\'s [root].txt begins with '
-            '"weight", "chi2"'
-        )
+    raise InputError(
+        f'column {suspects[0] + 1} ({name}) looks like the draws\' weights; in fit.columns, call it "weight" or '
+        '"ln_weight", or else put it in fit.ignore. MultiNest\'s [root].txt begins with "weight", "chi2"'
+    )
 
 
 def _sum_to_one(values: Array) -> bool:

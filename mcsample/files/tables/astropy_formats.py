@@ -53,18 +53,18 @@ def cds_description(path: Path) -> list[str]:
     return []
 
 
-def through_astropy(path: object, source: Any, max_rows: int, **options: Any) -> Table:
-    """``source`` and ``options`` are as astropy's readers take them."""
+def through_astropy(path: object, source: Any, form: str, max_rows: int) -> Table:
+    """``source`` and ``form`` are as astropy's readers take them."""
     from astropy.io import ascii
     from astropy.table import Table as AstropyTable
 
-    form = options.pop("format")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # an unknown unit matters only in a column that is used
             if form.startswith("ascii."):
-                table = ascii.read(source, format=form.removeprefix("ascii."), **options)
+                table = ascii.read(source, format=form.removeprefix("ascii."), guess=False)
             else:
+                options = {"use_names_over_ids": True} if form == "votable" else {}
                 table = AstropyTable.read(source, format=form, **options)
     except MemoryError:
         raise

@@ -15,7 +15,7 @@ import numpy as np
 from mcsample.base.errors import InputError, located
 from mcsample.files.tables.astropy_formats import astropy_format, cds_description, from_astropy, through_astropy
 from mcsample.files.tables.delimited import SEPARATORS, Record, is_comment, records, with_units
-from mcsample.files.tables.grid import MAX_COLUMNS, MAX_ROWS, Table, check_size, spelling
+from mcsample.files.tables.grid import MAX_COLUMNS, MAX_ROWS, Table, check_size
 from mcsample.files.tables.latex import is_latex, latex_sheet
 from mcsample.files.tables.layout import SAMPLE, Layout, find_layout
 from mcsample.files.tables.spans import SplitRows, flatten
@@ -27,7 +27,7 @@ from mcsample.files.text import decode, read_bytes
 if TYPE_CHECKING:
     from astropy.table import Table as AstropyTable
 
-__all__ = ["MAX_ROWS", "Table", "read_events", "read_table", "spelling"]
+__all__ = ["Table", "read_events", "read_table"]
 
 _NO_TABLE = {
     r"\s*<(!doctype|html|table)": "a web page, not a table; download the table itself",
@@ -89,7 +89,7 @@ def _read(path: str | os.PathLike[str], max_rows: int, is_observable: Callable[[
 
 def _content(path: str | os.PathLike[str], data: bytes, max_rows: int) -> Table | SplitRows | _Delimited:
     if data.startswith(b"SIMPLE  ="):
-        return through_astropy(path, io.BytesIO(data), max_rows, format="fits")
+        return through_astropy(path, io.BytesIO(data), "fits", max_rows)
     if is_workbook(data):
         return replace(workbook_sheet(data, path, max_rows), line_word="sheet row")
     text = decode(data, path)
@@ -97,7 +97,7 @@ def _content(path: str | os.PathLike[str], data: bytes, max_rows: int) -> Table 
     if form == "votable":
         if re.search(r"""<(?:[\w.-]+:)?STREAM\b[^<]*\bhref\s*=\s*["']""", text):  # astropy would fetch it
             raise InputError("this VOTable keeps its rows in another file or at an address; give the rows themselves")
-        return through_astropy(path, io.BytesIO(data), max_rows, format=form, use_names_over_ids=True)
+        return through_astropy(path, io.BytesIO(data), form, max_rows)
     for sign, what in _NO_TABLE.items():
         if re.match(sign, text[:10_000], re.I):
             raise InputError(f"this is {what}")
@@ -109,9 +109,9 @@ def _content(path: str | os.PathLike[str], data: bytes, max_rows: int) -> Table 
         lines.pop()
     _check_width(lines)
     if form:
-        return through_astropy(path, lines, max_rows, format=form, guess=False)
+        return through_astropy(path, lines, form, max_rows)
     if lines and (description := cds_description(Path(path))):
-        return through_astropy(path, description + lines, max_rows, format="ascii.cds", guess=False)
+        return through_astropy(path, description + lines, "ascii.cds", max_rows)
     return _Delimited(lines, find_layout(lines))
 
 

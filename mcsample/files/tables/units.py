@@ -8,16 +8,10 @@ from mcsample.event.units import plain
 from mcsample.files.tables.cells import is_unit
 from mcsample.files.text import is_number, parse_number
 
-_WORDS = {"days": "d", "hours": "h", "years": "yr", "degrees": "deg", "microas": "uas", "per cent": "%"}
-_WORDS |= {"°": "deg", "r☉": "solRad", "r_☉": "solRad", "---": "", "-": "", "au": "AU", "deg^2": "deg2"}
-_WORDS |= {
-    "deg²": "deg2",
-    "sq deg": "deg2",
-    "msun": "solMass",
-    "m☉": "solMass",
-    "m⊕": "earthMass",
-    "mearth": "earthMass",
-}
+_WORDS = {"days": "d", "hours": "h", "years": "yr", "degrees": "deg", "°": "deg", "microas": "uas", "au": "AU"}
+_WORDS |= {"per cent": "%", "---": "", "-": "", "r☉": "solRad", "r_☉": "solRad"}
+_WORDS |= dict.fromkeys(["deg^2", "deg²", "sq deg"], "deg2")
+_WORDS |= {"msun": "solMass", "m☉": "solMass", "mearth": "earthMass", "m⊕": "earthMass"}
 _WORDS |= dict.fromkeys(["mj", "mjup", "m_j"], "jupiterMass")
 _NAME_AND_UNIT = re.compile(r"(?P<name>.+?)(?P<gap>\s*)(?:\[(?P<square>[^\]]+)\]|\((?P<round>[^)]+)\))")
 _LOGARITHM = re.compile(r"(?P<log>log_?(?:10)?|lg|ln)\s*[(\[](?P<of>.+)[)\]]", re.I)
@@ -68,9 +62,8 @@ def is_physical(unit: str) -> bool:
 
 def date_shift(unit: str) -> float | None:
     """What makes a date in ``unit``, such as "HJD - 2450000", a Julian date; None if that is no unit of dates."""
-    if not (
-        parts := re.fullmatch(r"([HBM]?)JD(?:_?(?:TDB|UTC))?(['′]|-2\d{6}(?:\.\d*)?)?", unit.replace(" ", ""), re.I)
-    ):
+    parts = re.fullmatch(r"([HBM]?)JD(?:_?(?:TDB|UTC))?(['′]|-2\d{6}(?:\.\d*)?)?", unit.replace(" ", ""), re.I)
+    if not parts:
         return None
     if parts[2]:
         return 2_450_000.0 if parts[2] in "'′" else -float(parts[2])
