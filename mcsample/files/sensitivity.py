@@ -14,7 +14,7 @@ from mcsample.files.glossary.terms import TERMS, Term
 from mcsample.files.maps import read_map, read_smeared
 from mcsample.files.tables.grid import on_a_grid
 from mcsample.files.tables.reading import read_table
-from mcsample.files.text import read_text
+from mcsample.files.text import read_bytes
 
 _SENSITIVITY = replace(TERMS["efficiency"], names=("sensitivity", *TERMS["efficiency"].names), signed=False)
 _HEAVIEST = 2.0  # M☉. A greater number is in the masses of a planet
@@ -69,7 +69,8 @@ def read_for_search(path: str, *, survey_sum: bool) -> EfficiencyMap:
 
 def read_for_yield(path: str | os.PathLike[str]) -> SmearedMap:
     """What ``smear`` wrote, or else a summed sensitivity in AU and M☉."""
-    if "# orbits:" in read_text(path) or variables_of(Mapper(read_table(path)))[1] != "M2":
+    smeared = b"# orbits:" in read_bytes(path).replace(b"\0", b"")  # the zeros are those of UTF-16
+    if smeared or variables_of(Mapper(read_table(path)))[1] != "M2":
         return read_smeared(path)
     (separation, _), found = read_sensitivity(path)
     if separation == "s":

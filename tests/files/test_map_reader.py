@@ -1,8 +1,9 @@
 import numpy as np
+import openpyxl
 import pytest
 from astropy.table import Table
 
-from mcsample import EfficiencyMap, SmearedMap
+from mcsample import EfficiencyMap, SmearedMap, survey_yield
 from mcsample.base.errors import InputError
 
 S, Q = np.array([0.5, 1, 1.5, 2]), np.array([1e-4, 1e-3, 1e-2])
@@ -105,3 +106,17 @@ def test_a_smeared_map_needs_its_comments(tmp_path):
     (tmp_path / "out.csv").write_text(long("separation,mass,efficiency", s, q, e))
     with pytest.raises(InputError, match="comments"):
         SmearedMap.from_file(tmp_path / "out.csv")
+
+
+@pytest.mark.parametrize("name", ["sum.csv", "sum.fits", "sum.xlsx"])
+def test_a_yield_takes_a_sensitivity_in_any_format(tmp_path, name):
+    table = Table({"a": [1.0, 1, 10, 10], "M2": [1e-5, 1e-3] * 2, "efficiency": [100.0] * 4})
+    if name.endswith(".xlsx"):
+        book = openpyxl.Workbook()
+        for row in (table.colnames, *table.as_array().tolist()):
+            book.active.append(row)
+        book.save(tmp_path / name)
+    else:
+        table.write(tmp_path / name)
+    found = survey_yield(tmp_path / name, 0.3, separations=(1, 10), masses=(1e-5, 1e-3))
+    assert found.expected == pytest.approx(0.3 * 100 * 2)  # over 2 dex²
