@@ -17,7 +17,7 @@ from mcsample.base.defaults import DEFAULT_MODEL
 from mcsample.base.errors import InputError
 from mcsample.base.schema import checked, one_of
 from mcsample.batch.rows import Analysis
-from mcsample.batch.run import COLUMNS, run_batch
+from mcsample.batch.run import COLUMNS, Batch
 from mcsample.files.catalogues.reading import Catalogue
 from mcsample.files.dust_maps.reading import open_map
 from mcsample.files.models.plugins import load_plugins
@@ -90,7 +90,7 @@ def infer_catalogue(
     for line in catalogue.describe().split("\n"):
         say(line)
     with tempfile.TemporaryDirectory() if output is None else nullcontext(output) as folder:
-        found = run_batch(catalogue, Path(folder), job, model, workers, say, progress)
+        found = Batch(catalogue, Path(folder), job, workers, say, progress).run(model)
     found.meta["notes"] = notes
     return found
 

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from mcsample.base.errors import InputError
-from mcsample.cli.options import add_effort, add_galaxy, whole_number
+from mcsample.cli.options import add_effort, add_galaxy, add_method, add_workers
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -57,20 +57,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "uncertain radius and sky in each row alone, or take the radius as exact with no sky",
     )
     add_galaxy(parser)
-    parser.add_argument(
-        "--method", choices=["importance", "emcee", "quadrature"], default="importance", help="default: importance"
-    )
-    parser.add_argument(
-        "--uncertainty", choices=["likelihood", "mixture"], default="likelihood", help="default: likelihood"
-    )
+    add_method(parser, "importance")
     add_effort(parser, "effective sample size for each event (default 5000)")
     parser.set_defaults(ess=5000, seed=0)
     parser.add_argument(
         "--check", action="store_true", help="check every row by a second method, not only the rare or poorly sampled"
     )
     parser.add_argument("--keep-posteriors", action="store_true", help="also write each result file to DIR/posteriors")
-    parser.add_argument("--jobs", type=whole_number, metavar="N", help="local processes (default: one for each core)")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler: its address or scheduler file")
+    add_workers(parser)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -37,6 +37,23 @@ def add_effort(parser: argparse.ArgumentParser, ess_help: str) -> None:
     parser.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same draws")
 
 
+def add_method(parser: argparse.ArgumentParser, default: str) -> None:
+    parser.add_argument(
+        "--method", choices=["emcee", "importance", "quadrature"], default=default, help=f"default: {default}"
+    )
+    parser.add_argument(
+        "--uncertainty",
+        choices=["likelihood", "mixture"],
+        default="likelihood",
+        help="how errors are read: as a likelihood (default), or as in Dominik (2006)",
+    )
+
+
+def add_workers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--jobs", type=whole_number, metavar="N", help="local processes (default: one for each core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler: its address or scheduler file")
+
+
 def whole_number(text: str) -> int:
     """An integer, which may be written as 1e5."""
     try:

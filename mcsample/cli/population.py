@@ -20,10 +20,7 @@ def configure(parser: argparse.ArgumentParser, stored: str = "which --galaxy the
     results.add_tables(parser)
     options.add_effort(parser, "effective sample size of the parameters' draws (default 4000)")
     parser.set_defaults(seed=0)  # so that the same command resumes
-    parser.add_argument(
-        "--jobs", type=options.whole_number, metavar="N", help="local processes (default: one for each core)"
-    )
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler: its address or scheduler file")
+    options.add_workers(parser)
 
 
 def run(args: argparse.Namespace) -> int:

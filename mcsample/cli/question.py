@@ -45,15 +45,7 @@ def add_question(parser: argparse.ArgumentParser) -> None:
     from mcsample.event.marks import Measured
 
     parser.add_argument("event", nargs="?", metavar="EVENT.toml", help="an event file; or give the event by flags")
-    parser.add_argument(
-        "--method", choices=["emcee", "importance", "quadrature"], default="emcee", help="default: emcee"
-    )
-    parser.add_argument(
-        "--uncertainty",
-        choices=["likelihood", "mixture"],
-        default="likelihood",
-        help="how errors are read: as a likelihood (default), or as in Dominik (2006)",
-    )
+    options.add_method(parser, "emcee")
     options.add_effort(parser, "effective sample size: emcee 1e4 by default, 1e6 at most; importance 1e5 and 1e7")
     parser.add_argument("--no-check", action="store_true", help="skip the comparison with another method")
     forms = "VALUE is 20, 20+-1, 20+2-1, 10..30, '<30' or '>10'. An orbital rate may have a unit, as in '30+-5 deg/yr'"
@@ -146,10 +138,5 @@ def number_or_text(text: str) -> float | str:
 
 
 def settings(args: argparse.Namespace) -> "Json":
-    return {
-        "method": args.method,
-        "uncertainty": args.uncertainty,
-        "ess": args.ess,
-        "seed": args.seed,
-        "progress": True,
-    }
+    """The arguments of ``infer`` that the flags give."""
+    return {name: getattr(args, name) for name in ("method", "uncertainty", "ess", "seed")} | {"progress": True}

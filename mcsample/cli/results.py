@@ -70,15 +70,15 @@ def take_input(args: argparse.Namespace, name: str) -> str | None:
 
 def require_outputs(args: argparse.Namespace) -> None:
     """Refuse, before any work, an output that cannot be written or that would replace an input or another output."""
-    paths = [getattr(args, name, None) for name in ("output", "plot", "plot_follow_up", "csv", "latex", "methods")]
-    if (summary := getattr(args, "json", None)) not in (None, _PRINT):
-        paths.append(summary)
+    flags = vars(args)  # no command has them all
+    summary = None if flags.get("json") == _PRINT else flags.get("json")
+    paths = [*map(flags.get, ("output", "plot", "plot_follow_up", "csv", "latex", "methods")), summary]
     for path in filter(None, paths):
         require_writable(path)
         reserve(path)
-    if summary not in (None, _PRINT) and _holds_other_than_json(Path(summary)):  # as in `show --json *.h5`
+    if summary and _holds_other_than_json(Path(summary)):  # as in `show --json *.h5`
         raise InputError(f"{summary}: --json would replace this, which is not JSON; give it a name that ends in .json")
-    for flag, path in (("--plot", args.plot), ("--plot-follow-up", getattr(args, "plot_follow_up", None))):
+    for flag, path in (("--plot", args.plot), ("--plot-follow-up", flags.get("plot_follow_up"))):
         if path and Path(path).suffix.lower() not in _FIGURES:
             raise InputError(f"{path}: {flag} must end in one of {', '.join(_FIGURES)}")
 

@@ -3,8 +3,8 @@
 import hashlib
 import json
 import sys
-from collections.abc import Generator, Iterator, Sequence
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Generic, Protocol, TypeVar
@@ -87,19 +87,14 @@ class Integrals:
                 print(f"Resuming: {len(done):,} of {len(integrals):,} integrals are finished.", file=sys.stderr)
             bar = stack.enter_context(progress_bar(len(integrals), "integrals", shown=self.progress, initial=len(done)))
             if waiting := [each for each in integrals if each.index not in done]:
-                for reply in stack.enter_context(closing(self._replies(iter(waiting), job, galaxy))):
+                replies = self.workers(iter(waiting), job) if self.workers else (task(each, galaxy) for each in waiting)
+                for reply in stack.enter_context(closing(replies)):
                     done[reply.index] = reply
                     if journal is not None:
-                        self._record(journal, reply)
+                        with self._writing():
+                            journal.add({"row": reply.index + 1, **reply.as_json()})
                     bar.update()
         return [done[each.index] for each in integrals]
-
-    def _replies(
-        self, integrals: Iterator[Item], job: _Job[Item, Reply], galaxy: Galaxy
-    ) -> Generator[Reply, None, None]:
-        if self.workers:
-            return self.workers(integrals, job)
-        return (job.task(integral, galaxy) for integral in integrals)
 
     def _journal(self, stack: ExitStack, integrals: Sequence[Item], job: _Job[Item, Reply]) -> Journal:
         """Each set of integrals has a journal that is named for it, so no other's can be mistaken for its own."""
@@ -107,20 +102,17 @@ class Integrals:
         digest = hashlib.sha256(json.dumps([self.survey, job.model.identity()]).encode() + job.task.identity(integrals))
         folder = self.folder / digest.hexdigest()[:16]
         self._journals.append(folder)
-        try:
+        with self._writing():
             folder.mkdir(parents=True, exist_ok=True)
             return stack.enter_context(open_journal(folder, job.model.identity(), len(integrals)))
-        except OSError as error:
-            raise self._unwritable(error) from None
 
-    def _record(self, journal: Journal, reply: _Stored) -> None:
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
         try:
-            journal.add({"row": reply.index + 1, **reply.as_json()})
+            yield
         except OSError as error:
-            raise self._unwritable(error) from None
-
-    def _unwritable(self, error: OSError) -> InputError:
-        return InputError(f"{self.folder}: the fit's journal could not be written ({error.strerror or error})")
+            cause = error.strerror or error
+            raise InputError(f"{self.folder}: the fit's journal could not be written ({cause})") from None
 
     def discard_journals(self) -> None:
         """Remove those that this fit used, and the folder if that empties it."""

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from mcsample.base.errors import InputError
 from mcsample.files.glossary.headings import Headings
@@ -14,9 +14,9 @@ class Origin:
 
     title: str
     signature: tuple[str, ...] = ()
-    columns: Mapping[str, str] | None = None  # None: our own names
+    columns: Mapping[str, str] = field(default_factory=dict)  # by key; none if it has our own names
     notes: tuple[str, ...] = ()
-    other_names: Mapping[str, str] | None = None  # by key, in other years or choices of columns
+    other_names: Mapping[str, str] = field(default_factory=dict)  # by key, in other years or choices of columns
     own: str | None = None  # a pattern for the canonical names of all its columns, used or not
 
     def owns(self, spelt: str) -> bool:
@@ -67,7 +67,7 @@ _LIGHT = {
 }
 ARCHIVE_WITH_LIGHT = replace(
     ARCHIVE,
-    columns={**(ARCHIVE.columns or {}), **{key: f"{name} [mag]" for key, name in _LIGHT.items()}},
+    columns={**ARCHIVE.columns, **{key: f"{name} [mag]" for key, name in _LIGHT.items()}},
     notes=(
         *ARCHIVE.notes,
         f"The lens is taken to be no brighter than the blend, {BLEND}, less twice its error.",
@@ -75,7 +75,7 @@ ARCHIVE_WITH_LIGHT = replace(
         "A row's light needs ml_magiso, ml_extifld or --dust-map, and its colour needs a magnitude. The summary's "
         "column `inputs` says what each row used.",
     ),
-    other_names={**(ARCHIVE.other_names or {}), **{key: key for key in _LIGHT}},
+    other_names={**ARCHIVE.other_names, **{key: key for key in _LIGHT}},
 )
 OGLE = Origin(
     "OGLE's lenses.par",

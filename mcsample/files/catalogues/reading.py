@@ -43,8 +43,6 @@ from mcsample.files.tables.cells import is_blank, split_cell
 from mcsample.files.tables.reading import read_events
 from mcsample.files.text import is_number
 
-__all__ = ["MAX_EVENTS", "Catalogue", "Row"]
-
 MAX_EVENTS = 1_000_000
 _MOTION = "source_proper_motion_"
 
@@ -188,7 +186,7 @@ class Catalogue:
             motion = self._source_motion(reader)
             unused = self._unused.warnings(index, values)
             warnings = [*self.table.warnings, *reader.all_warnings()]
-            warnings += add_planets(values, [self._reader(each) for each in others]) if others else []
+            warnings += add_planets(values, [self._reader(each) for each in others])
             warnings += unmeasured_timescale(reader.check("u0"), values)
             has_frame = bool(keys.keys() & {"t0_par", "frame"})
             if self.origin in (ARCHIVE, ARCHIVE_WITH_LIGHT):

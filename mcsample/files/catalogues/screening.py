@@ -35,9 +35,7 @@ _ROUNDING = 0.02  # mag, between three printed values
 _THICKEST = 10.0  # mag of dust in I, behind which no source is measured in that band
 
 
-def screen(
-    values: dict[str, Entry], *, has_frame: bool, sized: bool, mapped: bool = False, followed: bool = False
-) -> list[str]:
+def screen(values: dict[str, Entry], *, has_frame: bool, sized: bool, mapped: bool, followed: bool) -> list[str]:
     """Remove from ``values`` what cannot be used or repeats something else, and return the warnings.
 
     A row that is ``mapped``, having a map of efficiency, keeps whatever gives ρ. One that is ``followed`` up in some
@@ -240,8 +238,7 @@ def without_results(values: dict[str, Entry], *, dated: bool) -> list[str]:
             del values["thetaE"]
     components = values.keys() & {"piEN", "piEE"}
     if components and "piE" not in values and not (dated and len(components) == 2):
-        for name in components:
-            del values[name]
+        _remove(values, *components)
         warnings.append("the parallax was not used: its direction needs both components and the time of the peak")
     return warnings
 

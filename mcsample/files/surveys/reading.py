@@ -23,13 +23,9 @@ from mcsample.files.surveys.timescales import ROUNDING, read_series, require_row
 from mcsample.files.tables.reading import read_table
 
 
-def paths_of(spec: Spec, folder: Path) -> dict[str, Path]:
-    """The tables that a survey's keys name. That of the efficiency may be a folder or a pattern."""
-    return {key: folder / checked(Text, spec[key], key) for key in FILES if key in spec}
-
-
 def read_tables(spec: Spec, folder: Path) -> Tables:
-    paths = paths_of(spec, folder)
+    """The tables that a survey's keys name. The path of the efficiency may be a folder or a pattern."""
+    paths = {key: folder / checked(Text, spec[key], key) for key in FILES if key in spec}
     fields, warnings = read_fields(paths["fields"]) if "fields" in paths else ({}, [])
     if "counts" in paths:
         tables = _read_counts(paths["counts"], fields.keys())
@@ -62,9 +58,7 @@ def _read_counts(path: Path, fields: Collection[str]) -> Tables:
             assert series.high is not None
             for row, low, high, events in zip(series.rows, series.low, series.high, count, strict=True):
                 bins.append(Bin(f"{path}: {table.place(row)}", name, float(low), float(high), int(events)))
-    return Tables(
-        bins=tuple(bins), warnings=(*mapper.all_warnings("events are counted in tE alone"), *_gaps(tuple(bins)))
-    )
+    return Tables(bins=tuple(bins), warnings=(*mapper.all_warnings("events are counted in tE alone"), *_gaps(bins)))
 
 
 def _require_few_bins(count: int) -> None:
@@ -72,7 +66,7 @@ def _require_few_bins(count: int) -> None:
         raise InputError(f"there are {count:,} bins, and the limit is {MAX_BINS:,}; join neighbouring bins or fields")
 
 
-def _gaps(bins: tuple[Bin, ...]) -> Iterator[str]:
+def _gaps(bins: list[Bin]) -> Iterator[str]:
     """A bin that is missing may have been empty, or not searched."""
     ordered = sorted(bins, key=lambda each: (each.field, each.tE_min))
     gaps = [

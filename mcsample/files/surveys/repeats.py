@@ -105,10 +105,8 @@ def _confirms_name(row: Listed, other: Listed) -> bool:
 
 def _measurements(row: Listed) -> dict[str, object]:
     """All that a row says but of its planet."""
-    return {key: value for key, value in row.event.keys.items() if key != "companion"} | {
-        "map": row.event.map,
-        "weight": row.event.weight,
-    }
+    keys = {key: value for key, value in row.event.keys.items() if key != "companion"}
+    return keys | {"map": row.event.map, "weight": row.event.weight}
 
 
 def _agree(row: Listed, other: Listed) -> bool:
