@@ -25,6 +25,7 @@ from mcsample.analyses.occurrence import fitting
 from mcsample.base.constants import EARTH_MASS
 from mcsample.base.geometry import Sky
 from mcsample.cli import main
+from mcsample.files.surveys.planets import read_planet_tables
 from mcsample.samplers.parameters import sample_parameters
 
 # ruff: noqa: F811
@@ -172,6 +173,14 @@ def test_a_sensitivity_and_planets_that_do_not_agree_are_refused(survey, tmp_pat
     write_sensitivity(tmp_path / "sum.csv", header)
     with pytest.raises(mcsample.InputError, match=words):
         survey(planets, **{"range": PHYSICAL} | keys)
+
+
+@pytest.mark.parametrize("unused", ["a_low, a_high", "da, dM2", "a3, M3"])
+def test_a_planets_unread_errors_and_fellows_are_named(tmp_path, unused):
+    write_sensitivity(tmp_path / "sensitivity.csv")
+    (tmp_path / "planets.csv").write_text(f"name,a,M2,{unused.replace(' ', '')}\ne,2,1e-4,1,3e-5\n")
+    tables = read_planet_tables({"sensitivity": "sensitivity.csv", "planets": "planets.csv"}, tmp_path)
+    assert f"went unused: {unused};" in tables.warnings[0]
 
 
 def test_weighted_events_are_refused(survey):

@@ -94,6 +94,20 @@ def test_a_column_of_weights_can_be_named_or_passed_over(folder):
         assert [row.weight for row in survey(folder, events, columns=columns).tables.events] == weights
 
 
+def test_a_named_column_of_weights_may_be_a_logarithm(folder):
+    found = survey(folder, "name,tE,lg_weight\na,20,0\nb,30,1\n", columns={"weight": "lg_weight"})
+    assert [row.weight for row in found.tables.events] == pytest.approx([1, 10])
+    for name in ("weight_ln", "log_weight", "lnw"):
+        with pytest.raises(mcsample.InputError, match="looks like a logarithm"):
+            survey(folder, f"name,tE,{name}\na,20,2\nb,30,1\n", columns={"weight": name})
+
+
+def test_a_grid_in_natural_logarithms_is_not_read_in_decimal_ones(folder):
+    (folder / "efficiency.csv").write_text("log_tE,thetaE,efficiency\n0,0.1,1\n0,1,1\n5,0.1,1\n5,1,1\n")
+    with pytest.raises(mcsample.InputError, match="if its base is 10"):
+        survey(folder, "tE\n20")
+
+
 def test_an_efficiency_must_fill_its_grid(folder):
     (folder / "efficiency.csv").write_text(GRID[: GRID.rindex("500")])
     with pytest.raises(mcsample.InputError, match=r"do not fill a grid of 12 by 9: there is none for \(500, 5\)"):
@@ -106,6 +120,7 @@ def test_an_efficiency_must_fill_its_grid(folder):
         ("Source_U,Source_V,Source_W\n1,-3,20,-40,21.5,12", None),
         ("Source_V [km/s]\n1,-3,20,21.5", None),
         ("Source_V\n1,-3,20,21.5\n1,-3,20,-120\n1,-3,20,230", None),
+        ("Source_V\n1,-3,20,21.5\n1,-3,20,1e999", {"V": 21.5}),
         ("Source_V\n1,-3,20,21.5\n1,-3,20,-99\n1,-3,20,99.99", {"V": 21.5}),
     ],
 )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import permutations
 
@@ -29,7 +30,7 @@ from mcsample.files.glossary.mapper import ERRORS, Column, Mapper
 from mcsample.files.glossary.terms import TERMS
 from mcsample.files.tables.grid import Table
 from mcsample.files.tables.units import date_shift, unit_factor
-from mcsample.files.text import is_number, parse_number
+from mcsample.files.text import is_number
 
 _LIMITS = {"_min", "_max"}
 _VELOCITY = "{0} is taken for a velocity, and not used. If it is a magnitude, name it with --column."
@@ -71,7 +72,9 @@ def choose_columns(mapper: Mapper, origin: Origin, conventions: Conventions, map
     of_gaia = {key: at for key, at in of_gaia.items() if key not in {*found, *settled}}
     found |= {key: _Found(at, Named(Meaning(key))) for key, at in of_gaia.items()}
     mapper.ignored |= idle_columns(headings) - _places(found) if of_gaia else set()
-    _keep_one_position(found, mapping)
+    if not found.keys() >= {"l", "b"} or (mapping.get("ra") and not mapping.get("l")):
+        # Forget half of a position, such as a B magnitude, and one that the mapping replaces.
+        found = {key: column for key, column in found.items() if key not in ("l", "b")}
     mapper.used = _places(found)
     for key, column in found.items():
         name, taken = table.label(column.index), mapper.used | mapper.ignored
@@ -98,7 +101,10 @@ def _velocities(mapper: Mapper) -> set[int]:
     found, table = set(), mapper.table
     for owner in ("source", "source2", "lens"):
         for at in mapper.headings.places(f"{owner}_V"):
-            values = [parse_number(cell) for cell in table.cells[:1000, at].tolist() if is_number(cell)]
+            values = []
+            for cell in filter(is_number, table.cells[:1000, at].tolist()):
+                with suppress(InputError):  # a bad cell fails only its row
+                    values.append(table.parse(cell))
             wild = sum(not (_MAGNITUDES[0] < x < _MAGNITUDES[1] or is_nines(x)) for x in values)
             in_km = unit_factor(table.units[at] or "mag", "km/s") is not None
             if mapper.headings.has(f"{owner}_W") or in_km or wild > max(len(values) / 4, 1):
@@ -196,9 +202,9 @@ def _add_by_name(
     headings, claimed = mapper.headings, _places(found) | mapper.ignored
     for key in (key for key in (*TEXT, *NUMBERS) if key not in settled and key not in found):
         names, unit = [key, *TERMS[key].names], None
-        if origin.columns and key in origin.columns:
+        if key in origin.columns:
             name, unit = _name_and_unit(origin.columns[key])
-            names = [name, (origin.other_names or {}).get(key, name)]
+            names = [name, origin.other_names.get(key, name)]
         elif origin.columns and key not in _ADDED:
             continue
         # What is only checked may stand twice.
@@ -229,14 +235,6 @@ def _add_correlation(found: dict[str, _Found], mapper: Mapper) -> None:
         if (at := mapper.headings.find(f"{first}_{second}_corr", mapper.used | mapper.ignored)) is not None:
             found[_CORRELATION] = _Found(at, Named(Meaning(_CORRELATION)))
             mapper.used.add(at)
-
-
-def _keep_one_position(found: dict[str, _Found], mapping: Mapping[str, str]) -> None:
-    """Forget half of a position, such as a B magnitude, and one that the mapping replaces."""
-    galactic = ("l", "b")
-    if not found.keys() >= set(galactic) or (mapping.get("ra") and not mapping.get("l")):
-        for key in galactic:
-            found.pop(key, None)
 
 
 def _name_and_unit(text: str) -> tuple[str, str | None]:

@@ -6,7 +6,6 @@ import math
 import os
 import re
 from collections.abc import Collection
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +15,15 @@ from mcsample.base.errors import InputError, located
 from mcsample.event.efficiency import Efficiency
 from mcsample.event.survey import ANY_FIELD
 from mcsample.files.glossary.mapper import Mapper
-from mcsample.files.surveys.timescales import ROUNDING, Series, field_names, read_series, require_rows
+from mcsample.files.surveys.timescales import (
+    ROUNDING,
+    Series,
+    days_of,
+    field_names,
+    read_series,
+    require_rows,
+    rows_by_field,
+)
 from mcsample.files.tables.grid import on_a_grid
 from mcsample.files.tables.reading import Table, read_table
 
@@ -36,7 +43,7 @@ def read_efficiency(path: str | os.PathLike[str]) -> Efficiency:
 
 def read_efficiencies(path: Path, fields: Collection[str]) -> tuple[dict[str, Efficiency], list[str]]:
     """Each field's curve, and warnings. ``fields`` has every name by which the survey's fields may go."""
-    if is_one_file(path):
+    if _is_one_file(path):
         curves, warnings = _curves(path, fields)
         if ANY_FIELD in curves and path.stem in fields and len({name.split(".")[0] for name in fields}) > 1:
             pattern = f"{{field}}{path.suffix}"
@@ -52,12 +59,12 @@ def read_efficiencies(path: Path, fields: Collection[str]) -> tuple[dict[str, Ef
     return curves, warnings
 
 
-def is_one_file(path: Path) -> bool:
+def _is_one_file(path: Path) -> bool:
     """Or else it is a folder, or a pattern with {field} or * in it."""
     return not path.is_dir() and (path.exists() or not _WILD.search(str(path)))
 
 
-def matching_files(path: Path) -> dict[Path, list[str]]:
+def _matching_files(path: Path) -> dict[Path, list[str]]:
     """The files of a folder or a pattern, each with the names that may be its field's."""
     path = (path / "*" if path.is_dir() else path).absolute()
     literals = _WILD.split(str(path.relative_to(path.anchor)))
@@ -72,7 +79,7 @@ def matching_files(path: Path) -> dict[Path, list[str]]:
 
 def _files_by_field(path: Path, fields: Collection[str]) -> dict[str, Path]:
     found: dict[str, Path] = {}
-    files = matching_files(path)
+    files = _matching_files(path)
     for file, names in files.items():
         name = next((name for name in names if name in fields), None)
         if name is not None and found.setdefault(name, file) != file:
@@ -95,16 +102,17 @@ def _curves(path: str | os.PathLike[str], fields: Collection[str]) -> tuple[dict
 
 
 def _grids(mapper: Mapper) -> dict[str, Efficiency]:
-    table, names, found = mapper.table, np.array(field_names(mapper)), {}
-    axes = np.array([mapper.column(key, log=math.log(10)).values(table) for key in ("tE", "thetaE")])
-    require_rows(table, axes.min(axis=0) <= 0, "tE and thetaE must be above 0; head a logarithm log10_thetaE")
+    table, tE = mapper.table, days_of(mapper, "tE")
+    thetaE = mapper.column("thetaE", log=math.log(10)).values(table)
+    require_rows(table, thetaE <= 0, "thetaE must be above 0; head a logarithm log10_thetaE")
     chance = mapper.values("efficiency")
-    for name in dict.fromkeys(names.tolist()):
-        own = np.flatnonzero(names == name)
-        (tE, thetaE), rows = on_a_grid(axes[:, own], partial(lambda own, row: table.place(own[row]), own))
-        _require_detections(table, name, chance[own], own, min(rows.shape) > 1, "of tE and of thetaE")
-        found[name] = Efficiency.on_grid(tE, thetaE, chance[own][rows])
-    return found
+
+    def grid(name: str, rows: Array) -> Efficiency:
+        (timescales, radii), order = on_a_grid([tE[rows], thetaE[rows]], lambda at: table.place(rows[at]))
+        _require_detections(table, name, chance[rows], rows, min(order.shape) > 1, "of tE and of thetaE")
+        return Efficiency.on_grid(timescales, radii, chance[rows][order])
+
+    return {name: grid(name, rows) for name, rows in rows_by_field(field_names(mapper), tE).items()}
 
 
 def _curve(table: Table, name: str, series: Series) -> Efficiency:

@@ -18,14 +18,15 @@ from mcsample.files.catalogues.columns import position_of
 from mcsample.files.catalogues.hosts import host_of
 from mcsample.files.catalogues.origins import ARCHIVE, OWN
 from mcsample.files.catalogues.reading import Catalogue
-from mcsample.files.glossary.mapper import Column, skipped_rows
-from mcsample.files.glossary.terms import TERMS
+from mcsample.files.glossary.mapper import Column, skipped_rows, spellings
+from mcsample.files.glossary.terms import LOGARITHMS, TERMS, canonical
 from mcsample.files.surveys.fields import field_of, require_few_fields
 from mcsample.files.surveys.repeats import Listed, distinct_events
 from mcsample.files.surveys.timescales import require_rows
 from mcsample.files.tables.cells import is_blank
 
 _WEIGHT_LIKE = re.compile(r"(?i)weight|(?<![a-z])(?:wg?t[js]?|wght)(?![a-z])|^(?:(?:log10|log|lg|ln)_?)?w$")
+_LOGARITHM_LIKE = re.compile(r"(?i)^(?:log|lg|ln)|[\W_](?:log|lg|ln)(?![a-z])")
 _OPTIONS = {
     "--column KEY=COLUMN": 'columns = { KEY = "COLUMN" }',
     "--tool NAME": 'tool = "NAME"',
@@ -35,14 +36,13 @@ _OPTIONS = {
 
 def read_events(path: Path, spec: Spec, *, needs_position: bool, with_maps: bool = False) -> Tables:
     """The events, with notes and warnings. ``spec`` has the survey's keys on how to read them."""
-    options = {key: checked(Text, spec[key], key) for key in ("tool", "frame") if key in spec}
-    if "frame" in options:
-        checked(one_of(*FRAMES), options["frame"], "frame")
+    tool, frame = (checked(Text, spec[key], key) if key in spec else None for key in ("tool", "frame"))
+    if frame is not None:
+        checked(one_of(*FRAMES), frame, "frame")
     mapping = _columns(spec.get("columns", {}))
     of_weights = mapping.pop("weight", None)
     source = spec.get("source")
     sized = isinstance(source, Mapping) and gives_size(source)
-    tool, frame = options.get("tool"), options.get("frame")
     try:
         catalogue = Catalogue(
             path, mapping, tool=tool, frame=frame, needs_position=needs_position, sized=sized, mapped=with_maps
@@ -63,10 +63,10 @@ def read_events(path: Path, spec: Spec, *, needs_position: bool, with_maps: bool
             raise InputError("a fit of planets takes no weights; draw events by their weights, and give those")
     rows, left_out = _rows(catalogue, of_fields, of_maps, excluded_names(spec.get("exclude", [])), weights)
     distinct = distinct_events(rows, names_are_unique=catalogue.origin is not OWN)
-    notes = [
-        *_how_read(catalogue, of_fields, of_maps, column.index if column else None),
-        *([listed(distinct.notes)] if distinct.notes else []),
-    ]
+    also_used = [at for at in (of_fields, of_maps, column.index if column else None) if at is not None]
+    notes = catalogue.describe(also_used).replace("--frame", "frame").split("\n")
+    if distinct.notes:
+        notes.append(listed(distinct.notes))
     if left_out:
         notes.append(f"exclude leaves out {left_out:,} of the rows.")
     kinds = [distinct.warnings, _once_each(distinct.kept)]
@@ -81,9 +81,11 @@ def _weight_column(catalogue: Catalogue, named: str | None) -> Column | None:
         if not named:
             return None
         at = position_of(table, mapper.headings, named)
-        if re.match(r"(?i)l(?:og|g|n)", table.label(at)):
+        prefix = spellings(TERMS["weight"]).get(canonical(table.label(at)), "")
+        base = LOGARITHMS.get(prefix)
+        if base is None and _LOGARITHM_LIKE.search(table.label(at)):
             raise InputError(f"{named} looks like a logarithm; head it ln_weight or log10_weight")
-        return mapper.take(at, TERMS["weight"])
+        return mapper.take(at, TERMS["weight"], base or 0.0)
     if (own := mapper.place("weight")) is not None and own not in mapper.ignored:
         return mapper.column("weight")
     for at, name in enumerate(mapper.headings.names):
@@ -154,8 +156,3 @@ def _once_each(rows: Iterable[Listed]) -> list[str]:
         f"{first} and {len(others):,} more: {text}" if others else f"{first}: {text}"
         for text, (first, *others) in places.items()
     ]
-
-
-def _how_read(catalogue: Catalogue, *also_used: int | None) -> list[str]:
-    account = catalogue.describe(also_used=[at for at in also_used if at is not None])
-    return account.replace("--frame", "frame").split("\n")

@@ -19,7 +19,7 @@ from mcsample.files.catalogues.entries import RowReader
 from mcsample.files.catalogues.hosts import host_of
 from mcsample.files.catalogues.keys import QUANTITY_OF
 from mcsample.files.catalogues.origins import OWN
-from mcsample.files.glossary.mapper import Column, Mapper, skipped_rows
+from mcsample.files.glossary.mapper import Column, Mapper, skipped_rows, unused_warning
 from mcsample.files.glossary.terms import TERMS
 from mcsample.files.sensitivity import column_of, read_sensitivity, require_solar_masses
 from mcsample.files.surveys.events import excluded_names, read_events
@@ -40,12 +40,9 @@ class _Row:
     delta_chi2: float | None
 
 
-def paths_of(spec: Spec, folder: Path) -> dict[str, Path]:
-    return {key: folder / checked(Text, spec[key], key) for key in FILES if key in spec}
-
-
 def read_planet_tables(spec: Spec, folder: Path) -> Tables:
-    paths, excluded = paths_of(spec, folder), excluded_names(spec.get("exclude", []))
+    paths = {key: folder / checked(Text, spec[key], key) for key in FILES if key in spec}
+    excluded = excluded_names(spec.get("exclude", []))
     variables = read_sensitivity(paths["sensitivity"])[0] if "sensitivity" in paths else ("s", "q")
     planets, warnings = _read_planets(paths["planets"], variables)
     if "events" in paths:
@@ -118,7 +115,8 @@ def _rows(table: Table, variables: tuple[str, str]) -> tuple[list[_Row], list[st
     (x, y), of_planet, of_chi2 = variables, mapper.place("planet"), mapper.place("delta_chi2")
     if of_planet is None and of_chi2 is not None:
         raise InputError("delta_chi2 needs a column `planet`, such as b or c, to say which rows are of one planet")
-    warnings = [f"{table.path}: {text}" for text in mapper.unused_warnings(f"only {x} and {y} are read of a planet")]
+    unused, remedy = _unused(mapper, columns, variables), f"only {x} and {y} are read of a planet"
+    warnings = [f"{table.path}: {unused_warning(unused, remedy)}"] if unused else []
     rows, faults = [], []
     for index in range(len(table)):
         reader, place = RowReader(table, columns, index), f"{table.path}: {table.place(index)}"
@@ -138,6 +136,17 @@ def _rows(table: Table, variables: tuple[str, str]) -> tuple[list[_Row], list[st
         warnings += [f"{place}: {text}" for text in reader.all_warnings()]
     refuse(faults)
     return rows, warnings
+
+
+def _unused(mapper: Mapper, columns: dict[str, Column], variables: tuple[str, str]) -> list[str]:
+    """The unused columns that look like measurements, like the variables' errors, or like a further planet's."""
+    places = {at for at, has_errors, suggestive in mapper.unused() if has_errors or suggestive}
+    for key, name in zip("sq", variables, strict=True):
+        if key in columns:
+            places.update(mapper.doubts(TERMS[name], columns[key].index))
+        for ending in ENDINGS[1:]:  # a3 and M3, beside a and M2
+            places.update(mapper.headings.places(name.removesuffix("2") + ending))
+    return [mapper.table.label(at) for at in sorted(places - mapper.used)]
 
 
 def _with_errors(mapper: Mapper, key: str, name: str) -> dict[str, Column]:

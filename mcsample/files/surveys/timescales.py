@@ -42,7 +42,7 @@ def read_series(
     values = (next(iter(wide.values())) if wide else mapper.column(key)).values(table)
     centres = high is None and (needs_bins or _numbers_its_bins(mapper))
     series = {}
-    for name, rows in _by_field(field_names(mapper), low).items():
+    for name, rows in rows_by_field(field_names(mapper), low).items():
         edges = _around(table, rows, low[rows]) if centres else (low[rows], None if high is None else high[rows])
         _require_apart(table, rows, *edges)
         series[name] = Series(rows, *edges, values[rows])
@@ -75,15 +75,16 @@ def _edges(mapper: Mapper) -> tuple[Array, Array | None]:
     if mapper.place("tE_min") is None and mapper.place("tE_max") is None:
         if not has_points:
             raise mapper.lacking("tE, or tE_min and tE_max, in days or as logarithms (log_tE)")
-        return _days(mapper, "tE"), None
-    low, high = _days(mapper, "tE_min"), _days(mapper, "tE_max")
+        return days_of(mapper, "tE"), None
+    low, high = days_of(mapper, "tE_min"), days_of(mapper, "tE_max")
     require_rows(mapper.table, high <= low, "tE_max must be above tE_min")
-    if has_points and not np.all((low < (centre := _days(mapper, "tE"))) & (centre < high)):
+    if has_points and not np.all((low < (centre := days_of(mapper, "tE"))) & (centre < high)):
         raise InputError("there are both points (tE) and bins (tE_min, tE_max); keep the columns that are meant")
     return low, high
 
 
-def _days(mapper: Mapper, key: str) -> Array:
+def days_of(mapper: Mapper, key: str) -> Array:
+    """A column of timescales, which may be logarithms."""
     table, column = mapper.table, _timescale_column(mapper, key)
     days, label = column.values(table), table.label(column.index)
     require_rows(table, days <= 0, f"{key} must be above 0; give days, or head a logarithm log10_{key}")
@@ -121,7 +122,7 @@ def _field_columns(mapper: Mapper, key: str, fields: Collection[str]) -> dict[st
     return columns
 
 
-def _by_field(names: Sequence[str], tE: Array) -> dict[str, Array]:
+def rows_by_field(names: Sequence[str], tE: Array) -> dict[str, Array]:
     """Each field's rows, in order of timescale."""
     rows: dict[str, list[int]] = {name: [] for name in names}
     for row in np.argsort(tE, kind="stable").tolist():
