@@ -1,7 +1,7 @@
 """A law of planets that the user wrote as a function."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -33,8 +33,8 @@ class OwnLaw(str):
         own = list(signature.parameters)[3:]
         any_name = any(each.kind is each.VAR_KEYWORD for each in signature.parameters.values())
         taken = [name for name in names if name in own or (any_name and name not in besides)]
-        for name in (name for name in names if name not in (*taken, *besides)):
-            raise InputError(f"free: {unknown(f'parameter of {self}', name, [*own, *besides])}")
+        if stray := [name for name in names if name not in (*taken, *besides)]:
+            raise InputError(f"free: {unknown(f'parameter of {self}', stray[0], [*own, *besides])}")
         try:
             signature.bind(1, 1, 1, **dict.fromkeys(taken))
         except TypeError as error:
@@ -43,13 +43,13 @@ class OwnLaw(str):
 
     def rate(self, separation: Array, mass: Array, host_mass: Array, values: Mapping[str, Array]) -> Array:
         """Planets per lens and dex². Arrays of one shape are far slower, so they go only to a law that needs them."""
-        given = {"separation": separation, "mass": mass, "host_mass": host_mass, **values}
-        arrays = dict(zip(given, np.broadcast_arrays(*given.values()), strict=True))
+        given = [separation, mass, host_mass, *values.values()]
+        arrays = np.broadcast_arrays(*given)
 
-        def called(with_these: Mapping[str, Array]) -> Array:
+        def called(with_these: Sequence[Array]) -> Array:
             with np.errstate(all="ignore"):
-                found = self.function(*list(with_these.values())[:3], **{name: with_these[name] for name in values})
-            return np.broadcast_to(np.asarray(found, dtype=float), arrays["mass"].shape)
+                found = self.function(*with_these[:3], **dict(zip(values, with_these[3:], strict=True)))
+            return np.broadcast_to(np.asarray(found, dtype=float), arrays[0].shape)
 
         try:
             try:
@@ -63,6 +63,7 @@ class OwnLaw(str):
             ) from error
         if not (rate.min(initial=0) >= 0 and np.isfinite(rate.max(initial=0))):
             at = np.unravel_index(np.argmin((rate >= 0) & np.isfinite(rate)), rate.shape)
-            place = ", ".join(f"{name} = {each[at]:.3g}" for name, each in arrays.items())
+            names = ("separation", "mass", "host_mass", *values)
+            place = ", ".join(f"{name} = {each[at]:.3g}" for name, each in zip(names, arrays, strict=True))
             raise InputError(f"law: {self} gives {rate[at]:.3g} at {place}; a rate must be finite, and 0 or more")
         return rate

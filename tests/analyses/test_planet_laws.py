@@ -25,6 +25,7 @@ from mcsample.analyses.occurrence import fitting
 from mcsample.base.constants import EARTH_MASS
 from mcsample.base.geometry import Sky
 from mcsample.cli import main
+from mcsample.event.own_law import OwnLaw
 from mcsample.samplers.parameters import sample_parameters
 
 # ruff: noqa: F811
@@ -177,3 +178,10 @@ def test_a_sensitivity_and_planets_that_do_not_agree_are_refused(survey, tmp_pat
 def test_weighted_events_are_refused(survey):
     with pytest.raises(mcsample.InputError, match="takes no weights"):
         survey(events="name,l,b,tE,map,weight\na,1,-3,20,map.csv,1\nb,1,-3,30,map.csv,2\n")
+
+
+@pytest.mark.parametrize("name", ["separation", "mass", "host_mass"])
+def test_a_parameter_never_stands_in_for_a_variable_of_the_law(name):
+    law = OwnLaw.of(lambda a, m, M, **own: a + 10 * m + 100 * M + 1000 * own[name])
+    assert law.takes([name], ()) == [name]
+    assert law.rate(np.array([1.0]), np.array([2.0]), np.array([3.0]), {name: np.array([4.0])}) == 4321
