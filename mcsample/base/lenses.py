@@ -61,24 +61,8 @@ UNITS = {
 ORBITAL_RATES = ("ds_dt", "gamma_parallel", "dalpha_dt")  # of a companion: ṡ, or else ṡ/s, and α̇
 # The observables that are the two components of a vector.
 PARALLAXES, MOTION = (("piEN", "piEE"), ("piE_parallel", "piE_perp")), ("mu_hel_N", "mu_hel_E")
-SIGNED = frozenset(
-    {
-        *PARALLAXES[0],
-        *PARALLAXES[1],
-        *ORBITAL_RATES,
-        "mu_hel_N",
-        "mu_hel_E",
-        "mu_hel_l",
-        "mu_hel_b",
-        "v_proj_hel_N",
-        "v_proj_hel_E",
-        *_LENS_MOTION,
-        *SOURCE_MOTION,
-        "direction",
-        *_MAGNITUDES,
-        *FOLLOW_UP,
-    }
-)
+_COMPONENTS = (*PARALLAXES[0], *PARALLAXES[1], *MOTION, "mu_hel_l", "mu_hel_b", "v_proj_hel_N", "v_proj_hel_E")
+SIGNED = frozenset({*_COMPONENTS, *_LENS_MOTION, *SOURCE_MOTION, *ORBITAL_RATES, "direction", *_MAGNITUDES, *FOLLOW_UP})
 
 
 def independent(names: list[str]) -> bool:

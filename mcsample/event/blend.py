@@ -110,19 +110,19 @@ def with_limits(own: Sequence[Reading], limits: Sequence[Reading]) -> tuple[Read
     for limit in limits:
         ours, theirs = found.setdefault(limit.name, limit).measurement, limit.measurement
         assert isinstance(theirs, Limits)
-        faintest = ours.stated.max if isinstance(ours, Limits) else ours.value + 5 * getattr(ours, "sigma", 0.0)
+        faintest = ours.stated.max if isinstance(ours, Limits) else ours.value + 5 * ours.sigma
         if faintest <= theirs.min:
             raise InputError(f"lens.{limit.name} is brighter than blend.{limit.name}, which includes it; check both")
         if isinstance(ours, Limits) and theirs.stated.min > ours.stated.min:
             both = Limits(theirs.stated.min if theirs.stated.min < ours.stated.max else theirs.min, ours.stated.max)
-            error = getattr(theirs, "error", 0.0)
-            found[limit.name] = replace(limit, measurement=SoftLimits.around(both, error) if error else both)
+            both = SoftLimits.around(both, theirs.error) if theirs.error else both
+            found[limit.name] = replace(limit, measurement=both)
     return tuple(found.values())
 
 
 def _error(reading: Reading) -> float:
     known = reading.measurement
-    return known.stated.max - known.stated.min if isinstance(known, Limits) else getattr(known, "sigma", 0.0)
+    return known.stated.max - known.stated.min if isinstance(known, Limits) else known.sigma
 
 
 def _first(readings: tuple[Reading, ...]) -> Reading:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -57,42 +57,34 @@ def against_the_clump(reading: Reading, offsets: Sequence[Offset]) -> Reading:
     return Reading(reading.name + DEREDDENED, reading.weights, known, tuple(errors.tolist()), reading.table)
 
 
-@dataclass(frozen=True)
-class Sorted:
-    """The source's readings, of which none follows from the others, and what the rest of them told."""
+def sort_out(
+    stated: Sequence[Reading], of_clump: Sequence[Offset]
+) -> tuple[tuple[Reading, ...], list[Offset], list[str]]:
+    """The readings of which none follows from the others, dereddened where the clump allows; offsets; and warnings.
 
-    readings: tuple[Reading, ...]
-    offsets: list[Offset]
-    warnings: list[str]
-
-
-def sort_out(stated: Sequence[Reading], of_clump: Sequence[Offset]) -> Sorted:
-    """Deredden what the clump allows. A reading that then follows from others, as I beside I0, gives an offset."""
+    A reading that follows from others, as I does beside I0, gives an offset.
+    """
     values: list[Reading] = []
     limits: list[Reading] = []
     warnings = []
     count = len(of_clump[0].errors) if of_clump else 0
     offsets = [replace(each, errors=np.append(each.errors, np.zeros(len(stated)))) for each in of_clump]
     pairs = [(each, against_the_clump(each, of_clump)) for each in stated]
-    pairs.sort(
-        key=lambda pair: (isinstance(pair[0].measurement, Limits), not pair[0].dereddened, not pair[1].dereddened)
-    )
+    pairs.sort(key=lambda pair: (pair[0].is_limit, not pair[0].dereddened, not pair[1].dereddened))
     for number, (given, reading) in enumerate(pairs):
         multiples = combination(reading.weights, values)
         if multiples is None:
-            (limits if isinstance(reading.measurement, Limits) else values).append(reading)
+            (limits if reading.is_limit else values).append(reading)
             continue
-        if isinstance(reading.measurement, Limits):
+        if reading.is_limit:
             if given.dereddened:
-                raise InputError(
-                    f"{given.table}.{given.name} is a limit on what the other magnitudes give; leave it out"
-                )
+                raise InputError(f"{given.key} is a limit on what the other magnitudes give; leave it out")
             continue  # a survey's selection, which a measured source has met
         used = [(multiple, each) for multiple, each in zip(multiples, values, strict=True) if multiple]
         terms = [(1.0, reading), *((-multiple, each) for multiple, each in used)]
         value, sigmas = (np.array([times * _value(each, "source")[i] for times, each in terms]) for i in (0, 1))
         sigma = math.hypot(*sigmas, *reading.shared_errors)
-        origin = " beside ".join(f"{each.table}.{each.name}" for each in (given, *(each for _, each in used)))
+        origin = " beside ".join(each.key for each in (given, *(each for _, each in used)))
         if not reading.dereddened:
             weights = np.sum([times * np.array(each.weights) for times, each in terms if not each.dereddened], axis=0)
             offsets.append(_offset(origin, weights, value.sum(), sigma * np.eye(count + len(stated))[count + number]))
@@ -100,13 +92,13 @@ def sort_out(stated: Sequence[Reading], of_clump: Sequence[Offset]) -> Sorted:
             warnings.append(
                 f"{origin}: the clump makes the first {value.sum():+.2f} mag off the dereddened light, which was used"
             )
-    return Sorted((*values, *limits), offsets, warnings + _too_blue(values))
+    return (*values, *limits), offsets, warnings + _too_blue(values)
 
 
 def _value(reading: Reading, section: str) -> tuple[float, float]:
     if isinstance(reading.measurement, Limits):
         raise InputError(f"{section}.{reading.name} takes a number or {{ value, sigma }}, not limits")
-    return reading.measurement.value, getattr(reading.measurement, "sigma", 0.0)
+    return reading.measurement.value, reading.measurement.sigma
 
 
 def _offset(origin: str, weights: Array, value: float, errors: Array) -> Offset:

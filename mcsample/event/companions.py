@@ -66,7 +66,7 @@ def with_our_names(chain: Any) -> Any:
 
 
 def parse_companions(spec: Spec, given: CompanionKeys, likelihood: Likelihood) -> tuple[StatedCompanion, ...]:
-    known = {*likelihood.measurements, *(likelihood.chain.draws if likelihood.chain else ())} & set(COMPANION)
+    known = likelihood.known & set(COMPANION)
     if "companion" not in spec and not known and not likelihood.motion:
         return ()
     if {"ds_dt", "gamma_parallel"} <= set(likelihood.motion):

@@ -56,7 +56,7 @@ def with_correlations(
     The two are taken to be independent of each other once that is known.
     """
     ours = "source_parallax" if source.parallax else _PARALLAX  # which an exact distance may have replaced
-    whole = Correlation(tuple(ours if name == _PARALLAX else name for name in stated.names), stated.matrix)
+    whole = stated.renamed({_PARALLAX: ours})
     linked = {name: known for name in whole.names if isinstance(known := measured.get(name), Gaussian)}
     motion = [name for name in whole.names if name.startswith(_MOTION)]
     light = [name for name in whole.names if name.startswith(_SOURCE) and name not in (_PARALLAX, *motion)]

@@ -75,14 +75,16 @@ def parse_dust(spec: Spec, sky: Sky) -> StatedDust:
                 f"dust.{idle[0]} changes nothing, since the profile says where the dust lies; leave it out"
             )
         if keys:
+            if not (to_source or along.column(np.array(distance)) > 0):
+                raise InputError(
+                    f"dust.profile has no dust within {distance:.3g} kpc, so dust.{keys[0]} cannot scale it"
+                )
             notes.append(f"The dust's profile is scaled to {', '.join(f'dust.{key}' for key in keys)}.")
         else:
             distance = distance if in_bulge and along.column(np.array(distance)) > 0 else max(along.distance[-1], 1e-3)
             whole = float(along.column(np.array(distance)))
             keys, spec, to_source = [band], {band: whole}, False
             errors = _profile_errors(np.array(along.extinction), sigmas, whole)
-        if not (to_source or along.column(np.array(distance)) > 0) and errors is None:
-            raise InputError(f"dust.profile has no dust within {distance:.3g} kpc, so dust.{keys[0]} cannot scale it")
     elif not keys:
         raise InputError(f"dust needs the extinction {how_to_state(sky)}")
     if to_source:

@@ -48,12 +48,8 @@ class Efficiency:
     def share(self, lenses: Lenses) -> Array:
         """Each one's chance over the most at its timescale."""
         ln_tE, ln_thetaE = np.broadcast_arrays(*(np.nan_to_num(lenses.ln(name)) for name in ("tE", "thetaE")))
-        axis, table, most, width = (
-            np.log(self.thetaE),
-            np.ravel(self.by_radius),
-            np.array(self.chance),
-            len(self.thetaE),
-        )
+        axis, width = np.log(self.thetaE), len(self.thetaE)
+        table, most = np.ravel(self.by_radius), np.array(self.chance)
         row, later = bracket(position_on(np.log(self.tE), ln_tE), len(self.tE))
         column, wider = bracket(position_on(axis, ln_thetaE), width)
         first = (row * width + column).astype(np.intp)

@@ -12,10 +12,9 @@ from mcsample.base.errors import InputError, unknown
 from mcsample.base.schema import checked
 from mcsample.event.clump import DISAGREE, combination
 from mcsample.event.dust import StatedDust, usual_dust
-from mcsample.event.follow_up import FollowUp
 from mcsample.event.keys import FollowUpKeys
 from mcsample.event.photometry import Reading, require_one_name
-from mcsample.event.solution import Solution
+from mcsample.event.solution import FollowUp, Solution
 from mcsample.event.source import parse_source
 from mcsample.event.units import julian_date
 from mcsample.likelihoods.measurements import Gaussian, Limits
@@ -68,7 +67,7 @@ def _bands(entry: object) -> tuple[str, ...]:
 
 def _observed(solution: Solution, spec: Spec, dust: StatedDust) -> tuple[Reading, ...]:
     """``FollowUp.observed``. A magnitude that is not the dereddened one behind this dust is instrumental."""
-    used = [each for each in solution.source_readings if not isinstance(each.measurement, Limits)]
+    used = [each for each in solution.source_readings if not each.is_limit]
     if dust.assumed or not any(each.dereddened for each in used):
         return ()
     values, found = np.array([getattr(each.measurement, "value", 0.0) for each in used]), []
@@ -78,7 +77,7 @@ def _observed(solution: Solution, spec: Spec, dust: StatedDust) -> tuple[Reading
         if stated.dereddened or isinstance(known, Limits) or multiples is None or not np.any(multiples @ taken_off):
             continue
         dimming, variance = dust.dust.seen_in((multiples @ taken_off)[None]).behind(np.ones(1))
-        sigma = max(getattr(known, "sigma", 0.0), _LEAST_ERROR)
+        sigma = max(known.sigma, _LEAST_ERROR)
         if abs(known.value - multiples @ values - dimming.item()) < DISAGREE * math.sqrt(variance.item() + sigma**2):
             found.append(replace(stated, measurement=Gaussian(known.value, sigma, sigma, signed=True)))
     return tuple(found)

@@ -1,6 +1,6 @@
 """An event's ``[lens]``, and the dust that its magnitudes and the source's need."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,9 +62,7 @@ def _parse_mass(entry: object) -> Limits:
     return limits
 
 
-def parse_dust_for(
-    spec: Spec, sky: Sky, source: tuple[Reading, ...], others: list[tuple[str, Reading]]
-) -> StatedDust | None:
+def parse_dust_for(spec: Spec, sky: Sky, source: Sequence[Reading], others: Sequence[Reading]) -> StatedDust | None:
     """The event's ``[dust]`` or ``[lens] extinction``, which must serve all of its readings."""
     to_source = spec.get("lens", {}).get("extinction")
     if spec.get("dust", {}) != {}:
@@ -73,17 +71,18 @@ def parse_dust_for(
                 "give [dust], which is to the red clump, or lens.extinction, which is to the source; not both"
             )
         return parse_dust(spec["dust"], sky)
-    for table, reading in [*((each.table, each) for each in source), *others]:
-        if table != "lens":
+    for reading in (*source, *others):
+        if reading.table != "lens":
             instead = "" if to_source is None else ", in place of lens.extinction"
             raise InputError(
-                f"{table}.{reading.name} needs the extinction {how_to_state(sky, reading.bands[-1])}: add [dust]"
+                f"{reading.key} needs the extinction {how_to_state(sky, reading.bands[-1])}: add [dust]"
                 f"{instead} (as a flag, --dust {reading.bands[-1]}=…)"
                 + (", or the [clump]" if meets_the_clump(sky) else "")
                 + (", or give dereddened light such as I0" if source else "")
             )
     stated = parse_extinction({} if to_source is None else to_source, sky, spec.get("source", {}))
-    for band in (reading.name for _, reading in others if not stated):
+    if others and not stated:
+        band = others[0].name
         raise InputError(
             f"lens.{band} needs the extinction: give [dust] with that {how_to_state(sky, band)}; or "
             f"extinction = {{ {band} = … }} in [lens], to the source"

@@ -28,8 +28,8 @@ class MassRatio:
     """
 
     def __init__(self, likelihood: Likelihood) -> None:
-        self._psi, chained = likelihood, likelihood.chain.draws if likelihood.chain else {}
-        known = [name for name in RATIOS if name in chained or name in likelihood.measurements]
+        self._psi, chained = likelihood, likelihood.draws
+        known = [name for name in RATIOS if name in likelihood.known]
         spans = {name: _span(likelihood, name) for name in known} or {"q": np.zeros(3)}
         self._medians = {name: float(span[1]) for name, span in spans.items()}
         self.median = packed(self._medians)

@@ -102,17 +102,13 @@ class Observation:
                 if names_map(shared):
                     shared["dust"] = whole["dust"]
                 solutions.append(parse_solution(whole, name, delta_chi2))
-            resolved.append(
-                {"name": name, "delta_chi2": delta_chi2, **{k: whole[k] for k in OF_A_SOLUTION if k in whole}}
-            )
-        for entry, own in zip(entries, resolved, strict=True):
-            own |= {"odds": entry["odds"]} if "odds" in entry else {}
+            fitted = {key: whole[key] for key in OF_A_SOLUTION if key in whole}
+            odds = {"odds": own["odds"]} if "odds" in own else {}
+            resolved.append({"name": name, "delta_chi2": delta_chi2, **fitted, **odds})
         solutions = with_odds(solutions, [entry.get("odds") for entry in entries])
         self._require_comparable(solutions)
-        return {
-            **{key: value for key, value in shared.items() if key not in OF_A_SOLUTION},
-            "solutions": resolved,
-        }, solutions
+        common = {key: value for key, value in shared.items() if key not in OF_A_SOLUTION}
+        return {**common, "solutions": resolved}, solutions
 
     def _require_comparable(self, solutions: list[Solution]) -> None:
         """Solutions' weights must have the same units."""
@@ -143,12 +139,14 @@ class Observation:
 
 def _single(spec: Any) -> Any:
     """With a list of one source, as ``[[source]]`` makes, or of companions, written as one table."""
-    for name in ("source", "companion") if isinstance(spec, Mapping) else ():
+    if not isinstance(spec, Mapping):
+        return spec
+    for name in ("source", "companion"):
         if isinstance(tables := spec.get(name), list) and tables and all(isinstance(each, Mapping) for each in tables):
             if len(tables) > 1 and name == "source":
                 raise InputError(f"{name}: an event can have only one, and {len(tables)} are given")
             spec = {**spec, name: as_one_table(tables) if tables[1:] else tables[0]}
-    return {**spec, "chain": with_our_names(spec["chain"])} if isinstance(spec, Mapping) and "chain" in spec else spec
+    return {**spec, "chain": with_our_names(spec["chain"])} if "chain" in spec else spec
 
 
 def _overlay(shared: Spec, own: Spec) -> Spec:

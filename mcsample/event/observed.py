@@ -76,10 +76,9 @@ def measurement_of(name: str, entries: Spec) -> Measurement | None:
 
 def direction_near(entries: Spec) -> float:
     """The middle of a measured direction, in degrees."""
-    if "direction" not in entries:
+    if (known := measurement_of("direction", entries)) is None:
         return 180.0
-    known = measurement_of("direction", entries)
-    ends = (known.stated.min, known.stated.max) if isinstance(known, Limits) else (getattr(known, "value", 0.0),) * 2
+    ends = (known.stated.min, known.stated.max) if isinstance(known, Limits) else (known.value, known.value)
     if isinstance(known, Exact) or not -360 <= ends[0] <= ends[1] <= min(ends[0] + 360, 720):
         raise InputError(
             "observed.direction needs an error, as { value, sigma } in degrees, or both limits, such as -20 to 30"

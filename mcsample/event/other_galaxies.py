@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from mcsample.base.errors import InputError
 from mcsample.base.geometry import Sky
-from mcsample.likelihoods.measurements import Limits, Measurement
+from mcsample.likelihoods.measurements import Measurement
 
 
 class OtherGalaxy(NamedTuple):
@@ -39,8 +39,7 @@ def distant_source(sky: Sky, distance: Measurement | None) -> list[str]:
     """A warning for a source in another galaxy. Raises unless its ``distance`` says which galaxy it is in."""
     if not (other := galaxy_behind(sky)):
         return []
-    known = distance or Limits(0.0, math.inf)
-    nearest, farthest = (known.min, known.max) if isinstance(known, Limits) else (known.value, known.value)
+    nearest, farthest = distance.span(0) if distance else (0.0, math.inf)
     if farthest < other.distance / 2:
         return []
     if nearest < other.distance / 2 or farthest == math.inf:

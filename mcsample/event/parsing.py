@@ -45,15 +45,15 @@ def parse_solution(spec: Spec, name: str = "", delta_chi2: float = 0.0) -> Solut
     parameters = parse_event_parameters(spec)
     blended = parse_blend(spec.get("blend", {}))
     warnings += blended.warnings
-    others = [("lens", each) for each in lens.readings] + [("blend", each) for each in blended.readings]
     second = parse_second_source(spec)
-    readings, dust = parse_light(spec, sky, sum((each.readings for each in second), source.readings), others)
+    readings = sum((each.readings for each in second), source.readings)
+    readings, dust = parse_light(spec, sky, readings, lens.readings + blended.readings)
     if dust:
         readings, moved, dust = on_one_scale(spec, dust, readings, {"lens": lens.readings, "blend": blended.readings})
         blended = parse_blend({**spec["blend"], **moved}) if moved else blended
+        warnings += dust.warnings
     source = replace(source, readings=tuple(each for each in readings if each.table != SECOND))
     second = tuple(replace(each, readings=readings[len(source.readings) :]) for each in second)
-    warnings += dust.warnings if dust else []
     stated, source = parse_likelihood(spec, entries, correlation, source, sky)
     if second and source.light_follows:
         raise InputError("correlation.names: a double source's light cannot be correlated with the observables")
@@ -137,7 +137,7 @@ def _measurement_doubts(stated: Likelihood, source: Source) -> list[str]:
 
 
 def _check_combination(likelihood: Likelihood, source: Source, sky: Sky, spec: Spec) -> None:
-    measured = {*likelihood.measurements, *likelihood.chained}
+    measured = likelihood.known
     for name in ("rho", "tstar"):
         if name in measured and not (source.size or source.readings):
             raise InputError(

@@ -36,6 +36,14 @@ class Reading:
     correlated: tuple[float, ...] = ()  # the parts of its own error that independent errors of the fit make up
 
     @property
+    def key(self) -> str:
+        return f"{self.table}.{self.name}"
+
+    @property
+    def is_limit(self) -> bool:
+        return isinstance(self.measurement, Limits)
+
+    @property
     def dereddened(self) -> bool:
         return is_dereddened(self.name)
 
@@ -136,11 +144,11 @@ def _check_dereddened(key: str, section: str) -> None:
 def parse_readings(given: Mapping[str, object], keys: Sequence[str], section: str) -> tuple[Reading, ...]:
     """The entries ``keys`` of a table, values before limits."""
     readings = [_reading(given[key], key, section) for key in keys]
-    valued = [each.name for each in readings if not isinstance(each.measurement, Limits)]
+    valued = [each.name for each in readings if not each.is_limit]
     for key in keys:
         alike = [name for name in valued if is_dereddened(name) == is_dereddened(key)]
         require_independent(tuple(dict.fromkeys([*alike, key])), section)
-    return tuple(sorted(readings, key=lambda reading: isinstance(reading.measurement, Limits)))
+    return tuple(sorted(readings, key=lambda reading: reading.is_limit))
 
 
 @lru_cache(maxsize=128)
@@ -164,13 +172,8 @@ def _reading(entry: object, name: str, section: str) -> Reading:
         entry = {part: value for part, value in entry.items() if part != "system"}
         entry = entry["value"] if set(entry) == {"value"} else entry  # the only way to give a bare number a system
     stated = parse_measurement(entry, key, signed=True, soft=True)
-    ends = (
-        [end for end in (stated.stated.min, stated.stated.max) if abs(end) < math.inf]
-        if isinstance(stated, Limits)
-        else []
-    )
-    for value in ends if isinstance(stated, Limits) else [stated.value]:
-        if abs(value) > 50:
+    for value in (stated.stated.min, stated.stated.max) if isinstance(stated, Limits) else [stated.value]:
+        if 50 < abs(value) < math.inf:
             raise InputError(f"{key}: {value:g} is no magnitude; leave out what was not measured")
     if isinstance(stated, Limits):
         return Reading(name, tuple(weights), stated.shifted(shift), table=section)

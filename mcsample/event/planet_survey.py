@@ -95,7 +95,7 @@ class PlanetSample(Sample):
         given = part_of(PlanetSurveyKeys, spec)
         self.planets_beyond, self.sloped_bins = given.planets_beyond, given.sloped_bins and self.binned
         orbits = Orbits.from_spec(given.orbits)
-        self.orbits = orbits if self.variables[0].name == "a" != tables.variables[0] else None
+        self.orbits = orbits if self.variables[0].name == "a" and tables.variables[0] != "a" else None
         if tables.summed_map and self.needs_lenses:
             raise InputError(
                 f"a summed map says nothing of the lenses, so the range must be in {' and '.join(tables.variables)}, "

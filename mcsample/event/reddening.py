@@ -10,7 +10,7 @@ from mcsample.base.bands import BANDS
 from mcsample.base.constants import Json, Spec
 from mcsample.base.errors import InputError
 from mcsample.base.geometry import Sky
-from mcsample.event.clump import DISAGREE, Sorted, combination, parse_clump, sort_out
+from mcsample.event.clump import DISAGREE, combination, parse_clump, sort_out
 from mcsample.event.dust import StatedDust, how_to_state, parse_dust, usual_dust
 from mcsample.event.keys import DustKeys
 from mcsample.event.lens import parse_dust_for
@@ -25,52 +25,49 @@ _PLAUSIBLE = 2.5  # the factor from the latitude's usual extinction within which
 
 
 def parse_light(
-    spec: Spec, sky: Sky, source: tuple[Reading, ...], others: list[tuple[str, Reading]]
+    spec: Spec, sky: Sky, source: tuple[Reading, ...], others: tuple[Reading, ...]
 ) -> tuple[tuple[Reading, ...], StatedDust | None]:
-    """The sources' readings as the model predicts them, and the dust that serves those and the ``others``, by table."""
+    """The sources' readings as the model predicts them, and the dust that serves those and the lens's and blend's."""
     of_clump = parse_clump(spec.get("clump", {}), sky)
     if not of_clump and not any(each.dereddened for each in source):
         return source, parse_dust_for(spec, sky, source, others)
-    light = sort_out([each for each in source if each.table != SECOND], of_clump)
+    readings, offsets, warnings = sort_out([each for each in source if each.table != SECOND], of_clump)
     if of_second := [each for each in source if each.table == SECOND]:  # what dereddens the first serves it too
-        second = sort_out(of_second, light.offsets)
-        light = Sorted((*light.readings, *second.readings), second.offsets, light.warnings + second.warnings)
-    observed = [(each.table, each) for each in light.readings if not each.dereddened]
+        second, offsets, doubts = sort_out(of_second, offsets)
+        readings, warnings = readings + second, warnings + doubts
+    observed = [each for each in readings if not each.dereddened]
     if "extinction" in spec.get("lens", {}):
-        if light.offsets:
-            raise InputError(f"{light.offsets[0].origin} tells of the dust, so give [dust] in place of lens.extinction")
-        found = parse_dust_for(spec, sky, tuple(each for _, each in observed), others)
+        if offsets:
+            raise InputError(f"{offsets[0].origin} tells of the dust, so give [dust] in place of lens.extinction")
+        found = parse_dust_for(spec, sky, observed, others)
         if found is None:
             raise InputError("lens.extinction names no band; give one, or leave it out")
     else:
-        found = _dust(spec.get("dust", {}), sky, light.offsets, bool(of_clump), observed + others)
-    notes = [*(_source_note(light.readings) if meets_the_clump(sky) else ()), *found.notes]
-    return light.readings, replace(found, warnings=light.warnings + found.warnings, notes=notes, clump=of_clump)
+        found = _dust(spec.get("dust", {}), sky, offsets, bool(of_clump), [*observed, *others])
+    notes = [*(_source_note(readings) if meets_the_clump(sky) else ()), *found.notes]
+    return readings, replace(found, warnings=warnings + found.warnings, notes=notes, clump=of_clump)
 
 
-def _dust(
-    table: Spec, sky: Sky, offsets: list[Offset], has_clump: bool, observed: list[tuple[str, Reading]]
-) -> StatedDust:
+def _dust(table: Spec, sky: Sky, offsets: list[Offset], has_clump: bool, observed: list[Reading]) -> StatedDust:
     """``[dust]`` has the first word, then offsets that look like dust, and then any profile, or the usual dust."""
     keys = with_light(DustKeys, table, "dust")[1]
-    given: Json = dict(table)
-    if has_clump and "distance" in given:
+    if has_clump and "distance" in table:
         raise InputError("dust.distance puts the dust's end elsewhere than at the [clump]; give one of them")
-    stated = parse_dust(given, sky) if keys else None
+    stated = parse_dust(table, sky) if keys else None
     calibrated = _agree(offsets, stated.dust) if stated else _look_like_dust(offsets, sky, has_clump)
     origins = ", ".join(each.origin for each in offsets)
     # Only the observed light whose zero point no offset gives must be calibrated.
-    loose = [(owner, each) for owner, each in observed if combination(each.weights, offsets) is None]
+    loose = [each for each in observed if combination(each.weights, offsets) is None]
     notes, warnings = [], []
     if calibrated and (added := _entries(offsets, keys)):
-        found = parse_dust(given | added, sky)
+        found = parse_dust({**table, **added}, sky)
         amounts = ", ".join(f"{name} = {entry['value']:.2f}" for name, entry in added.items())
         end = "clump" if meets_the_clump(sky) else "source"
         notes.append(f"The dust to the {end} is {amounts}, from {origins}, taken as calibrated.")
-    elif not (found := stated or usual_dust(given, sky)).assumed:
+    elif not (found := stated or usual_dust(table, sky)).assumed:
         stated = found
     else:
-        _refuse_light([(owner, each) for owner, each in loose if offsets or owner in _SOURCES], sky)
+        _refuse_light([each for each in loose if offsets or each.table in _SOURCES], sky)
         notes.append(f"The dust is not known. For the lens's magnitudes it is taken as {found.assumed}.")
         if observed:
             warnings.append(f"{_names(observed)} rests on an assumed dust, {found.assumed}: give [dust]")
@@ -89,28 +86,21 @@ def _dust(
     dust = _on_scale(found.dust, offsets) if offsets else found.dust
     named = {*(found.bands if stated else ()), *(band for each in offsets for band in each.name.split("-"))}
     bands = [band for band in BANDS if band in named]
-    return replace(
-        found,
-        dust=dust,
-        bands=bands,
-        warnings=found.warnings + warnings,
-        notes=notes + found.notes,
-    )
+    return replace(found, dust=dust, bands=bands, warnings=found.warnings + warnings, notes=notes + found.notes)
 
 
-def _refuse_light(needy: list[tuple[str, Reading]], sky: Sky) -> None:
+def _refuse_light(needy: list[Reading], sky: Sky) -> None:
     """The usual dust is too rough for these readings."""
-    for owner, reading in needy:
+    for reading in needy:
         clump = ", or the [clump] in its bands" if meets_the_clump(sky) else ""
-        dereddened = f", or give {owner}.{reading.name}0" if owner in _SOURCES else ""
+        dereddened = f", or give {reading.key}0" if reading.table in _SOURCES else ""
         raise InputError(
-            f"{owner}.{reading.name} needs the extinction {how_to_state(sky, reading.bands[-1])}: add [dust]{clump}"
-            + dereddened
+            f"{reading.key} needs the extinction {how_to_state(sky, reading.bands[-1])}: add [dust]{clump}{dereddened}"
         )
 
 
-def _names(observed: list[tuple[str, Reading]]) -> str:
-    return f"the light in {', '.join(f'{owner}.{each.name}' for owner, each in observed)}"
+def _names(observed: list[Reading]) -> str:
+    return f"the light in {', '.join(each.key for each in observed)}"
 
 
 def _entries(offsets: Sequence[Offset], stated: Sequence[str]) -> Json:

@@ -11,7 +11,6 @@ from mcsample.base.lenses import independent
 from mcsample.event.keys import Source2Keys, SourceKeys
 from mcsample.event.photometry import SECOND, with_light
 from mcsample.event.source import Source, parse_size, parse_source_light, unit_doubts
-from mcsample.likelihoods.covariance import Correlation
 from mcsample.likelihoods.joint import Likelihood
 from mcsample.likelihoods.measurements import Exact, Limits
 
@@ -39,7 +38,7 @@ def parse_second_source(spec: Spec) -> tuple[Source, ...]:
 
 def check_second_source(psi: Likelihood, sources: Sequence[Source]) -> list[str]:
     """Refuse a ``rho2`` that cannot be used, and return the warnings."""
-    if _known(psi, ["rho2"]) and not (sources[1:] and (sources[1].size or sources[1].readings)):
+    if "rho2" in psi.known and not (sources[1:] and (sources[1].size or sources[1].readings)):
         raise InputError(
             f"observed.rho2 needs the second source's size: give {SECOND}.radius or {SECOND}.angular_radius, or its "
             f"magnitudes in [{SECOND}]"
@@ -91,7 +90,7 @@ class Roles(NamedTuple):
 
 
 def roles(psi: Likelihood, sources: Sequence[Source]) -> Roles:
-    known = [_known(psi, names) for names in _RELATIVE_SIZES]
+    known = [[name for name in names if name in psi.known] for names in _RELATIVE_SIZES]
     first, second = (_vagueness(psi, names, source) for names, source in zip(known, sources, strict=True))
     lead = int(second < first and len(known[0]) < 2)
     if _pins(psi, known[1 - lead], sources[1 - lead]):
@@ -102,10 +101,9 @@ def roles(psi: Likelihood, sources: Sequence[Source]) -> Roles:
     if not lead:
         return Roles(0, psi, "rho2" if known[1] else None)
     own = {_EXCHANGED.get(name, name): each for name, each in psi.measurements.items() if name not in sources[0].size}
-    correlation = Correlation(tuple(_EXCHANGED.get(n, n) for n in psi.correlation.names), psi.correlation.matrix)
     chain = psi.chain and replace(psi.chain, draws={_EXCHANGED.get(n, n): d for n, d in psi.chain.draws.items()})
     with located("rho2, as the second source's rho"):
-        whole = Likelihood({**sources[1].size, **own}, correlation, chain)
+        whole = Likelihood({**sources[1].size, **own}, psi.correlation.renamed(_EXCHANGED), chain)
         found = Roles(1, whole, next((_EXCHANGED.get(name, name) for name in known[0]), None))
         surplus = set(found.sampled.measurements) - set(found.sampled.require_consistent_exact_values().measurements)
     return found._replace(whole=whole.without(surplus))
@@ -118,10 +116,6 @@ def require_one_einstein_radius(psi: Likelihood) -> None:
             f"--uncertainty mixture needs observables that can all be exact at once, and {first[0]} and rho2 each give "
             "the Einstein radius; leave one out, or use likelihood"
         )
-
-
-def _known(psi: Likelihood, names: Sequence[str]) -> list[str]:
-    return [name for name in names if name in psi.measurements or name in psi.chained]
 
 
 def _pins(psi: Likelihood, names: Sequence[str], source: Source) -> bool:
@@ -147,5 +141,5 @@ def size_error(source: Source) -> float:
     """Roughly that of the logarithm of its size."""
     for size in source.size.values():
         assert not isinstance(size, Limits)
-        return (sigma := getattr(size, "sigma", 0.0)) / math.hypot(size.value, sigma / 2)
+        return size.sigma / math.hypot(size.value, size.sigma / 2)
     return _FROM_LIGHT

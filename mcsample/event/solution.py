@@ -10,20 +10,39 @@ from mcsample.base.geometry import Sky
 from mcsample.event.blend import StatedBlend
 from mcsample.event.companions import StatedCompanion
 from mcsample.event.dust import StatedDust
-from mcsample.event.follow_up import FollowUp
 from mcsample.event.lens import LensOptions
 from mcsample.event.mass_ratio import MassRatio
 from mcsample.event.parameters import HOST_EXPONENT, Prior
 from mcsample.event.photometry import Reading
 from mcsample.event.source import Source
 from mcsample.likelihoods.joint import ASTROMETRY, OBSERVABLES, SOURCE_PRIORS, Likelihood
-from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, Measurement
+from mcsample.likelihoods.measurements import Exact, Limits, Measurement
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.priors.galaxy.sources import Sources, bulge_motion
 from mcsample.priors.stars.orbits import Orbits
 
 _LIKE_MASSES = 0.05  # in ln (1 + q), within which binaries have about the same timescales
 _BRIEF = 5.0  # d: over a hundred times the usual timescale of a third of Earth's mass
+
+
+@dataclass(frozen=True, eq=False)
+class FollowUp:
+    """An event's ``[follow_up]``: what is to be predicted for later images.
+
+    Attributes:
+        separation: mas.
+        peak: the event's date as a decimal year, if it has one.
+        dust: the event's, or else the latitude's usual one. None if there are no bands.
+        of_source: whether enough is known of the source to predict its light.
+        observed: the source's calibrated magnitudes that its readings hold only in their dereddened form.
+    """
+
+    bands: tuple[str, ...]
+    separation: float | None
+    peak: float | None
+    dust: StatedDust | None = None
+    of_source: bool = False
+    observed: tuple[Reading, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,12 +139,12 @@ class Solution:
 
         The tail that a wide error has towards zero does not count: ever lighter planets would gather in it.
         """
-        known, chain = self.likelihood.measurements.get("tE"), self.likelihood.chain
+        known, draws = self.likelihood.measurements.get("tE"), self.likelihood.draws
         if known is None:
-            return not (chain and "tE" in chain.draws and chain.draws["tE"].min() > _BRIEF)
+            return not ("tE" in draws and draws["tE"].min() > _BRIEF)
         if isinstance(known, Limits):
             return (known.min or known.max) < _BRIEF
-        reaches_zero = isinstance(known, Gaussian) and known.span(6)[0] <= 0
+        reaches_zero = known.span(6)[0] <= 0
         return known.value < (_BRIEF / 10 if reaches_zero else _BRIEF)
 
     @property
@@ -142,31 +161,25 @@ class Solution:
 
     def constrained(self) -> list[str]:
         """The keys that constrain the lens."""
-        known = {*self.likelihood.measurements, *self.likelihood.chained}
         of_lens = [*(each.name for each in self.lens.readings), *(["mass"] if self.lens.mass else [])]
         others = [f"lens.{key}" for key in of_lens] + [f"blend.{each.name}" for each in self.blend_readings]
         others += [f"companion.{name}" for name in self.likelihood.motion]
-        return [name for name in OBSERVABLES if name in known] + others
+        return [name for name in OBSERVABLES if name in self.likelihood.known] + others
 
     def dimensions(self, normalisation: str) -> set[str]:
         """What two solutions must share for their weights to be compared. At height 1, a Gaussian is like a limit."""
         if self.stated_sources[1:]:  # a second source's light and size have no units in the weight
             return replace(self, stated_sources=(self.source,)).dimensions(normalisation)
         psi = self.likelihood
+        forms = {name: psi.measurements.get(name) for name in (*OBSERVABLES, *psi.motion) if name in psi.known}
         if normalisation == "peak":
-            shared = {f"an exact {name}" for name in psi.having(Exact) if name in OBSERVABLES}
+            shared = {f"an exact {name}" for name, known in forms.items() if isinstance(known, Exact)}
         else:
-            shared = {f"a value of {name}" for name in psi.valued if name in OBSERVABLES}
-            shared |= psi.chain.prior_forms if psi.chain else set()
-        for name in psi.motion:
-            known = psi.measurements.get(name)
-            if normalisation == "peak" and isinstance(known, Exact):
-                shared.add(f"an exact {name}")
-            elif normalisation != "peak" and not isinstance(known, Limits):
-                shared.add(f"a value of {name}")
+            shared = {f"a value of {name}" for name, known in forms.items() if not isinstance(known, Limits)}
+            shared |= psi.chain.prior.departures if psi.chain else set()
         for table, readings in self.readings.items():
             for reading in readings:
-                kind = "a limit on" if isinstance(reading.measurement, Limits) else "a value of"
+                kind = "a limit on" if reading.is_limit else "a value of"
                 shared.add(f"{kind} {table}.{reading.name}")
         shared |= {f"the band {band}" for band in self.bands}
         optional = {

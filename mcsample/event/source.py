@@ -96,12 +96,10 @@ class Source:
     @cached_property
     def stars_at_any_parallax(self) -> Sources:
         known = self.distance or Limits(0.0, math.inf)
-        if isinstance(known, Limits):
-            return Sources(self.population, known.min, known.max, self.gamma, self.motion, tie=self.tie)
-        if isinstance(known, Exact):
-            return Sources(self.population, known.value, known.value, None, self.motion, tie=self.tie)
         nearest, farthest = map(float, known.span(_REACH))
-        return Sources(self.population, max(nearest, 0.0), farthest, None, self.motion, known.density, tie=self.tie)
+        gamma = self.gamma if isinstance(known, Limits) else None
+        density = known.density if isinstance(known, Gaussian) else None
+        return Sources(self.population, max(nearest, 0.0), farthest, gamma, self.motion, density, tie=self.tie)
 
     def rounded(self) -> dict[str, Hashable]:
         """By key, roughly, all that bears on the timescales of its events. The size does not."""
@@ -127,9 +125,8 @@ class Source:
         if "distance" in keys:
             pooled = replace(pooled, distance=_pooled_distance([each.distance for each in alike if each.distance]))
         if "parallax" in keys:
-            values, sigmas = np.array([(each.parallax.value, each.parallax.sigma) for each in alike if each.parallax]).T
-            width = math.sqrt(values.var() + np.mean(sigmas**2))
-            pooled = replace(pooled, parallax=Gaussian(float(values.mean()), width, width, signed=True))
+            mean, width = _mean_and_width([each.parallax for each in alike if each.parallax])
+            pooled = replace(pooled, parallax=Gaussian(mean, width, width, signed=True))
         if "proper_motion" in keys:
             means, covariances = map(np.array, zip(*(each.motion for each in alike if each.motion), strict=True))
             motion = means.mean(axis=0), covariances.mean(axis=0) + np.cov(means.T, ddof=0)
@@ -138,7 +135,7 @@ class Source:
         for own in (each for each in first.readings if each.name in keys):
             known = [each.measurement for source in alike for each in source.readings if each.name == own.name]
             readings[own.name] = replace(own, measurement=_pooled_magnitude(known))
-        in_order = sorted(readings.values(), key=lambda each: isinstance(each.measurement, Limits))
+        in_order = sorted(readings.values(), key=lambda each: each.is_limit)
         return replace(pooled, readings=tuple(in_order))
 
 
@@ -163,11 +160,15 @@ def _pooled_magnitude(known: Sequence[Measurement]) -> Measurement:
 def _pooled_distance(known: Sequence[Measurement]) -> Measurement:
     if len(set(known)) == 1:
         return known[0]
-    values = np.array([each.value for each in known if not isinstance(each, Limits)])
-    if not values.size:
+    if not (valued := [each for each in known if not isinstance(each, Limits)]):
         return _median_limits(known)
-    width = math.sqrt(values.var() + np.mean([each.sigma**2 if isinstance(each, Gaussian) else 0 for each in known]))
-    return Gaussian(float(values.mean()), width, width) if width > 1e-3 else Exact(float(values.mean()))
+    mean, width = _mean_and_width(valued)
+    return Gaussian(mean, width, width) if width > 1e-3 else Exact(mean)
+
+
+def _mean_and_width(known: Sequence[Exact | Gaussian]) -> tuple[float, float]:
+    values = np.array([each.value for each in known])
+    return float(values.mean()), math.sqrt(values.var() + np.mean([each.sigma**2 for each in known]))
 
 
 def _of_parallax(parallax: Gaussian, besides: Callable[[Array], Array] | None, distance: Array) -> Array:
@@ -193,10 +194,7 @@ def parse_source(spec: Spec, sky: Sky) -> Source:
 def _parse_parallax(entry: object, distance: Measurement | None) -> tuple[Measurement | None, Gaussian | None]:
     """The distance and the parallax. One that is exact, or has limits, is a distance."""
     known = parse_measurement(entry, "source.parallax", signed=True)
-    if isinstance(known, Gaussian):
-        least, most = map(float, known.span(_REACH))
-    else:
-        least, most = (known.min, known.max) if isinstance(known, Limits) else (known.value, known.value)
+    least, most = map(float, known.span(_REACH))
     if most <= 0 or least > _NEAREST_STAR:
         raise InputError("source.parallax: no star has such a parallax; check its sign and its error, which are in mas")
     if isinstance(known, Gaussian):
@@ -218,9 +216,9 @@ def with_chain(source: Source, chain: Chain | None, sky: Sky) -> Source:
         if source.motion:
             raise InputError("source.proper_motion is given both in the chain and apart from it; keep one")
         (mean, covariance), turn = _moments(chain, SOURCE_MOTION), sky.to_north_east.T
-        source = replace(source, motion=(turn @ mean, turn @ covariance @ turn.T))
         own = {name: Gaussian(mu, 1.0, 1.0, signed=True) for name, mu in zip(SOURCE_MOTION, mean, strict=True)}
-        source = replace(source, tie=Tie(own, turn, np.zeros((2, 2))))  # each draw's is exact
+        tie = Tie(own, turn, np.zeros((2, 2)))  # each draw's is exact
+        source = replace(source, motion=(turn @ mean, turn @ covariance @ turn.T), tie=tie)
     return source
 
 

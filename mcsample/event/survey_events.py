@@ -97,9 +97,8 @@ def parse_rows(survey: Sample) -> SurveyRows:
             if isinstance(tE, SoftLimits):
                 raise InputError("a survey's limits on tE take no error")
             if survey.limits.min <= central(tE) <= survey.limits.max:
-                within.append(
-                    SurveyEvent(row.name, row.place, row.field, whole_event(survey, row), selection, row.weight)
-                )
+                whole = whole_event(survey, row)
+                within.append(SurveyEvent(row.name, row.place, row.field, whole, selection, row.weight))
             else:
                 outside.append(tE)
         except InputError as error:

@@ -7,7 +7,6 @@ gives. A lens that was resolved, or a blend in sharper images, does not.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -25,22 +24,17 @@ CALIBRATED, SOURCE = "calibrated", "source"
 _SHARP = 200.0  # mas. Of the light curves, only Roman's resolve stars that are closer
 
 
-class OnOneScale(NamedTuple):
-    """The sources' readings, entries to lay over ``[blend]``, and the dust that serves those and the lens's."""
-
-    source: tuple[Reading, ...]
-    blend: Json
-    dust: StatedDust
-
-
 def on_one_scale(
     spec: Spec, dust: StatedDust, source: tuple[Reading, ...], others: Mapping[str, Sequence[Reading]]
-) -> OnOneScale:
+) -> tuple[tuple[Reading, ...], Json, StatedDust]:
     """All light on the scale of the lens's, which is calibrated unless the event says otherwise.
 
     Args:
         dust: on the source's scale.
         others: the readings of ``lens`` and ``blend``.
+
+    Returns:
+        The sources' readings, entries to lay over ``[blend]``, and the dust that serves those and the lens's.
     """
     stated = {table: spec[table]["zero_point"] for table in others if "zero_point" in spec.get(table, {})}
     layer = dust.dust
@@ -51,11 +45,11 @@ def on_one_scale(
             for table in stated
             if stated[table] == SOURCE and others[table]
         ]
-        return OnOneScale(source, {}, replace(dust, warnings=dust.warnings + idle))
+        return source, {}, replace(dust, warnings=dust.warnings + idle)
     scale = {table: stated.get(table) or _usual(table, own, spec) for table, own in tied.items()}
     notes, warnings = [], []
     for table, own in ((table, own) for table, own in tied.items() if own):
-        names = ", ".join(f"{table}.{each.name}" for each in own)
+        names = ", ".join(each.key for each in own)
         if scale[table] == CALIBRATED:
             if table not in stated and (dust.assumed or any(_is_instrumental(each, layer) for each in own)):
                 raise InputError(
@@ -69,7 +63,7 @@ def on_one_scale(
     dust = replace(dust, warnings=dust.warnings + warnings, notes=dust.notes + notes)
     if scale["lens"] == SOURCE:
         blend = {each.name: _moved(each, layer, 1) for each in tied["blend"] if scale["blend"] == CALIBRATED}
-        return OnOneScale(source, blend, dust)
+        return source, blend, dust
     # For a blend alone, the error of the zero point stays with the dust's, which cancels it at the clump's distance.
     alone = bool(tied["blend"] and scale["blend"] == SOURCE and not tied["lens"])
     blend = {each.name: _moved(each, layer, -1, exact=alone) for each in tied["blend"] if scale["blend"] == SOURCE}
@@ -80,7 +74,7 @@ def on_one_scale(
         for each in source
     )
     on_scale = replace(layer, offset=layer.extinction) if alone else layer.calibrated
-    return OnOneScale(source, blend, replace(dust, dust=on_scale))
+    return source, blend, replace(dust, dust=on_scale)
 
 
 def _is_tied(reading: Reading, layer: Dust) -> bool:
@@ -92,7 +86,7 @@ def _usual(table: str, readings: Sequence[Reading], spec: Spec) -> str:
         romans = all(BAND_DATA[band].of == "Roman" for each in readings for band in each.bands)
         return SOURCE if romans or spec["blend"].get("radius", math.inf) >= _SHARP else CALIBRATED
     # A paper that gives I beside I0, and only a limit on the lens, has that limit from its fit's blend.
-    from_the_fit = readings and not spec.get("clump") and all(isinstance(each.measurement, Limits) for each in readings)
+    from_the_fit = readings and not spec.get("clump") and all(each.is_limit for each in readings)
     return SOURCE if from_the_fit else CALIBRATED
 
 
@@ -123,9 +117,9 @@ def _moved(reading: Reading, layer: DustOnScale, sign: int, *, exact: bool = Fal
     """The reading's entry with the zero point added or taken off, and with its error too unless that is ``exact``."""
     (shift, error), known = _zero_point(reading, layer), reading.measurement
     if isinstance(known, Limits):
-        values, own = {"min": known.stated.min, "max": known.stated.max}, getattr(known, "error", 0.0)
+        values, own = {"min": known.stated.min, "max": known.stated.max}, known.error
     else:
-        values, own = {"value": known.value}, getattr(known, "sigma", 0.0)
+        values, own = {"value": known.value}, known.sigma
     entry = {part: value + sign * shift for part, value in values.items() if math.isfinite(value)}
     sigma = own if exact else math.hypot(own, error)
     return entry | {"sigma": sigma} if sigma else entry.get("value", entry)

@@ -303,9 +303,9 @@ def _positions(offset: Array, variance: Array) -> tuple[Array, Array]:
 def _extent(measured: Measurement) -> tuple[float, float, float]:
     """The blend's magnitude, its error, and by how many magnitudes it can be brighter."""
     if not isinstance(measured, Limits):
-        error = max(getattr(measured, "sigma", 0.0), _LEAST_ERROR)
+        error = max(measured.sigma, _LEAST_ERROR)
         return measured.value, error, _REACH * error
-    half, error = (measured.stated.max - measured.stated.min) / 2, max(getattr(measured, "error", 0.0), _LEAST_ERROR)
+    half, error = (measured.stated.max - measured.stated.min) / 2, max(measured.error, _LEAST_ERROR)
     half = half if half < math.inf else 0.0
     return measured.stated.min + half, half + error, half + _REACH * error
 

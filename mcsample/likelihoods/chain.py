@@ -38,10 +38,6 @@ class Chain:
     fitted: Array | None = None
 
     @property
-    def prior_forms(self) -> frozenset[str]:
-        return self.prior.departures
-
-    @property
     def undivided(self) -> Galactic | None:
         """The Galactic prior, while it is still in the weights. It takes a model to work it out."""
         galactic = self.prior.galactic

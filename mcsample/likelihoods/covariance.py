@@ -22,6 +22,9 @@ class Correlation:
     def of(self, names: list[str]) -> "Correlation":
         return Correlation(tuple(names), self.among(names))
 
+    def renamed(self, names: Mapping[str, str]) -> "Correlation":
+        return Correlation(tuple(names.get(name, name) for name in self.names), self.matrix)
+
 
 def parse_correlation(spec: Spec, entries: Spec) -> tuple[Correlation, Spec]:
     """The event's correlation, and its raw ``entries`` with the sigmas that a covariance supplies filled in."""

@@ -222,9 +222,9 @@ def _galactic(stated: object, key: str, columns: tuple[str, ...]) -> tuple[Galac
         return Galactic(columns, density=stated), []
     key = f"{key}.{GALACTIC}"
     settings = checked(table_of((*_SETTINGS, AT_DRAWS)), stated, key)
-    if "log_density" in settings:
-        idle = [f"{key}.{name} is not used, since log_density is given" for name in settings if name != "log_density"]
-        return Galactic(columns, at_draws=finite_column(settings["log_density"], f"{key}.log_density")), idle
+    if AT_DRAWS in settings:
+        idle = [f"{key}.{name} is not used, since {AT_DRAWS} is given" for name in settings if name != AT_DRAWS]
+        return Galactic(columns, at_draws=finite_column(settings[AT_DRAWS], f"{key}.{AT_DRAWS}")), idle
     if isinstance(efficiency := settings.get("efficiency"), Mapping):
         checked(table_of(("tE", "efficiency"), ("tE", "efficiency")), efficiency, f"{key}.efficiency")
     elif efficiency is not None and not callable(efficiency):

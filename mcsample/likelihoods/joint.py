@@ -25,21 +25,8 @@ from mcsample.likelihoods.chain import Chain
 from mcsample.likelihoods.covariance import Correlation
 from mcsample.likelihoods.measurements import Exact, Gaussian, Limits, Measurement
 
-OBSERVABLES = (
-    "tE",
-    "piE",
-    *PARALLAXES[0],
-    *PARALLAXES[1],
-    "thetaE",
-    "rho",
-    "tstar",
-    "rho2",
-    "mu_rel",
-    "mu_hel_N",
-    "mu_hel_E",
-    "mu_hel",
-    "direction",
-)
+_PARALLAX = ("piE", *PARALLAXES[0], *PARALLAXES[1])
+OBSERVABLES = ("tE", *_PARALLAX, "thetaE", "rho", "tstar", "rho2", "mu_rel", *MOTION, "mu_hel", "direction")
 SOURCE_PRIORS = ("DS", "theta_star", "R_star")
 ASTROMETRY = ("source_parallax", *SOURCE_MOTION)  # the source's. Its motion is here only in a chain
 OF_COMPANION = (*COMPANION, *ORBITAL_RATES)
@@ -65,15 +52,24 @@ class Likelihood:
         """The measurements of one form, the companion's aside."""
         return {name: m for name, m in self.measurements.items() if isinstance(m, form) and name not in OF_COMPANION}
 
+    @property
+    def draws(self) -> Mapping[str, Array]:
+        """The chain's columns, if there is one."""
+        return self.chain.draws if self.chain else {}
+
+    @cached_property
+    def known(self) -> frozenset[str]:
+        """The names of all that is measured, in the chain or apart from it."""
+        return frozenset({*self.measurements, *self.draws})
+
     @cached_property
     def chained(self) -> list[str]:
-        return [name for name in (self.chain.draws if self.chain else ()) if name not in OF_COMPANION]
+        return [name for name in self.draws if name not in OF_COMPANION]
 
     @cached_property
     def motion(self) -> list[str]:
         """What is measured of the companion's orbital motion. A factor weighs it, and ``log_density`` does not."""
-        known = {*self.measurements, *(self.chain.draws if self.chain else ())}
-        return [name for name in ORBITAL_RATES if name in known]
+        return [name for name in ORBITAL_RATES if name in self.known]
 
     @cached_property
     def valued(self) -> list[str]:
@@ -88,7 +84,7 @@ class Likelihood:
     @cached_property
     def parallax(self) -> tuple[str, str]:
         """The names of the two components, of which one or both may be measured."""
-        return PARALLAXES[any(name in self.measurements or name in self.chained for name in PARALLAXES[1])]
+        return PARALLAXES[any(name in self.known for name in PARALLAXES[1])]
 
     @cached_property
     def lone_component(self) -> str | None:
@@ -128,7 +124,7 @@ class Likelihood:
         if self.chain and name in self.chain.draws:
             return math.sqrt(self.chain.weights @ self.chain.draws[name] ** 2)
         known = self.measurements[name]
-        return 0.0 if isinstance(known, Limits) else math.hypot(known.value, getattr(known, "sigma", 0.0) / 2)
+        return 0.0 if isinstance(known, Limits) else math.hypot(known.value, known.sigma / 2)
 
     def conditional(self, name: str, given: Mapping[str, Numeric]) -> Gaussian:
         """The Gaussian of ``name``, once the quantities that it is correlated with have the ``given`` values."""
@@ -195,5 +191,4 @@ class Likelihood:
                     f"observed.{name} is exactly {exact[name].value:g}, but the other exact values make it "
                     f"{implied:.5g}; leave one out, or give them errors"
                 )
-        kept = {name: known for name, known in self.measurements.items() if name not in surplus}
-        return Likelihood(kept, self.correlation, self.chain) if surplus else self
+        return self.without(surplus) if surplus else self

@@ -20,6 +20,10 @@ _FINEST = 1e-9  # of the value: a smaller error would be lost in rounding
 @dataclass(frozen=True)
 class Exact:
     value: float
+    sigma = 0.0
+
+    def span(self, sigmas: float) -> tuple[float, float]:
+        return self.value, self.value
 
 
 @dataclass(frozen=True)
@@ -37,8 +41,11 @@ class Gaussian:
 
     def deviation(self, values: Numeric) -> Array:
         """In units of the width on that side."""
-        offset = np.subtract(values, self.value)
+        offset = self._offset(values)
         return offset / (self.plus if self.plus == self.minus else np.where(offset > 0, self.plus, self.minus))
+
+    def _offset(self, values: Numeric) -> Array:
+        return np.subtract(values, self.value)
 
     def log_density(self, values: Numeric) -> Array:
         return -0.5 * self.deviation(values) ** 2
@@ -93,9 +100,8 @@ class LogGaussian(Gaussian):
     def ln_centre(self) -> Numeric:
         return math.log(self.value) + self.shift
 
-    def deviation(self, values: Numeric) -> Array:
-        offset = (np.log(values) - self.ln_centre) * self.value
-        return offset / (self.plus if self.plus == self.minus else np.where(offset > 0, self.plus, self.minus))
+    def _offset(self, values: Numeric) -> Array:
+        return (np.log(values) - self.ln_centre) * self.value
 
     def span(self, sigmas: float) -> tuple[Numeric, Numeric]:
         reach = sigmas / self.value
@@ -117,6 +123,10 @@ class LogGaussian(Gaussian):
 class Limits:
     min: float
     max: float
+    error = 0.0  # of each end
+
+    def span(self, sigmas: float) -> tuple[float, float]:
+        return self.min, self.max
 
     def log_density(self, values: Array) -> Array:
         # The slack keeps an exact value that sits on a limit inside it.
@@ -255,7 +265,7 @@ def central(known: Measurement) -> float:
 
 def spread(known: Measurement) -> float:
     """The error of a value, or a third of the range between two limits."""
-    return (known.max - known.min) / 3 if isinstance(known, Limits) else getattr(known, "sigma", 0.0)
+    return (known.max - known.min) / 3 if isinstance(known, Limits) else known.sigma
 
 
 def quantile_of(known: Measurement, probability: Array) -> Array:

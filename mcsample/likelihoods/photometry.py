@@ -63,11 +63,11 @@ def match(prediction: Prediction, observations: Iterable[Measurement]) -> Match:
     for observed in observations:
         mean, variance = prediction.mean[0], prediction.covariance[0, 0]
         if isinstance(observed, Limits):
-            cut = _Cut(observed.stated, mean, variance + getattr(observed, "error", 0.0) ** 2)
+            cut = _Cut(observed.stated, mean, variance + observed.error**2)
             total, misfit = total + cut.log_share, misfit + np.minimum(cut.high, 0) ** 2
             pull, narrowing = cut.moments() if len(prediction.mean) > 1 else (mean, None)
         else:
-            narrowing = 1 / (variance + getattr(observed, "sigma", 0.0) ** 2)
+            narrowing = 1 / (variance + observed.sigma**2)
             offset = observed.value - mean
             pull = offset * narrowing
             squared = offset * pull
@@ -98,7 +98,7 @@ def draw(prediction: Prediction, observations: Sequence[Measurement], uniforms: 
     for row, observed in enumerate(observations[:valued], start=len(limits)):
         assert not isinstance(observed, Limits)
         link = prediction.covariance[row].copy()
-        gain = link / (link[row] + getattr(observed, "sigma", 0.0) ** 2)
+        gain = link / (link[row] + observed.sigma**2)
         prediction.mean[...] += gain * (observed.value - prediction.mean[row])
         prediction.covariance[...] -= link * gain[:, None]
     drawn = np.empty_like(prediction.mean)

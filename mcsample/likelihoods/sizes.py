@@ -40,9 +40,8 @@ class UncertainSize:
         """(n,) ∫ p(size) Ψ(scale × size) d size. An exact value is a δ-function, and a Gaussian has height 1."""
         if isinstance(measured, Exact):
             at = self._variable(measured.value / scale)
-            return np.exp(-0.5 * self._deviation(at) ** 2) / (
-                self.area * (measured.value if self.logarithmic else scale)
-            )
+            jacobian = measured.value if self.logarithmic else scale
+            return np.exp(-0.5 * self._deviation(at) ** 2) / (self.area * jacobian)
         nodes, weights = _rule(_NODES if isinstance(measured, Gaussian) or type(measured) is Limits else _ROUGH_NODES)
         low, high = self._range(measured, scale)
         values = np.exp(self._log_product(measured, scale, low + (high - low) * (nodes[:, None] + 1) / 2))
@@ -62,8 +61,7 @@ class UncertainSize:
 
     def _range(self, measured: Gaussian | Limits, scale: Array) -> tuple[Array, Array]:
         """Where both the prior and Ψ count. If they are at odds, it is the end of Ψ that is nearer to the prior."""
-        ends = (measured.min, measured.max) if isinstance(measured, Limits) else measured.span(_MEASURED_REACH)
-        low, high = (self._variable(np.maximum(end, 1e-100) / scale) for end in ends)
+        low, high = (self._variable(np.maximum(end, 1e-100) / scale) for end in measured.span(_MEASURED_REACH))
         reach = np.sqrt(self._deviation(np.clip(self.centre, low, high)) ** 2 + _PRIOR_REACH**2)
         return np.maximum(low, self.centre - reach * self.minus), np.minimum(high, self.centre + reach * self.plus)
 
