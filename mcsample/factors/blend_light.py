@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import cache, cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from mcsample.base.errors import InputError
 from mcsample.base.lenses import Lenses
 from mcsample.event.photometry import ADVICE, misfit_limit
 from mcsample.event.solution import Solution
-from mcsample.factors.factor import Added, Factor
+from mcsample.factors.factor import Added, Factor, drawn_together
 from mcsample.factors.lens_stars import BLOCK, LN_TYPICAL_DENSITY, Bodies, LensStars, Systems, log_sum, pick, shares
 from mcsample.factors.neighbours import neighbours, source_companion
 from mcsample.likelihoods.blend import OFFSET, WITH_SKY, Blend, on_offsets
@@ -116,9 +116,8 @@ class BlendLight(Factor):
         return float(self.blend.log_density(self._no_light(), by_case=False)[0, 0])
 
     def quantities(self, lenses: Lenses, members: Members, uniforms: Iterator[Array]) -> Added:
-        drawn = cache(lambda: self._draw(self.stars.systems(lenses, members), uniforms))
         names = [*(f"{band}_lens" for band in self.stars.named), ORIGIN]
-        return {name: partial(lambda name: drawn()[name], name) for name in names}
+        return drawn_together(names, lambda: self._draw(self.stars.systems(lenses, members), uniforms))
 
     def doubts(self, lenses: Lenses, members: Members, weights: Array) -> list[str]:
         step, name, found = len(weights) // 1000 + 1, self.galaxy.name, []

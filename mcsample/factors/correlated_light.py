@@ -27,8 +27,8 @@ class CorrelatedLight(SourceLight):
     sight holds the selection with no regard to the observables, which this factor replaces.
     """
 
-    def __init__(self, solution: Solution, galaxy: Galaxy) -> None:
-        super().__init__(solution, galaxy)
+    def __init__(self, solution: Solution, galaxy: Galaxy, lead: int = 0) -> None:
+        super().__init__(solution, galaxy, lead)
         assert solution.dust
         psi, self._names, readings = solution.likelihood, solution.source.light_follows, solution.source_readings
         self._measured, n = [psi.conditional(name, {}) for name in self._names], len(self._names)

@@ -18,7 +18,7 @@ _HEAVIEST_PLANET = 0.013  # M☉, above which deuterium burns
 def against_planets(solution: Solution, hosts: bool) -> list[str]:
     """Each reason why the lens is no free-floating planet, whatever the model. ``hosts`` is as in ``Problem``."""
     mass = solution.lens.mass
-    causes = _light(solution) + (["lens.mass"] if mass and mass.stated.min > _HEAVIEST_PLANET else [])
+    causes = against_darkness(solution) + (["lens.mass"] if mass and mass.stated.min > _HEAVIEST_PLANET else [])
     if not hosts:
         return causes
     return [*causes, "the lens's companion" if solution.orbits else "the law of hosts"]
@@ -30,7 +30,7 @@ def ruled_out(solution: Solution, galaxy: Galaxy, hosts: bool) -> str:
     if PLANET in classes and (causes := against_planets(solution, hosts)):
         found.append(f"free-floating planets are ruled out by {' and '.join(causes)}")
     # A remnant can have a companion that shines.
-    causes = [] if solution.orbits else _light(solution)
+    causes = [] if solution.orbits else against_darkness(solution)
     causes += [] if solution.lens.remnants else ["remnants = false"]
     if classes & set(REMNANT_CLASSES) and causes:
         found.append(f"remnants are ruled out by {' and '.join(causes)}")
@@ -40,7 +40,7 @@ def ruled_out(solution: Solution, galaxy: Galaxy, hosts: bool) -> str:
     return sentence
 
 
-def _light(solution: Solution) -> list[str]:
+def against_darkness(solution: Solution) -> list[str]:
     """Any reading but a limit on how bright the lens can be."""
     seen = [
         f"lens.{reading.name}"

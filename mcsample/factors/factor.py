@@ -1,8 +1,9 @@
 """Factors on the event rate: whatever weighs a lens besides the Galaxy and the light curve."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
@@ -21,6 +22,12 @@ def uniform_arrays(rng: np.random.Generator, size: int) -> Iterator[Array]:
     """The ``uniforms`` of ``Factor.quantities``."""
     while True:
         yield np.maximum(rng.random(size), 1e-17)
+
+
+def drawn_together(names: Iterable[str], draw: Callable[[], Mapping[str, Array] | Lenses]) -> Added:
+    """Quantities that all come from one call of ``draw``, which waits until the first is asked for."""
+    drawn = cache(draw)
+    return {name: partial(lambda name: drawn()[name], name) for name in names}
 
 
 class Factor:

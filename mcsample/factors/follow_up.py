@@ -36,7 +36,7 @@ def predictions(
         return added
     stars = LensStars(dusty := replace(solution, dust=asked.dust), galaxy)
     if not solution.dust:  # or else a factor gives the lens's magnitudes, in all of ``Solution.bands``
-        added |= LensLight(dusty, galaxy, stars).quantities(lenses, members, uniform_arrays(for_lens, n))
+        added |= LensLight(dusty, stars).quantities(lenses, members, uniform_arrays(for_lens, n))
     if not asked.of_source:
         return added
     of_lens = {band: {**known, **added}[f"{band}_lens"] for band in asked.bands}

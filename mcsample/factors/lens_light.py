@@ -1,7 +1,6 @@
 """The lens's own light, as a factor on the rate and as a prediction."""
 
 from collections.abc import Iterator
-from functools import cache, partial
 
 import numpy as np
 
@@ -9,11 +8,11 @@ from mcsample.base.constants import Array, Numeric
 from mcsample.base.lenses import Lenses
 from mcsample.event.photometry import ADVICE, misfit_limit
 from mcsample.event.solution import Solution
-from mcsample.factors.factor import Added, Factor
+from mcsample.factors.factor import Added, Factor, drawn_together
 from mcsample.factors.lens_stars import BLOCK, LN_TYPICAL_DENSITY, Bodies, LensStars, Systems, log_sum, pick, shares
 from mcsample.likelihoods.measurements import Limits, SoftLimits
 from mcsample.likelihoods.photometry import draw, match
-from mcsample.priors.galaxy.model import Galaxy, Members
+from mcsample.priors.galaxy.model import Members
 from mcsample.priors.stars.mass_luminosity import PHASES
 
 
@@ -25,8 +24,8 @@ class LensLight(Factor):
 
     precise = False
 
-    def __init__(self, solution: Solution, galaxy: Galaxy, stars: LensStars) -> None:
-        self.stars, self.galaxy_name, readings = stars, galaxy.name, solution.lens.readings
+    def __init__(self, solution: Solution, stars: LensStars) -> None:
+        self.stars, readings = stars, solution.lens.readings
         self.observed = [reading.measurement for reading in readings]
         self.seen = tuple(reading.name for reading in readings)
         self._limit = misfit_limit(readings)
@@ -45,9 +44,8 @@ class LensLight(Factor):
         return LN_TYPICAL_DENSITY * any(not isinstance(each, Limits) for each in self.observed)
 
     def quantities(self, lenses: Lenses, members: Members, uniforms: Iterator[Array]) -> Added:
-        stars = self.stars
-        drawn = cache(lambda: self._draw(stars.systems(lenses, members), uniforms))
-        return {f"{band}_lens": partial(lambda band: drawn()[band], band) for band in stars.named}
+        names = [f"{band}_lens" for band in self.stars.named]
+        return drawn_together(names, lambda: self._draw(self.stars.systems(lenses, members), uniforms))
 
     def doubts(self, lenses: Lenses, members: Members, weights: Array) -> list[str]:
         if not self.observed:
@@ -56,16 +54,16 @@ class LensLight(Factor):
         systems = self.stars.systems(lenses.rows(some), members.take(some))
         terms, misfits = self._ways(systems, self.stars.bodies(systems), np.arange(len(systems.DL)))
         parts = weights[some] * shares(terms)
-        keys, found = ", ".join(f"lens.{band}" for band in self.seen), []
-        if (parts * misfits).sum() > self._limit * parts.sum():
-            found.append(
-                f"no star of {self.galaxy_name} that suits the other observables has the lens's light ({keys}). "
-                f"{ADVICE}, and that the light is the lens's own"
-            )
-        return found
+        if not (parts * misfits).sum() > self._limit * parts.sum():
+            return []
+        keys = ", ".join(f"lens.{band}" for band in self.seen)
+        return [
+            f"no star of {self.stars.galaxy.name} that suits the other observables has the lens's light ({keys}). "
+            f"{ADVICE}, and that the light is the lens's own"
+        ]
 
     def _draw(self, systems: Systems, uniforms: Iterator[Array]) -> dict[str, Array]:
-        """Each lens's true magnitudes by band, given what was observed."""
+        """Each lens's true magnitudes, given what was observed."""
         stars = self.stars
         bands = (*self.seen, *(band for band in stars.named if band not in self.seen))
         soft = sum(isinstance(each, SoftLimits) for each in self.observed)
@@ -79,7 +77,7 @@ class LensLight(Factor):
             lit = slice(None) if (shines := bodies.lit[0] | bodies.lit[1]).all() else shines.nonzero()[0]
             predicted = stars.predict(bands, some, bodies, lit, way[lit])
             magnitudes[:, block][:, lit] = draw(predicted, self.observed, (each[block][lit] for each in randoms))
-        return dict(zip(bands, magnitudes, strict=True))
+        return {f"{band}_lens": row for band, row in zip(bands, magnitudes, strict=True)}
 
     def _evolving(self, bodies: Bodies) -> Array:
         """The systems whose heaviest star may have left the main sequence. The others shine in the first way alone."""

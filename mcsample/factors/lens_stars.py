@@ -12,6 +12,7 @@ from mcsample.base.constants import Array
 from mcsample.base.lenses import PLANETARY, Lenses, lighter_bodies
 from mcsample.event.photometry import Reading, band_weights
 from mcsample.event.solution import Solution
+from mcsample.factors.exclusions import against_darkness
 from mcsample.likelihoods.measurements import Limits
 from mcsample.likelihoods.photometry import Prediction
 from mcsample.priors.galaxy.model import Galaxy, Members
@@ -54,7 +55,7 @@ class Bodies(NamedTuple):
 
     places: tuple[Place, ...]
     lit: tuple[Array, Array]
-    others_lit: tuple[Array, ...] = ()
+    others_lit: tuple[Array, ...]
 
 
 class LensStars:
@@ -67,16 +68,14 @@ class LensStars:
 
     def __init__(self, solution: Solution, galaxy: Galaxy) -> None:
         assert solution.dust
-        self.dust, self.named, readings = solution.dust.dust, solution.bands, solution.lens.readings
-        self._seen = tuple(reading.name for reading in readings)
+        dust, self.named = solution.dust.dust, solution.bands
+        self.galaxy, self.dust, self._seen = galaxy, dust, tuple(each.name for each in solution.lens.readings)
         self.populations = tuple(population.stars for population in galaxy.populations)
         self._entry, self._living = _entry_and_life(galaxy)
         q = solution.mass_ratio
         self.ratio, self._lighter, self.is_binary = q.typical, q.lighter, max(q.lighter) > PLANETARY
-        self.galaxy, dust = galaxy, self.dust
         self._dimming = cache(lambda bands: dust.seen_in(np.array([band_weights(band) for band in bands])))
-        limits = [reading.measurement for reading in readings]
-        self.may_be_dark = all(isinstance(each, Limits) and each.max == math.inf for each in limits)
+        self.may_be_dark = not against_darkness(solution)
         self.needs_a_star = not self.may_be_dark and self.ratio < _DARK_COMPANION and not q.varies
 
     @cached_property

@@ -36,7 +36,7 @@ def neighbours(solution: Solution, galaxy: Galaxy, bands: tuple[str, ...]) -> Ne
     assert solution.blend
     assert solution.dust
     area = math.pi * solution.blend.radius**2
-    return Neighbours(EDGES, *(area * each for each in field_stars(galaxy, solution.sky, solution.dust.dust, bands)))
+    return Neighbours(EDGES, *area * field_stars(galaxy, solution.sky, solution.dust.dust, bands))
 
 
 def source_companion(solution: Solution, galaxy: Galaxy, sources: Sources) -> Array:
@@ -68,9 +68,8 @@ def _loosened(limit: Reading, solution: Solution, galaxy: Galaxy) -> Reading:
         return limit
     magnitude, error = limit.measurement.stated.min, getattr(limit.measurement, "error", 0.0)
     room, chance = 1 - 10 ** (0.4 * _BRIGHTER), np.zeros(len(_BRIGHTER))
-    for flux, plain, with_foreground, _ in unrelated(
-        neighbours(solution, galaxy, (limit.name,)), crowding, magnitude, 1
-    ):
+    stars = neighbours(solution, galaxy, (limit.name,))
+    for flux, plain, with_foreground, _ in unrelated(stars, crowding, magnitude, 1):
         chance += np.interp(room, flux + (flux[1] - flux[0]) / 2, np.cumsum(plain.chance + with_foreground.chance), 0)
     most, least = np.interp(np.array([0.16, 0.84]) * chance[0], chance[::-1], _BRIGHTER[::-1]).tolist()
     if most < _HARDLY:

@@ -11,22 +11,22 @@ from mcsample.factors.selection import (
     ANY_WIDTH,
     BEYOND,
     FLOOR,
+    SIZES,
     Selection,
     Sizes,
     compare,
+    flattened,
     model_error,
     sized_by_optical_colour,
 )
 from mcsample.likelihoods.measurements import Limits
 from mcsample.priors.dust.extinction import Dust
-from mcsample.priors.galaxy.census import SIZE_EDGES
 from mcsample.priors.galaxy.model import Galaxy
 from mcsample.priors.galaxy.pairs import count_pairs, segments
 
 # The correlation of the two stars' departures from the model. It is our own allowance: they share an isochrone's
 # error and a relation of surface brightness, but not their own oddities.
 KINSHIP = 0.5
-_CLASSES = len(SIZE_EDGES) + 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,14 +74,14 @@ def select_pairs(
         np.minimum.at(nearest[which], cell, node.astype(np.int16))
         np.maximum.at(farthest[which], cell, node.astype(np.int16))
     cells, shares = count_pairs(galaxy, stars, nearest, farthest)
-    kind = stars.size[cells[0]] * _CLASSES + stars.size[cells[1]]
+    kind = stars.size[cells[0]] * SIZES + stars.size[cells[1]]
     order = np.argsort(kind, kind="stable")
     distance, node, pair, found = compare(
         sky, readings, dust, reach, stars.mean[row[:, None], cells[star][:, order]], error
     )
 
     # Matches come in order of distance and then of class, so each sum is one row of a sparse matrix.
-    classes, shares = _CLASSES**2, shares[order]
+    classes, shares = SIZES**2, shares[order]
     ends = np.searchsorted(node * classes + kind[order].take(pair), np.arange(len(distance) * classes + 1))
     likelihood = np.exp(found.log_likelihood, dtype=float)
 
@@ -97,15 +97,8 @@ def select_pairs(
         for i, j in [(0, 0), (1, 1), (0, 1)]
     )
     total = number.sum(axis=0)
-    weight, first, width, second, other_width, correlation = (
-        each.astype(np.float32, order="C").reshape(classes, -1)
-        for each in (number / total, mean[0], variance**0.5, mean[1], of_other**0.5, covariance)
-    )
-    return PairSelection(
-        distance,
-        np.log(total),
-        summed(found.misfit, misfit_limit(readings) + BEYOND).sum(axis=0) / total,
-        Sizes(weight, first, width),
-        Sizes(weight, second, other_width),
-        correlation / (width * other_width),
-    )
+    sizes = Sizes(*map(flattened, (number / total, mean[0], variance**0.5)))
+    other = Sizes(sizes.weight, flattened(mean[1]), flattened(of_other**0.5))
+    misfit = summed(found.misfit, misfit_limit(readings) + BEYOND).sum(axis=0) / total
+    correlation = flattened(covariance) / (sizes.width * other.width)
+    return PairSelection(distance, np.log(total), misfit, sizes, other, correlation)

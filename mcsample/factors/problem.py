@@ -63,10 +63,11 @@ class Problem:
         barred = [] if self.solution.lens.remnants else list(REMNANT_CLASSES)
         if self.hosts:
             barred.append(PLANET)
-        counted = (
-            pair for pair in enumerate(self.galaxy.kinds) if self.extrapolated or not pair[1].family.extrapolated
-        )
-        return [index for index, kind in counted if kind.family.lens_class not in barred]
+        return [
+            index
+            for index, (_, family) in enumerate(self.galaxy.kinds)
+            if family.lens_class not in barred and (self.extrapolated or not family.extrapolated)
+        ]
 
     @cached_property
     def sightline(self) -> Sightline:
@@ -134,16 +135,12 @@ def pose(
         if solution.blend and not solution.blend.detected:
             solution = with_blend_as_limits(solution, galaxy)
         if any(each.readings for each in solution.stated_sources):
-            lead, follows = double.lead if double else 0, solution.source.light_follows
-            factors.append(
-                light := CorrelatedLight(solution, galaxy) if follows else SourceLight(solution, galaxy, lead)
-            )
+            kind = CorrelatedLight if solution.source.light_follows else SourceLight
+            light = kind(solution, galaxy, double.lead if double else 0)
+            factors.append(light)
             sources, size = light.sources, light.size
         stars = LensStars(solution, galaxy)
-        if solution.blend:
-            factors.append(BlendLight(solution, galaxy, stars, sources))
-        else:
-            factors.append(LensLight(solution, galaxy, stars))
+        factors.append(BlendLight(solution, galaxy, stars, sources) if solution.blend else LensLight(solution, stars))
         # An ensemble's optical depth counts the dark lenses too.
         luminous = stars.needs_a_star and bool(solution.likelihood.valued)
         guide = stars.mass_guide(solution.lens.readings)
@@ -199,9 +196,8 @@ def _with_parameters(problem: Problem, spread: Spread) -> Problem:
     solution, kinds = problem.solution, problem.kinds
     planetary = problem.hosts and solution.mass_ratio.has_planet
     chances = solution.lens.chances_of_hosting(problem.galaxy)[kinds] if planetary else np.ones(len(kinds))
-    factor = Uncertain(
-        found, solution, problem.sources, dict(zip(kinds, chances, strict=True)), lambda: problem.sightline
-    )
+    weights = dict(zip(kinds, chances, strict=True))
+    factor = Uncertain(found, solution, problem.sources, weights, lambda: problem.sightline)
     return replace(problem, factors=(*problem.factors, factor), uncertain=factor)
 
 

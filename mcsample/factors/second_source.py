@@ -31,7 +31,8 @@ class SecondSource(Factor):
 
     def __init__(self, solution: Solution, roles: Roles, light: SourceLight | None) -> None:
         self.roles, self.light, self.psi, self.name = roles, light, roles.whole, roles.other
-        self.lead, self.other = (solution.stated_sources[index] for index in (roles.lead, 1 - roles.lead))
+        self.sources = solution.stated_sources
+        self.lead, self.other = self.sources[roles.lead], self.sources[1 - roles.lead]
         self.weighs = self.precise = self.name is not None
         self._stated = next(iter(self.other.size.values()), None)
 
@@ -52,12 +53,11 @@ class SecondSource(Factor):
         if self.name not in self.psi.valued:
             return 0.0
         known = self.psi.measurements.get(self.name)
-        return math.log(
-            TYPICAL_DENSITY * (known.area() if isinstance(known, Gaussian) else 1) / self.psi.size(self.name)
-        )
+        area = known.area() if isinstance(known, Gaussian) else 1
+        return math.log(TYPICAL_DENSITY * area / self.psi.size(self.name))
 
     def quantities(self, lenses: Lenses, members: Members, uniforms: Iterator[Array]) -> Added:
-        n, by_source = len(members.source), (self.lead, self.other)[:: -1 if self.roles.lead else 1]
+        n = len(members.source)
 
         @cache
         def sizes() -> tuple[Array, ...]:
@@ -75,7 +75,7 @@ class SecondSource(Factor):
         def quantity(source: int, name: str) -> Array:
             return sizes()[source] * _per_size(lenses, name)
 
-        sized = [index for index, source in enumerate(by_source) if source.size or source.readings]
+        sized = [index for index, source in enumerate(self.sources) if source.size or source.readings]
         return {name: partial(quantity, index, name) for index in sized for name in _NAMES[index]}
 
     def doubts(self, lenses: Lenses, members: Members, weights: Array) -> list[str]:

@@ -27,7 +27,7 @@ ANY_WIDTH = 2.0  # in ln θ★, of that star
 _OPTICAL = {band for band, ratio in zip(BANDS, law(1.0), strict=True) if ratio > 0.8}  # out to F087
 _ROUGH = 0.2  # mag: an infrared magnitude with a larger error tells less of the size than an optical colour does
 _NEAR_SIDE = 0.75  # of the clump's distance, where the bulge begins
-_SIZES = len(SIZE_EDGES) + 1
+SIZES = len(SIZE_EDGES) + 1
 
 
 class Sizes(NamedTuple):
@@ -38,19 +38,11 @@ class Sizes(NamedTuple):
     width: Array
 
     def moments(self, cell: Array, weights: Array) -> tuple[float, float]:
+        """The mean and variance of ln θ★/µas, over sources with ``weights`` that sum to 1."""
         weight, mean, width = (table.astype(float) for table in self)
         share = weight * np.bincount(cell, weights, weight.shape[1])
         centre = float((share * mean).sum())
         return centre, float((share * ((mean - centre) ** 2 + width**2)).sum())
-
-
-class _Sums(NamedTuple):
-    """The stars' summed likelihood, and the same times ln θ★, its square and χ²: (classes, populations, nodes)."""
-
-    number: Array
-    ln_size: Array
-    ln_size_squared: Array
-    misfit: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,10 +93,6 @@ class Selection:
         chosen = (np.cumsum(weight[:-1], axis=0).take(cell, axis=1) < pick).sum(axis=0) * weight.shape[1] + cell
         return mean.take(chosen) + width.take(chosen) * normal
 
-    def size_moments(self, cell: Array, weights: Array) -> tuple[float, float]:
-        """The mean and variance of ln θ★/µas, over sources with ``weights`` that sum to 1."""
-        return self.sizes.moments(cell, weights)
-
     def _position(self, distance: Array) -> Array:
         position = np.sqrt(distance / self.distance[0]) / 2 - 0.5
         return np.fmin(np.fmax(position, 0), len(self.distance) - 1)
@@ -124,12 +112,16 @@ def select(
     error = slack**2 * model_error(seen, by_colour) + stars.blur
     distance, node, cell, found = compare(sky, readings, dust, reach, stars.mean, error)
     sums = _sum_by_population(found, node, cell, len(distance), stars)
-    floor = _Sums(*FLOOR / _SIZES * np.array([1, 0, ANY_WIDTH**2, misfit_limit(readings) + BEYOND]))
-    sums = _Sums(*map(np.add, sums, floor))
-    number, mean = sums.number.sum(axis=0), sums.ln_size / sums.number
-    sizes = sums.number / number, mean, np.sqrt(sums.ln_size_squared / sums.number - mean**2)
-    flat = Sizes(*(table.astype(np.float32, order="C").reshape(_SIZES, -1) for table in sizes))
-    return Selection(distance, np.log(number), sums.misfit.sum(axis=0) / number, flat)
+    floor = FLOOR / SIZES * np.array([1, 0, ANY_WIDTH**2, misfit_limit(readings) + BEYOND])
+    number, ln_size, ln_size_squared, misfit = map(np.add, sums, floor)
+    total, mean = number.sum(axis=0), ln_size / number
+    sizes = number / total, mean, np.sqrt(ln_size_squared / number - mean**2)
+    return Selection(distance, np.log(total), misfit.sum(axis=0) / total, Sizes(*map(flattened, sizes)))
+
+
+def flattened(table: Array) -> Array:
+    """(classes, populations, nodes) as one of the arrays of ``Sizes``."""
+    return table.astype(np.float32, order="C").reshape(len(table), -1)
 
 
 def model_error(seen: tuple[tuple[float, ...], ...], by_colour: bool) -> Array:
@@ -150,11 +142,9 @@ def compare(
     """
     k, nodes = len(readings), int(_NODES * math.sqrt(max(reach / 16, 1)))
     distance = reach * ((np.arange(nodes) + 0.5) / nodes) ** 2
-    shift, covariance = dimming_of(sky, readings, dust, distance)
+    shift, covariance = shift_to(sky, readings, dust, distance)
     rows = np.minimum(np.arange(len(stars)), k)
     shift, covariance = shift[rows], covariance[np.ix_(rows, rows)]
-    shift[:k] += np.outer([sum(reading.weights) for reading in readings], 5 * np.log10(distance) + 10)
-    shift[k:] = np.log(SUN_AT_1_KPC / distance)
     covariance += (error + at_face_value(readings, error))[..., None]
 
     node, cell = _candidates(readings, stars, shift, covariance)
@@ -170,7 +160,15 @@ def sized_by_optical_colour(readings: tuple[Reading, ...]) -> bool:
     return len(optical) > 1 and all(isinstance(each, Limits) or getattr(each, "sigma", 0) > _ROUGH for each in infrared)
 
 
-def dimming_of(sky: Sky, readings: tuple[Reading, ...], dust: Dust, distance: Array) -> tuple[Array, Array]:
+def shift_to(sky: Sky, readings: tuple[Reading, ...], dust: Dust, distance: Array) -> tuple[Array, Array]:
+    """The mean (k + 1, n) and covariance of what takes a star at 10 pc to the readings, and its ln R to ln θ★/µas."""
+    shift, covariance = _dimming(sky, readings, dust, distance)
+    shift[:-1] += np.outer([sum(reading.weights) for reading in readings], 5 * np.log10(distance) + 10)
+    shift[-1] = np.log(SUN_AT_1_KPC / distance)
+    return shift, covariance
+
+
+def _dimming(sky: Sky, readings: tuple[Reading, ...], dust: Dust, distance: Array) -> tuple[Array, Array]:
     """The mean (k + 1, nodes) and covariance of what the dust adds to the readings, and to ln R, which is nothing.
 
     Dereddened light puts a star of the bulge behind the clump's dust, as the paper that gave it assumed. A star in
@@ -241,24 +239,27 @@ def _candidates(readings: tuple[Reading, ...], stars: Array, shift: Array, covar
     return np.divmod(np.flatnonzero(near), stars.shape[1])
 
 
-def _sum_by_population(found: Match, node: Array, cell: Array, nodes: int, stars: StarCells) -> _Sums:
-    """``found`` is for the mean star of each ``cell`` at each ``node``. A population's stars depart from that one."""
+def _sum_by_population(found: Match, node: Array, cell: Array, nodes: int, stars: StarCells) -> tuple[Array, ...]:
+    """The stars' summed likelihood, and the same times ln θ★, its square and χ²: (classes, populations, nodes).
+
+    ``found`` is for the mean star of each ``cell`` at each ``node``. A population's stars depart from that one.
+    """
     from scipy.sparse import csr_array
 
     # Pairs come in order of distance and then of size, so each sum is one row of a sparse matrix.
-    ends = np.searchsorted(node * _SIZES + stars.size.take(cell), np.arange(nodes * _SIZES + 1))
-    matrix = csr_array((np.empty(len(cell)), cell, ends), (nodes * _SIZES, len(stars.size)))
+    ends = np.searchsorted(node * SIZES + stars.size.take(cell), np.arange(nodes * SIZES + 1))
+    matrix = csr_array((np.empty(len(cell)), cell, ends), (nodes * SIZES, len(stars.size)))
 
     def summed(values: Array, by_population: Array) -> Array:
         matrix.data = values
-        return (matrix @ by_population).reshape(nodes, _SIZES, -1).transpose(1, 2, 0)
+        return (matrix @ by_population).reshape(nodes, SIZES, -1).transpose(1, 2, 0)
 
     likelihood, ln_size = np.exp(found.log_likelihood, dtype=float), found.rest.mean[0].astype(float)
     weighted, squared = likelihood * ln_size, likelihood * (ln_size**2 + found.rest.covariance[0, 0])
     share, excess, excess_squared = stars.moments
-    return _Sums(
-        number=summed(likelihood, share),
-        ln_size=summed(weighted, share) + summed(likelihood, excess),
-        ln_size_squared=summed(squared, share) + 2 * summed(weighted, excess) + summed(likelihood, excess_squared),
-        misfit=summed(likelihood * found.misfit, share),
+    return (
+        summed(likelihood, share),
+        summed(weighted, share) + summed(likelihood, excess),
+        summed(squared, share) + 2 * summed(weighted, excess) + summed(likelihood, excess_squared),
+        summed(likelihood * found.misfit, share),
     )

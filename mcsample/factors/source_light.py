@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -13,7 +13,7 @@ from mcsample.base.defaults import DEFAULT_MODEL
 from mcsample.base.lenses import BASE, Lenses
 from mcsample.event.photometry import ADVICE, Reading, misfit_limit
 from mcsample.event.solution import Solution
-from mcsample.factors.factor import Added, Factor
+from mcsample.factors.factor import Added, Factor, drawn_together
 from mcsample.factors.pair_selection import PairSelection, select_pairs
 from mcsample.factors.selection import Selection, select
 from mcsample.likelihoods.measurements import Limits, central
@@ -58,7 +58,6 @@ class SourceLight(Factor):
         self.solution, self.galaxy, self._lead, stated = solution, galaxy, lead, solution.sources
         self._star = solution.stated_sources[lead]
         self._readings = tuple(reading for source in solution.stated_sources for reading in source.readings)
-        self._limit = misfit_limit(self._readings)
         self._every = stated if stated.gamma is None else replace(stated, gamma=2.0)  # light replaces its stand-in
         alike = self._alike(self._readings)
         self.selection, self.slack, chance = alike.selection, alike.slack, alike.chance
@@ -73,7 +72,9 @@ class SourceLight(Factor):
         self.weighs = solution.needs_source_size and not self._star.size
         self.size: tuple[float, float] | None = None
         if self.weighs:
-            mean, variance = self.selection.size_moments(alike.cells.ravel(), alike.number.ravel() / alike.number.sum())
+            mean, variance = self.selection.sizes.moments(
+                alike.cells.ravel(), alike.number.ravel() / alike.number.sum()
+            )
             self.size = mean, math.sqrt(variance)
 
     def _alike(self, readings: tuple[Reading, ...]) -> _Alike:
@@ -118,14 +119,13 @@ class SourceLight(Factor):
         if self.size or self._star.size or self.solution.stated_sources[1:]:
             return {}
 
-        @cache
         def sized() -> Lenses:
             from scipy.special import ndtri
 
             ln_theta = self.selection.ln_size(self.cells(lenses, members), next(uniforms), ndtri(next(uniforms)))
             return Lenses(lenses.sky, {name: lenses.ln(name) for name in BASE} | {"theta_star": ln_theta}, {})
 
-        return {name: partial(lambda name: sized()[name], name) for name in ("theta_star", "rho", "tstar")}
+        return drawn_together(("theta_star", "rho", "tstar"), sized)
 
     def doubts(self, lenses: Lenses, members: Members, weights: Array) -> list[str]:
         cells, name, found = self.cells(lenses, members), self.galaxy.name, []
@@ -142,13 +142,13 @@ class SourceLight(Factor):
                 f"hardly any {'pair of stars of one age' if pair else 'star'} of {name} resembles the source ({keys}), "
                 f"so its distance and size rest on the nearest that do. {ADVICE}, and that the light is of one star",
             ]
-        if weights @ self.selection.misfit.take(cells) > self._limit:
+        if weights @ self.selection.misfit.take(cells) > misfit_limit(self._readings):
             found.append(f"the observables put the source where no star of {name} has its {keys}")
         if self.size or (self._star.size and self._star.readings):
             ln_theta = np.broadcast_to(lenses.ln("theta_star"), len(weights))
             used = float(weights @ ln_theta)
             spread = 0.0 if self.size else float(weights @ (ln_theta - used) ** 2)
-            moments = self.selection.size_moments(cells, weights)
+            moments = self.selection.sizes.moments(cells, weights)
             found += size_doubts(self._lead, moments, used, spread, stated=not self.size)
         return found
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsample.base.bands import BANDS
-from mcsample.base.constants import SUN_AT_1_KPC, Array
+from mcsample.base.constants import Array
 from mcsample.event.photometry import Reading, band_weights
 from mcsample.event.solution import Solution
-from mcsample.factors.selection import at_face_value, dimming_of, model_error, sized_by_optical_colour
+from mcsample.factors.selection import at_face_value, model_error, shift_to, sized_by_optical_colour
 from mcsample.likelihoods.measurements import Gaussian, Limits
 from mcsample.likelihoods.photometry import Prediction, draw, match
 from mcsample.priors.dust.extinction import meets_the_clump
@@ -117,9 +117,7 @@ class SourceMagnitudes:
         return draw(in_order, [known[row] for row in first], alike)[-k:]
 
     def _predicted(self, stars: Array, distance: Array) -> Prediction:
-        shift, covariance = dimming_of(self.sky, self.rows, self.dust, distance)
-        shift[:-1] += np.outer(self.seen.sum(axis=1), 5 * np.log10(distance) + 10)
-        shift[-1] = np.log(SUN_AT_1_KPC / distance)
+        shift, covariance = shift_to(self.sky, self.rows, self.dust, distance)
         return Prediction(stars + shift, covariance + self.error[..., None])
 
     def _shared_dust(self, DL: Array, DS: Array) -> Array:

@@ -7,7 +7,7 @@ prior is the mean of those over θ. Where θ includes the shape, t has the polyn
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -81,19 +81,13 @@ class Uncertain(Factor):
         kinds: Mapping[int, float],
         line: Callable[[], Sightline],
     ) -> None:
-        self.found, self.reweightings, self.shape, self._line = (
-            found,
-            found.reweightings,
-            found.spread.shape,
-            cache(line),
-        )
+        self.found, self.reweightings, self.shape = found, found.reweightings, found.spread.shape
+        self._line = cache(line)
         of_hosts = np.exp(solution.lens.host_exponent * self.reweightings.ln_mass)[:, None]
-        rate = rate_on_cells(self.reweightings, solution.sky, sources, kinds) * of_hosts
+        rate_in = partial(rate_on_cells, self.reweightings, solution.sky, sources, kinds)
+        rate = rate_in() * of_hosts
         if self.shape:  # each shape's events are normalised by taking the response of their total from each draw's
-            galaxies = neighbours(self.reweightings.galaxy, self.shape)
-            rates = [
-                rate_on_cells(self.reweightings, solution.sky, sources, kinds, each) * of_hosts for each in galaxies
-            ]
+            rates = [rate_in(each) * of_hosts for each in neighbours(self.reweightings.galaxy, self.shape)]
             self._of_total = derivatives(np.log(np.sum(rates, axis=(1, 2)) / rate.sum())[:, None])
         rate /= rate.sum()
         self._scale = float(found.central[0] @ rate @ found.central[1])

@@ -4,7 +4,7 @@ import dataclasses
 import types
 import typing
 from collections.abc import Mapping, Sequence
-from functools import cache, partial
+from functools import cache
 from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import BeforeValidator, Discriminator, Tag
@@ -154,13 +154,12 @@ def _either(options: list[Any]) -> Any:
 
 
 def _exactly(length: int) -> BeforeValidator:
-    return BeforeValidator(partial(_list_of, length))
+    def listed(value: object) -> object:
+        if not isinstance(value, list) or len(value) != length:
+            raise must(f"be a list of {length}; got {value!r}")
+        return value
 
-
-def _list_of(length: int, value: object) -> object:
-    if not isinstance(value, list) or len(value) != length:
-        raise must(f"be a list of {length}; got {value!r}")
-    return value
+    return BeforeValidator(listed)
 
 
 class _OneOrMore:

@@ -83,7 +83,7 @@ def test_the_selection_is_that_of_single_stars_with_drawn_errors(source):
             weights.mean(), abs=4 * error + 0.04 * weights.mean()
         )
         ln_theta = stars[:, -1] + math.log(SUN_AT_1_KPC / distance)
-        mean, variance = selection.size_moments(selection.cell(8, np.array([distance])), np.ones(1))
+        mean, variance = selection.sizes.moments(selection.cell(8, np.array([distance])), np.ones(1))
         expected = np.average(ln_theta, weights=weights)
         error = np.linalg.norm(weights * (ln_theta - expected)) / weights.sum()
         assert mean == pytest.approx(expected, abs=4 * error + 0.005)

@@ -40,16 +40,8 @@ class Counted(NamedTuple):
     mass: Array
 
 
-class Steps(NamedTuple):
-    """As ``Counted``, but (isochrones, steps, …) and with the empty ones, and with each step's ``width`` in M☉."""
-
-    rows: Array
-    share: Array
-    mass: Array
-    width: Array
-
-
-def steps_along(stars: Stars, born: Family) -> Steps:
+def steps_along(stars: Stars, born: Family) -> tuple[Array, Array, Array, Array]:
+    """As ``Counted``, but (isochrones, steps, …) and with the empty ones; and then each step's width in M☉."""
     found = isochrones(stars)
     along = (np.arange(_SPLIT)[:, None] + 0.5) / _SPLIT
     rows = np.diff(found.rows, axis=1)[:, :, None] * along
@@ -58,7 +50,7 @@ def steps_along(stars: Stars, born: Family) -> Steps:
     below = np.interp(np.log(found.mass), born.grid, born.cumulative)
     number = found.share[:, None] * np.diff(below) / (_SPLIT * found.share @ below[:, -1])
     number, width = (np.repeat(each, _SPLIT, axis=1) for each in (number, np.diff(found.mass) / _SPLIT))
-    return Steps(rows.reshape(*number.shape, -1), number, mass.reshape(number.shape), width)
+    return rows.reshape(*number.shape, -1), number, mass.reshape(number.shape), width
 
 
 def count(stars: Stars, born: Family) -> Counted:
@@ -96,6 +88,13 @@ def cell_keys(values: Array, seen: tuple[tuple[float, ...], ...], coarseness: fl
     return key
 
 
+def cell_means(values: Array, number: Array, cell: Array) -> tuple[Array, Array, Array]:
+    """The mean ``appearance`` in each cell, each star's departure from its cell's, and those departures' covariance."""
+    mean = np.array([np.bincount(cell, number * row) for row in values]) / np.bincount(cell, number)
+    within = values - mean[:, cell]
+    return mean, within, (within * number) @ within.T / number.sum()
+
+
 @dataclass(frozen=True, eq=False)
 class StarCells:
     """Cells of stars that look alike in some magnitudes and colours, and are alike in size.
@@ -125,9 +124,7 @@ def census(galaxy: Galaxy, seen: tuple[tuple[float, ...], ...], by_colour: bool 
     number = np.concatenate([each.share for each in counted])
     owner = np.repeat(np.arange(len(counted)), [len(each.share) for each in counted])
     _, first, cell = np.unique(cell_keys(values, seen), return_index=True, return_inverse=True)
-    mean = np.array([np.bincount(cell, number * row) for row in values]) / np.bincount(cell, number)
-    within = values - mean[:, cell]
-    blur = (within * number) @ within.T / number.sum()
+    mean, within, blur = cell_means(values, number, cell)
     # What a cell's magnitudes do not explain of a star's radius depends on its population.
     slopes = np.linalg.lstsq(blur[:-1, :-1], blur[:-1, -1], rcond=1e-4)[0]
     excess = within[-1] - slopes @ within[:-1]

@@ -31,13 +31,6 @@ _COMPANIONS = 32  # mass ratios for each source and each half of the law
 _SOURCE_REACH = 0.25  # of θE: a source's companion goes unseen beyond it
 
 
-class FieldStars(NamedTuple):
-    """Luminosity functions per square mas, of the stars in the foreground and of the rest."""
-
-    near: Array
-    far: Array
-
-
 class SourceStars(NamedTuple):
     """Equally likely sources: each one's entry in the model, its M☉, its kpc, and the share of the dust before it."""
 
@@ -47,7 +40,8 @@ class SourceStars(NamedTuple):
     dust: Array
 
 
-def field_stars(galaxy: Galaxy, sky: Sky, dust: Dust, bands: tuple[str, ...]) -> FieldStars:
+def field_stars(galaxy: Galaxy, sky: Sky, dust: Dust, bands: tuple[str, ...]) -> Array:
+    """Two luminosity functions per square mas: of the stars in the foreground, and of the rest."""
     edges = galaxy.max_source_distance * (np.arange(_DISTANCES + 1) / _DISTANCES) ** 2
     distance, volume = (edges[1:] + edges[:-1]) / 2, SKY_DENSITY * np.diff(edges**3) / 3
     position, fraction = galaxy.sun.position(sky, distance), dust.fraction(distance)
@@ -69,7 +63,7 @@ def field_stars(galaxy: Galaxy, sky: Sky, dust: Dust, bands: tuple[str, ...]) ->
     found = np.zeros((2, len(bands), len(bands), len(EDGES) - 1 + len(ABSOLUTE)))
     for shell, shift, near in zip(shells, shifts.clip(0, len(EDGES) - 1).tolist(), is_near.tolist(), strict=True):
         found[0 if near else 1, ..., shift : shift + len(ABSOLUTE)] += shell
-    return FieldStars(*_blurred(found[..., : len(EDGES) - 1]))
+    return _blurred(found[..., : len(EDGES) - 1])
 
 
 def source_companions(
@@ -105,10 +99,8 @@ def masses_by_magnitude(galaxy: Galaxy, band: str) -> tuple[Array, Array]:
     """(populations, bins) on ``ABSOLUTE``: the share of the living objects, and their mean mass."""
     sums = []
     for population in galaxy.populations:
-        stars = count_population(population)
-        sums.append(
-            _binned(stars.share * [np.ones_like(stars.mass), stars.mass], _bin(stars.rows[:, BANDS.index(band)]))
-        )
+        rows, share, mass = count_population(population)
+        sums.append(_binned(np.array([share, share * mass]), _bin(rows[:, BANDS.index(band)])))
     share, mass = np.stack(sums, axis=1)
     return share, mass / (share + 1e-300)
 

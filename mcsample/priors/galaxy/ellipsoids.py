@@ -82,14 +82,10 @@ def log_velocity_density(v: list[Array], x: Array, lens: list[Array], source: li
 def log_gaussian(ll: Array, lb: Array, bb: Array, l: Array, b: Array) -> Array:
     """ln of the density at an offset (l, b) from the mean."""
     area = determinant(ll, lb, bb)
-    return -0.5 * (np.log(area) + quadratic(ll, lb, bb, l, b) / area) - math.log(2 * math.pi)
+    across = lb * b
+    chi_squared = (l * (bb * l - across - across) + ll * b * b) / area
+    return -0.5 * (np.log(area) + chi_squared) - math.log(2 * math.pi)
 
 
 def determinant(ll: Array, lb: Array, bb: Array) -> Array:
     return ll * bb - lb * lb
-
-
-def quadratic(ll: Array, lb: Array, bb: Array, l: Array, b: Array) -> Array:
-    """χ² of an offset (l, b), times the determinant."""
-    across = lb * b
-    return l * (bb * l - across - across) + ll * b * b

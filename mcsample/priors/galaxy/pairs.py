@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from mcsample.base.constants import Array
-from mcsample.priors.galaxy.census import SIZE_EDGES, appearance, births, cell_keys, steps_along
+from mcsample.priors.galaxy.census import SIZE_EDGES, appearance, births, cell_keys, cell_means, steps_along
 from mcsample.priors.galaxy.model import Galaxy
 
 _RADIUS_STEP = 0.08  # of cells, in ln R: about what one step in magnitude makes
@@ -43,17 +43,16 @@ class Segments:
 @lru_cache(maxsize=8)
 def segments(galaxy: Galaxy, seen: tuple[tuple[float, ...], ...], by_colour: bool, coarseness: float) -> Segments:
     """For the arguments of ``census``, with cells that are ``coarseness`` times as wide."""
-    steps = [steps_along(*births(population)) for population in galaxy.populations]
-    number, mass, width = (np.vstack([each[field] for each in steps]) for field in (1, 2, 3))
-    population = np.repeat(np.arange(len(steps)), [len(each.share) for each in steps])
+    rows, shares, masses, widths = zip(*(steps_along(*births(each)) for each in galaxy.populations), strict=True)
+    number, mass, width = np.vstack(shares), np.vstack(masses), np.vstack(widths)
+    population = np.repeat(np.arange(len(shares)), [len(share) for share in shares])
     isochrone, kept = np.nonzero(number)[0], number > 0
-    values = np.hstack([appearance(each.rows[each.share > 0], seen, by_colour) for each in steps])
+    values = np.hstack([appearance(own[share > 0], seen, by_colour) for own, share in zip(rows, shares, strict=True)])
     number, mass, width = number[kept], mass[kept], width[kept]
 
     radius = ((values[-1] - values[-1].min()) / (coarseness * _RADIUS_STEP)).astype(np.int64)
     _, first, cell = np.unique(1024 * cell_keys(values, seen, coarseness) + radius, True, True)
-    mean = np.array([np.bincount(cell, number * row) for row in values]) / np.bincount(cell, number)
-    within = values - mean[:, cell]
+    mean, _, blur = cell_means(values, number, cell)
     _, leading, segment = np.unique(isochrone * len(first) + cell, True, True)
     count = np.bincount(segment, number)
     mass, law = np.bincount(segment, number * mass) / count, galaxy.model.companions
@@ -61,7 +60,7 @@ def segments(galaxy: Galaxy, seen: tuple[tuple[float, ...], ...], by_colour: boo
     power[np.abs(power) < 1e-6] = 1e-6
     return Segments(
         mean=mean,
-        blur=(within * number) @ within.T / number.sum(),
+        blur=blur,
         size=np.searchsorted(SIZE_EDGES, values[-1, first]),
         starts=np.searchsorted(isochrone[leading], np.arange(1, len(population))),
         cell=cell[leading],

@@ -22,13 +22,7 @@ from mcsample.base.constants import AU_PER_YEAR, KAPPA, MAS, Array, Numeric
 from mcsample.base.geometry import Sky
 from mcsample.base.lenses import Lenses
 from mcsample.priors.galaxy.distances import CELLS, densities_along
-from mcsample.priors.galaxy.ellipsoids import (
-    Ellipsoids,
-    determinant,
-    ellipsoids,
-    log_gaussian,
-    log_velocity_density,
-)
+from mcsample.priors.galaxy.ellipsoids import Ellipsoids, determinant, ellipsoids, log_gaussian, log_velocity_density
 from mcsample.priors.galaxy.lookup import Lookup
 from mcsample.priors.galaxy.model import Galaxy, Members
 from mcsample.priors.galaxy.sources import Sources

@@ -75,9 +75,8 @@ class Sources:
         """
         names = list(dict.fromkeys(p.name for p in galaxy.populations if p.source_share))
         if self.population not in (None, *names) or not names:
-            raise InputError(
-                f"source.population: {unknown(f'source population of {galaxy.name}', self.population, names)}"
-            )
+            problem = unknown(f"source population of {galaxy.name}", self.population, names)
+            raise InputError(f"source.population: {problem}")
         shares = np.array([[p.source_share * (self.population in (None, p.name))] for p in galaxy.populations])
         if numbers is None:
             position, numbers = galaxy.sun.position(sky, distance), np.zeros((len(shares), len(distance)))

@@ -65,9 +65,10 @@ def with_values(model: Spec, values: Mapping[str, float]) -> Json:
         with located(f"{model['name']}: parameters.{name}"):
             for index, path in enumerate(parameter.sets):
                 for holder, key in _places(changed, path):
-                    holder[key] = (
-                        checked(Number, holder[key], path) + change if index else float(value) + parameter.offset
-                    )
+                    if index:  # the later keys move by as much as the first
+                        holder[key] = checked(Number, holder[key], path) + change
+                    else:
+                        holder[key] = float(value) + parameter.offset
             if parameter.scales and value != parameter.value:
                 for path, power in parameter.scales.items():
                     _scale(changed, path, (checked(Positive, value, name) / parameter.value) ** power)

@@ -44,8 +44,7 @@ def rate_on_cells(
     speed = np.sqrt((l - mean[0]) ** 2 + (b - mean[1]) ** 2 + math.pi / 4 * spread)
     rate = np.array([[kinds[index]] for index in line.lens_kind]) * number.T[line.lens_ellipsoid] * total * speed
 
-    at_radius = node_shares(
-        position_on(reweightings.ln_radius, reweightings.ln_radius_at(sky, DL)), len(reweightings.ln_radius)
-    )
+    radii = reweightings.ln_radius
+    at_radius = node_shares(position_on(radii, reweightings.ln_radius_at(sky, DL)), len(radii))
     on_cells = (reweightings.numbers[line.lens_kind] * np.exp(reweightings.ln_mass / 2)).T @ (rate @ at_radius)
     return on_cells / (step @ behind).sum()

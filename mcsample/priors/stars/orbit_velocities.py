@@ -74,11 +74,7 @@ class OrbitVelocities:
         return _step(across, self.most_across) * _CELLS + _step(along, self._most_along)
 
 
-@lru_cache(maxsize=4)
-def velocities(
-    orbits: Orbits, others: tuple[Orbits, ...] = (), s: tuple[float, ...] = (), q: tuple[float, ...] = ()
-) -> OrbitVelocities:
-    return OrbitVelocities(orbits, others, s, q)
+velocities = lru_cache(maxsize=4)(OrbitVelocities)
 
 
 def _step(component: Array, most: float) -> Array:

@@ -94,12 +94,8 @@ class Evolved(MassFunction):
         for fate in self.fates:
             if fate.becomes == lens_class and (low := max(fate.initial[0], min(self.turnoff))) < fate.initial[1]:
                 ln_initial, chance, ln_final, spread = _follow(fate, self.fates, low)
-                yield (
-                    ln_initial,
-                    self._born(ln_initial) * chance * self._dead_share(np.exp(ln_initial)),
-                    ln_final,
-                    spread,
-                )
+                number = self._born(ln_initial) * chance * self._dead_share(np.exp(ln_initial))
+                yield ln_initial, number, ln_final, spread
 
     @cached_property
     def _born(self) -> Family:
