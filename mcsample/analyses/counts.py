@@ -26,13 +26,16 @@ class Exposure:
         if area is None or years is None:
             raise InputError("the events to expect need both area, in square degrees, and years")
         return cls(
-            checked(between(1e-9, _WHOLE_SKY, "square degrees"), _in(area, "deg2"), "area"),
-            checked(between(1e-9, 1e3), _in(years, "yr"), "years"),
+            checked(between(1e-9, _WHOLE_SKY, "square degrees"), _in(area, "deg2", "area"), "area"),
+            checked(between(1e-9, 1e3), _in(years, "yr", "years"), "years"),
         )
 
 
-def _in(value: object, unit: str) -> object:
-    return value.to_value(unit) if hasattr(value, "to_value") else value
+def _in(value: object, unit: str, name: str) -> object:
+    try:
+        return value.to_value(unit) if hasattr(value, "to_value") else value
+    except (ValueError, TypeError):
+        raise InputError(f"{name} must be in {unit} or the like; got {value}") from None
 
 
 def sources_per_deg2(problem: Problem) -> tuple[float, str | None]:

@@ -95,10 +95,14 @@ def take_census(
         run = replace(run, notes=(*run.notes, why))
     else:
         rate = _rate_per_source(everything, result)
-        if any(factor.weighs for factor in everything.factors):
-            depths = _depths_of_events(everything, _draw(sightline, everything, settings) if chance else result)
-        else:
+        if not any(factor.weighs for factor in everything.factors):
             depths = _depths_of_mass(everything)
+        elif not chance:
+            depths = _depths_of_events(everything, result)
+        else:
+            depths = _depths_of_events(everything, every := _draw(sightline, everything, settings))
+            failures = (f"for the optical depth, {text}" for text in every.run.problems)
+            run = replace(run, problems=(*run.problems, *failures))
     rates = rate, sum(depths.values()), depths, why
     return Census(replace(result, run=run), sightline, galaxy, chance, *rates, sources, why_no_counts, exposure)
 
@@ -114,9 +118,8 @@ def _draw(sightline: Observation, problem: Problem, settings: Settings, progress
 
 def _why_no_rates(problem: Problem) -> str | None:
     """A factor that is no probability gives the events' shares, but not their number."""
-    valued = [
-        f"lens.{each.name}" for each in problem.solution.lens.readings if not isinstance(each.measurement, Limits)
-    ]
+    lens = problem.solution.lens
+    valued = [f"lens.{each.name}" for each in lens.readings if not isinstance(each.measurement, Limits)]
     valued += [f"blend.{each.name}" for each in problem.solution.blend_readings]
     if problem.hosts:
         cause = "these lenses are hosts, and nothing says what share of all lenses is one"

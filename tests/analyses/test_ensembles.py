@@ -1,11 +1,16 @@
 """All events on a line of sight. The paper's own figures for them are in test_paper.py."""
 
+from dataclasses import replace
+
+import astropy.units as u
 import numpy as np
 import pytest
 from support import BAADE, BULGE_SOURCE, assert_same_means, event, gauss, sample
 
 import mcsample
+from mcsample.analyses.inference import solve
 from mcsample.cli import main
+from mcsample.factors.factor import Detection
 from mcsample.priors.parameters.declared import with_values
 
 
@@ -111,3 +116,23 @@ def test_an_ensemble_is_kept_apart_from_a_posterior(events):
 def test_a_negative_efficiency_is_refused():
     with pytest.raises(mcsample.InputError, match="0 or more"):
         mcsample.ensemble(**BAADE, efficiency=([1, 100], [-0.5, 0.8]))
+
+
+@pytest.mark.parametrize("key", ["area", "years"])
+def test_an_exposure_in_a_wrong_unit_is_refused_by_name(key):
+    with pytest.raises(mcsample.InputError, match=f"{key} must be in"):
+        mcsample.ensemble(**BAADE, **{"area": 1, "years": 1, key: 2 * u.m})
+
+
+def test_the_optical_depths_own_run_must_converge_too(monkeypatch):
+    def failing_without_efficiency(sightline, problem, *options):
+        result = solve(sightline, problem, *options)
+        if any(isinstance(factor, Detection) for factor in problem.factors):
+            return result
+        return replace(result, run=replace(result.run, problems=("it failed",)))
+
+    monkeypatch.setattr("mcsample.analyses.ensembles.solve", failing_without_efficiency)
+    keys = {"lens": {"I": {"min": 21}}, "dust": {"I": 1.0}, "efficiency": ([1, 300], [0.1, 0.5])}
+    summary = mcsample.ensemble(**BAADE, **keys, ess=1000, seed=1).summary()
+    assert "for the optical depth, it failed" in summary["warnings"]
+    assert not summary["diagnostics"]["converged"]
