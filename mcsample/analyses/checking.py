@@ -14,7 +14,7 @@ from mcsample.base.lenses import SIGNED
 from mcsample.event.observation import Observation
 from mcsample.factors.problem import pose
 from mcsample.priors.galaxy.model import Galaxy
-from mcsample.quadrature.scope import obstacle
+from mcsample.quadrature.elimination import obstacle
 from mcsample.results.diagnostics import kish_ess
 from mcsample.results.quantiles import quantiles
 from mcsample.results.records import Check, Comparison, Settings

@@ -28,12 +28,8 @@ def draw_directly(
     """Lenses of one population or of all, as arrays by quantity and label. ``weight`` is Ω."""
     if solution.stated_sources[1:]:
         raise InputError("draw_lenses draws single sources, so it takes no source2; use infer")
-    if (
-        solution.constrained()
-        or solution.sources.motion
-        or solution.source.light_follows
-        or solution.lens.host_exponent
-    ):
+    measured = solution.constrained() or solution.sources.motion or solution.source.light_follows
+    if measured or solution.lens.host_exponent:
         raise InputError("draw_lenses draws from the model alone, with no measurement or hosting law; use infer")
     problems, rng = of_one_shape_each(solution, galaxy)[:size], np.random.default_rng(seed)
     sizes = np.diff(np.arange(len(problems) + 1) * size // len(problems)).tolist()
@@ -97,9 +93,8 @@ def _draw(problem: Problem, population: str | None, n: int, rng: np.random.Gener
     logs = {"M": ln_mass, "pi_rel": np.log(pi_rel), "mu_rel": np.log(mu), "DS": np.log(DS)}
     logs["theta_star"] = _ln_source_size(solution, DS, rng)
     omega = 2 * SKY_DENSITY * column * DL**2 * np.sqrt(KAPPA * np.exp(ln_mass) * pi_rel) * mu
-    given = dict(
-        zip(("along_l", "along_b", *SOURCE_MOTION), [*relative / mu, *sky.to_north_east @ source_motion], strict=True)
-    )
+    given = dict(zip(("along_l", "along_b"), relative / mu, strict=True))
+    given |= zip(SOURCE_MOTION, sky.to_north_east @ source_motion, strict=True)
     members = Members(np.take(allowed, kind), source)
     for factor in problem.factors:
         if factor is problem.uncertain or isinstance(factor, HostClasses):  # the source's light is in ``sources``
@@ -115,9 +110,8 @@ def _proper_motion(
     velocity, pick = np.zeros((n, 3)), rng.random(n)
     for share, mean, covariance in population.kinematics.terms(*galaxy.sun.position(solution.sky, distance)):
         own = pick >= 0  # a later term overwrites those that lie past this one's share
-        velocity[own] = (
-            mean[own] + (np.linalg.cholesky(covariance[own]) @ rng.standard_normal((own.sum(), 3, 1)))[..., 0]
-        )
+        scatter = np.linalg.cholesky(covariance[own]) @ rng.standard_normal((own.sum(), 3, 1))
+        velocity[own] = mean[own] + scatter[..., 0]
         pick = pick - share
     velocity += kick * rng.standard_normal((n, 3))
     return solution.sky.axes @ (velocity * [-1, 1, 1] - galaxy.sun.velocity).T / (AU_PER_YEAR * distance)

@@ -63,12 +63,10 @@ def solve(event: Observation, problem: Problem, settings: Settings, rng: np.rand
     """The posterior of one solution."""
     as_likelihood = settings.uncertainty == "likelihood"
     with _one_thread():
-        if not as_likelihood:  # a mixture divides the rate out, so the model's doubts need a run of their own
-            pilot = weighted_lenses(problem, rng, _PILOT_ESS)
-            found = doubts(problem, pilot)
+        # A mixture divides the rate out, so the model's doubts need a run of their own.
+        found = None if as_likelihood else doubts(problem, weighted_lenses(problem, rng, _PILOT_ESS))
         draws, chain = _draw(problem, settings, rng, progress)
-        if as_likelihood:
-            found = doubts(problem, draws)
+        found = found or doubts(problem, draws)
         lenses = distribution(draws, problem, chain, rng)
         moments = variant_moments(problem, draws)
         warnings = (*mistaken_units(problem), *found.warnings)

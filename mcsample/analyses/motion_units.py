@@ -34,15 +34,12 @@ def mistaken_units(problem: Problem) -> list[str]:
     draws = weighted_lenses(without, rng, _ESS)
     lenses, picked = Lenses(solution.sky, draws.logs, draws.given), resample(draws.weights, _ORBITS, rng)
     for name in names:
-        usual, (slowest, fastest) = (
-            np.sort(orbits.usual(name, lenses, picked, rng)),
-            _sizes(solution.likelihood, name, rng),
-        )
-        per_day = UNITS[name].replace("yr", "d")
+        usual = np.sort(orbits.usual(name, lenses, picked, rng))
+        slowest, fastest = _sizes(solution.likelihood, name, rng)
         if name == "dalpha_dt" and _faster(usual, slowest) < _TOO_FAST < _faster(usual, np.radians(slowest)):
             extreme, meant, unit = "fast", "in degrees", "deg/yr"
         elif fastest.any() and _faster(usual, fastest) > 1 - _TOO_SLOW and _faster(usual, YEAR * slowest) > 0:
-            extreme, meant, unit = "slow", "per day", per_day
+            extreme, meant, unit = "slow", "per day", UNITS[name].replace("yr", "d")
         else:
             continue
         found.append(

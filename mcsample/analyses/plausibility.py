@@ -63,11 +63,18 @@ def doubts(problem: Problem, draws: Draws) -> Doubts:
         if beyond > _BEYOND_TABLE:
             found.append(f"{beyond:.0%} of the posterior lies beyond the table of observed.{name}: extend the table")
     found += _too_light(problem, lenses, weights) + _beyond_the_dust(solution, lenses, weights)
-    source_distance = float(np.sum(weights * lenses["DS"]))
     found += [text for factor in problem.factors for text in factor.doubts(lenses, members, weights)]
-    rare = _rarity(problem, draws.log_rate)
     found += _source_motion(problem)
-    return replace(rare, warnings=(*found, *rare.warnings, *_setting(solution, galaxy, source_distance)))
+    log_density = problem.log_likeliness(draws.log_rate)
+    if rare := log_density < math.log(_RARE):
+        found.append(
+            f"this event lies far out in the tails of {galaxy.name}: it is about 1e{log_density / math.log(10):.0f} "
+            "times as likely as a typical one. Check the units; if they are right, the result rests on the model's "
+            f"least certain parts{_ruled_out(problem)}"
+        )
+    found += _setting(solution, galaxy, float(np.sum(weights * lenses["DS"])))
+    hopeless = f"{galaxy.name} makes this event so seldom that a likelier kind of lens may have been missed"
+    return Doubts(tuple(found), (hopeless,) if log_density < math.log(_UNSEARCHABLE) else (), bool(rare))
 
 
 def _too_light(problem: Problem, lenses: Lenses, weights: Array) -> list[str]:
@@ -113,18 +120,6 @@ def _remedy(galaxy: Galaxy) -> str:
     return f". Use --galaxy {galaxy.fuller_model}" if galaxy.fuller_model else ""
 
 
-def _rarity(problem: Problem, log_rate: float) -> Doubts:
-    galaxy, log_density, found = problem.galaxy, problem.log_likeliness(log_rate), []
-    if log_density < math.log(_RARE):
-        found.append(
-            f"this event lies far out in the tails of {galaxy.name}: it is about 1e{log_density / math.log(10):.0f} "
-            "times as likely as a typical one. Check the units; if they are right, the result rests on the model's "
-            f"least certain parts{_ruled_out(problem)}"
-        )
-    hopeless = f"{galaxy.name} makes this event so seldom that a likelier kind of lens may have been missed"
-    return Doubts(tuple(found), (hopeless,) if log_density < math.log(_UNSEARCHABLE) else (), bool(found))
-
-
 def _source_motion(problem: Problem) -> list[str]:
     """A catalogue's sign or axis is easily mistaken, and the model then finds some rare source that fits."""
     if problem.sources.motion is None:
@@ -149,7 +144,7 @@ def _source_motion(problem: Problem) -> list[str]:
     return []
 
 
-def _setting(solution: Solution, galaxy: Galaxy, source_distance: float) -> list[str]:
+def _setting(solution: Solution, galaxy: Galaxy, DS: float) -> list[str]:
     sky, named = solution.sky, solution.sources.population
     found = [
         f"{galaxy.name} lacks {region.lacks}, which matters within |l| < {region.l:g}°, |b| < {region.b:g}°"
@@ -158,11 +153,8 @@ def _setting(solution: Solution, galaxy: Galaxy, source_distance: float) -> list
         if region.covers(sky)
     ]
     if named:
-        shares = replace(solution.sources, population=None, gamma=None).weights(
-            galaxy, sky, np.array([source_distance])
-        )
-        if sum(share for p, share in zip(galaxy.populations, shares[:, 0], strict=True) if p.name == named) < 1e-4:
-            found.append(
-                f"source.population: {galaxy.name} has almost no {named} stars {source_distance:.3g} kpc this way"
-            )
+        every = replace(solution.sources, population=None, gamma=None)
+        shares = every.weights(galaxy, sky, np.array([DS]))[:, 0]
+        if sum(share for p, share in zip(galaxy.populations, shares, strict=True) if p.name == named) < 1e-4:
+            found.append(f"source.population: {galaxy.name} has almost no {named} stars {DS:.3g} kpc this way")
     return found

@@ -22,13 +22,8 @@ from mcsample.results.quantiles import quantiles
 from mcsample.results.result import Result
 
 _GRID = 240
-_PRODUCTS = {
-    "piEN": "piE",
-    "piE_parallel": "piE",
-    "mu_hel_N": "mu_rel",
-    "mu_hel": "mu_rel",
-    "rho2": "thetaE",
-}  # what each measures, or nearly
+# What each measures, or nearly.
+_PRODUCTS = {"piEN": "piE", "piE_parallel": "piE", "mu_hel_N": "mu_rel", "mu_hel": "mu_rel", "rho2": "thetaE"}
 _USUAL_COLOURS = {"V": "V-I", "I": "V-I", "J": "J-K", "H": "H-K", "K": "H-K", "F062": "F062-F087"}
 _BINS = 160
 Ends = tuple[float, float]
@@ -168,16 +163,14 @@ def _diagram(solution: Solution, galaxy: Galaxy) -> Diagram | None:
     say = number[shown] * 10 ** (-0.35 * (magnitude[shown] - limits[0]))
     ends = [*quantiles(colour[shown], say / say.sum(), [0.001, 0.999]), *(e for e in source[0] if abs(e) < math.inf)]
     edges = np.linspace(min(ends) - 0.3, max(ends) + 0.3, _BINS + 1), np.linspace(limits[0], limits[1], _BINS + 1)
-    return Diagram(
-        names, edges, np.histogram2d(colour[shown], magnitude[shown], edges, weights=number[shown])[0], source
-    )
+    counts = np.histogram2d(colour[shown], magnitude[shown], edges, weights=number[shown])[0]
+    return Diagram(names, edges, counts, source)
 
 
 def _axes(readings: tuple[Reading, ...]) -> tuple[tuple[str, str], tuple[Ends, Ends]]:
     """The names of a colour and a magnitude, and the source's range in each."""
-    magnitudes = sorted(
-        (each for each in readings if each.name in BANDS), key=lambda each: each.name not in ("I", "F146")
-    )
+    magnitudes = [each for each in readings if each.name in BANDS]
+    magnitudes.sort(key=lambda each: each.name not in ("I", "F146"))
     first, colours = magnitudes[0], [each for each in readings if each.name not in BANDS]
     if colours:
         name, span = colours[0].name, _span(colours[0].measurement)

@@ -21,9 +21,8 @@ from mcsample.base.lenses import Lenses
 from mcsample.factors.problem import Problem
 from mcsample.likelihoods.joint import SOURCE_PRIORS
 from mcsample.priors.galaxy.model import Members
-from mcsample.quadrature.elimination import Elimination, crowded
+from mcsample.quadrature.elimination import Elimination, crowded, obstacle
 from mcsample.quadrature.integrand import Encounters, Integrand
-from mcsample.quadrature.scope import obstacle
 from mcsample.quadrature.stretching import CENTRES, Columns, Stretching
 from mcsample.results.diagnostics import REPLICATES, kish_ess, replicate_error
 from mcsample.results.draws import Draws
@@ -101,9 +100,8 @@ class _Rule:
         self.sources = _Groups(galaxy.population_of[self.integrand.source_entry])
         self.ln_masses = np.array([self.integrand.mass_range(group) for group in self.lenses.members]).T
         entries = [sorted({kinds[lens].entry for lens in group}) for group in self.lenses.members]
-        self.columns = Columns(
-            self.integrand.distance, np.array([self.integrand.number[e].sum(axis=0) for e in entries])
-        )
+        numbers = np.array([self.integrand.number[own].sum(axis=0) for own in entries])
+        self.columns = Columns(self.integrand.distance, numbers)
         variables = self.elimination.variables
         self.outer = [axis for axis, name in enumerate(variables) if name in self.elimination.averaged]
         of_lens, of_source = np.indices((len(self.lenses.members), len(self.sources.members))).reshape(2, -1)

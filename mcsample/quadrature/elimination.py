@@ -125,9 +125,7 @@ class Elimination:
             "direction": len(self.vector) < 2,
         }
         self.variables = [*self.uncertain, *(name for name, is_free in free.items() if is_free)]
-        self._directed = bool(self.vector) or not psi.measurements.keys().isdisjoint(
-            [*psi.parallax, *MOTION, "direction"]
-        )
+        self._directed = bool(self.vector or psi.measurements.keys() & {*psi.parallax, *MOTION, "direction"})
 
     def _yields_to_mass(self, name: str, chosen: list[str], fixed: list[str]) -> bool:
         """Whether this value would fix M, and so loosely that M is the better axis. It then counts through Ψ alone."""
@@ -136,9 +134,8 @@ class Elimination:
             return False
         known = self.psi.measurements.get(name)
         if isinstance(known, Gaussian):
-            given = {
-                other: self.psi.typical(other) for other in [*chosen, *self.psi.parallax] if other in self.psi.valued
-            }
+            others = [other for other in [*chosen, *self.psi.parallax] if other in self.psi.valued]
+            given = {other: self.psi.typical(other) for other in others}
             return self.psi.conditional(name, given).sigma > _LOOSE * self.psi.size(name)
         return name in self._ranges and self._ranges[name][1] - self._ranges[name][0] > 4 * _LOOSE
 
@@ -263,6 +260,17 @@ class Elimination:
             return _logarithmic(along, *self._ranges[name])
         assert self.problem.source_size
         return _logarithmic(along, self.problem.source_size[0] - _LN_SIZES, self.problem.source_size[0] + _LN_SIZES)
+
+
+def obstacle(problem: Problem, uncertainty: str) -> str | None:
+    """What the quadrature has no closed form for, or None if it applies. Asking should not import scipy."""
+    if problem.solution.likelihood.chain:
+        return "a chain"
+    if problem.uncertain and problem.uncertain.shape:
+        return "a model whose shape is uncertain"
+    if unplaced := Elimination(problem, uncertainty).unplaced:
+        return f"values that fix {' and '.join(unplaced)}"
+    return None
 
 
 def _range(name: str, limits: Limits) -> tuple[float, float] | None:

@@ -185,7 +185,9 @@ class Distribution:
 
     def finite(self, quantity: Quantity, population: str | None = None) -> tuple[Array, Array]:
         """The finite values that have weight, and those weights."""
-        return _finite(self._evaluate(quantity), self._weights_of(population))
+        values, weights = self._evaluate(quantity), self._weights_of(population)
+        kept = np.isfinite(values) & (weights > 0)
+        return (values, weights) if kept.all() else (values[kept], weights[kept])
 
 
 class _Bins:
@@ -217,11 +219,6 @@ def is_fixed(values: Array) -> bool:
     """Whether the values differ by rounding alone."""
     rounding = 1e-12 * abs(values[0])
     return bool(abs(values[-1] - values[0]) <= rounding and np.ptp(values) <= rounding)  # the first test is quick
-
-
-def _finite(values: Array, weights: Array) -> tuple[Array, Array]:
-    kept = np.isfinite(values) & (weights > 0)
-    return (values, weights) if kept.all() else (values[kept], weights[kept])
 
 
 def _interval(quantity: Quantity, values: Array, weights: Array, every_weight: Array) -> Statistics:

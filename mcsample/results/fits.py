@@ -196,9 +196,8 @@ class Fit:
         if not self.draws:
             return {}
         matrix = np.atleast_2d(np.corrcoef([values.ravel() for values in self.draws.values()]))
-        return {
-            name: dict(zip(self.draws, row.tolist(), strict=True)) for name, row in zip(self.draws, matrix, strict=True)
-        }
+        rows = [dict(zip(self.draws, row, strict=True)) for row in matrix.tolist()]
+        return dict(zip(self.draws, rows, strict=True))
 
     def as_model(self) -> Json:
         """The tables of the model that integrates over this fit."""

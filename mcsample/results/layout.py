@@ -6,6 +6,9 @@ from mcsample.base.constants import Json, Spec
 from mcsample.results.records import Check, Comparison, Diagnostics, Errors, Odds, Run, Settings
 from mcsample.results.result import Result
 
+_PLAIN = ("name", "galaxy", "solution", "chains", "log_rate", "log_rate_error")
+_TEXTS = ("problems", "warnings", "notes")
+
 
 def check_as_json(check: Check) -> Json:
     return asdict(check) | {"compared": [asdict(comparison) for comparison in check.compared]}
@@ -21,9 +24,8 @@ def diagnostics_as_json(run: Run, errors: Errors | None) -> Json:
 def run_as_json(result: Result) -> Json:
     """A result file's ``run`` attribute."""
     run = result.run
-    plain = ("name", "galaxy", "solution", "chains", "log_rate", "log_rate_error", "problems", "warnings", "notes")
     return {
-        **{key: getattr(run, key) for key in plain},
+        **{key: getattr(run, key) for key in (*_PLAIN, *_TEXTS)},
         **asdict(run.settings),
         "model_share": run.model_share,
         **({"solutions": {name: asdict(odds) for name, odds in run.odds.items()}} if run.odds else {}),
@@ -35,18 +37,11 @@ def run_as_json(result: Result) -> Json:
 
 def run_from_json(stored: Spec) -> Run:
     found, check = stored["diagnostics"], stored["check"]
+    plain: Json = {key: stored[key] for key in _PLAIN} | {key: tuple(stored[key]) for key in _TEXTS}
     return Run(
-        name=stored["name"],
-        galaxy=stored["galaxy"],
+        **plain,
         settings=Settings(**_among(stored, Settings)),
         diagnostics=Diagnostics(**_among(found, Diagnostics)),
-        log_rate=stored["log_rate"],
-        log_rate_error=stored["log_rate_error"],
-        chains=stored["chains"],
-        problems=tuple(stored["problems"]),
-        warnings=tuple(stored["warnings"]),
-        notes=tuple(stored["notes"]),
-        solution=stored["solution"],
         odds={name: Odds(**odds) for name, odds in stored.get("solutions", {}).items()},
         model_share=stored.get("model_share"),
         check=check and Check(**check | {"compared": tuple(Comparison(**entry) for entry in check["compared"])}),

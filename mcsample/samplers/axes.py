@@ -60,12 +60,13 @@ class Axis:
     """One that takes no coordinate only sets a value, or works one out from those already placed."""
 
     takes_coordinate = True
+    first_width = _LOGISTIC_WIDTH  # of z, for an axis whose ``start`` needs no guess
 
     def place(self, z: Array, point: Point) -> Numeric:
         raise NotImplementedError
 
     def start(self, guess: Guess) -> Start:
-        return Start(0.0, _LOGISTIC_WIDTH)
+        return Start(0.0, self.first_width)
 
 
 @dataclass
@@ -257,6 +258,8 @@ class Direction(Axis):
     t = z + z³/``_BEND``, so that even directions at the seam have a tail in z that any proposal covers.
     """
 
+    first_width = _DIRECTION_WIDTH
+
     def place(self, z: Array, point: Point) -> Array:
         z = z.astype(np.float32, copy=False)  # ample for an angle, and several times as fast
         bend = z * z / _BEND
@@ -265,9 +268,6 @@ class Direction(Axis):
         point.values["along_l"] = 0.5 * twice_sech * twice_sech - 1
         point.values["along_b"] = (0.5 * growth * twice_sech - 1) * twice_sech
         return np.log(twice_sech * (1 + 3 * bend))
-
-    def start(self, guess: Guess) -> Start:
-        return Start(0.0, _DIRECTION_WIDTH)
 
     @staticmethod
     def locate(along_l: Array, along_b: Array) -> Array:
@@ -281,15 +281,13 @@ class Direction(Axis):
 class FreeComponent(Axis):
     """The component of the parallax that has no value: ``scale`` sinh z, which follows its long tails."""
 
+    first_width = _DIRECTION_WIDTH
     name: str
     scale: float
 
     def place(self, z: Array, point: Point) -> Array:
         point.values[self.name] = self.scale * np.sinh(z)
         return np.log(self.scale * np.cosh(z))
-
-    def start(self, guess: Guess) -> Start:
-        return Start(0.0, _DIRECTION_WIDTH)
 
 
 @dataclass

@@ -85,14 +85,14 @@ class Chart:
                 self.basis.append(name)
             elif not (name == "pi_rel" and self._has(*_IMAGED)):  # which has its place in the basis, but no axis yet
                 continue
-            special = {
-                "DS": distance,
-                "pi_rel": axes.Sheet(sheets)
-                if sheets and "DS" in self.basis and "DS" not in likelihood.having(Exact)
-                else None,
-                "mu_rel": axes.Speed() if {"DS", "pi_rel"} <= set(self.basis) else None,
-            }
-            self.axes.append(special.get(name) or axes.Free(name))
+            if name == "DS" and distance:
+                self.axes.append(distance)
+            elif name == "pi_rel" and sheets and "DS" in self.basis and "DS" not in likelihood.having(Exact):
+                self.axes.append(axes.Sheet(sheets))
+            elif name == "mu_rel" and {"DS", "pi_rel"} <= set(self.basis):
+                self.axes.append(axes.Speed())
+            else:
+                self.axes.append(axes.Free(name))
         self.axes += self._last_axes()
         if mass_ratio:
             self.axes.append(axes.Companion(mass_ratio, sky, likelihood.chain))
@@ -126,23 +126,19 @@ class Chart:
 
     def _last_axes(self) -> list[axes.Axis]:
         """Those that give the direction of motion and ``BASE``, in the order in which they depend on each other."""
-        base, gaussians = axes.Base(tuple(self.basis)), self.likelihood.having(Gaussian)
-        if self._has(*self.likelihood.parallax):
-            names = self.likelihood.parallax
-            unmeasured = [
-                axes.FreeComponent(name, self.likelihood.size(self.likelihood.lone_component or name))
-                for name in names
-                if name not in self._placed
-            ]
-            return [*unmeasured, axes.ParallaxVector(self.sky, names), base]
+        psi, base = self.likelihood, axes.Base(tuple(self.basis))
+        if self._has(*psi.parallax):
+            unmeasured = [name for name in psi.parallax if name not in self._placed]
+            free = [axes.FreeComponent(name, psi.size(psi.lone_component or name)) for name in unmeasured]
+            return [*free, axes.ParallaxVector(self.sky, psi.parallax), base]
         if self._has(*MOTION):
             return [EarthFrame(self.sky), base]
         if self._has("mu_hel"):
             return [axes.Direction(), EarthFrame(self.sky), base]
-        if set(MOTION) <= set(gaussians):
+        if set(MOTION) <= set(gaussians := psi.having(Gaussian)):
             north, east = (gaussians[name] for name in MOTION)
             return [base, AimedDirection(self.sky, north.value, east.value, max(north.sigma, east.sigma))]
-        if known := self.likelihood.measurements.get("direction"):  # a unit vector, already in the event's frame
+        if known := psi.measurements.get("direction"):  # a unit vector, already in the event's frame
             angle, still = math.radians(self.sky.direction_near), replace(self.sky, date=None)
             return [base, AimedDirection(still, math.cos(angle), math.sin(angle), math.radians(spread(known)))]
         return [axes.Direction(), base]
@@ -178,10 +174,8 @@ class Chart:
         known = self.likelihood.measurements.get(name)
         if not any(name in vector and self._has(*vector) for vector in (self.likelihood.parallax, MOTION)):
             products = ["mu_rel", "pi_rel"] if name in _IMAGED else [_PRODUCT_OF.get(name, name)]
-            direction_taken = name in (*self.likelihood.parallax, *_IMAGED) and self._has(
-                *self.likelihood.parallax, *_IMAGED
-            )
-            if direction_taken or not independent([*self.basis, *products]):
+            directed = (*self.likelihood.parallax, *_IMAGED)  # only one of these can give the direction
+            if (name in directed and self._has(*directed)) or not independent([*self.basis, *products]):
                 if not isinstance(known, Gaussian | Limits):
                     raise InputError(f"{name} is exact, but follows from {', '.join(self._placed)}; leave one out")
                 return

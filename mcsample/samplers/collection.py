@@ -45,8 +45,6 @@ class Collection:
         columns = self._shared | {name: self[name] for name in self._columns}
         given = {name: columns[name] for name in _GIVEN if name in columns}
         given |= {name: known.value for name, known in self.target.likelihood.having(Exact).items()}
-        logs, members = (
-            {name: columns[name] for name in BASE},
-            self.target.sightline.members(self["lens"], self["source"]),
-        )
+        logs = {name: columns[name] for name in BASE}
+        members = self.target.sightline.members(self["lens"], self["source"])
         return Draws(logs, given, members, weights, log_rate, log_rate_error, diagnostics)

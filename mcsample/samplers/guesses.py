@@ -98,8 +98,7 @@ def _close(target: Target, events: Events) -> tuple[dict[int, StudentMixture], l
             means[:, at], scales[:, at, at] = events.direction.reshape(2, -1)
         log_shares = log_prior + log_evidence.reshape(-1, ranges) + level
         means, scales = means.reshape(*log_shares.shape, -1), scales.reshape(*log_shares.shape, -1)
-        kinds = (own for own in (events.ordinary, events.light, events.kicked) if own.stop > own.start)
-        found += [_merged(log_shares[:, own], means[:, own], scales[:, own]) for own in kinds]
+        found += [_merged(log_shares[:, own], means[:, own], scales[:, own]) for own in events.kinds]
     log_shares, means, scales = map(np.concatenate, zip(*found, strict=True))
     owner = np.tile(np.arange(pairs).repeat(parts), len(found))
     if (at := chart.coordinate(Sheet)) is not None:

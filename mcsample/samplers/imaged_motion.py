@@ -11,9 +11,8 @@ import numpy as np
 
 from mcsample.base.constants import AU_PER_YEAR, Array, Numeric
 from mcsample.base.geometry import Sky
-from mcsample.samplers.axes import Axis, Guess, Point, Start
+from mcsample.samplers.axes import Axis, Point
 
-_AIMED_WIDTH = 0.7  # Ψ alone would give about 0.5
 _LEAST_MOTION = 1e-12  # mas/yr along l, so that a motion of exactly zero has a direction
 
 
@@ -46,6 +45,7 @@ class AimedDirection(Axis):
     tan(Δφ/2) = s sinh z, where s is about the error of that direction, and at most 1. All arguments are in mas/yr.
     """
 
+    first_width = 0.7  # Ψ alone would give about 0.5
     sky: Sky
     north: float
     east: float
@@ -59,9 +59,6 @@ class AimedDirection(Axis):
         cos, sin = closeness - 1, closeness * tangent
         point.values["along_l"], point.values["along_b"] = (cos * l - sin * b) / size, (sin * l + cos * b) / size
         return np.log(closeness * scale * np.cosh(z))
-
-    def start(self, guess: Guess) -> Start:
-        return Start(0.0, _AIMED_WIDTH)
 
 
 def _along_l_and_b(sky: Sky, north: Numeric, east: Numeric) -> tuple[Array, Array]:

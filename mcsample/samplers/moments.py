@@ -34,7 +34,7 @@ class Events(NamedTuple):
         shares: (lens groups, source groups, parts, ranges): of all events.
         mean, covariance: of ln ``BASE``, with those four axes first.
         direction: the mean and the variance of the direction's coordinate, with those four axes last.
-        light, ordinary, kicked: which ranges hold the lenses below ``LN_LIGHT``, the rest, and the hard-kicked ones.
+        kinds: the ranges that hold the ordinary lenses, any below ``LN_LIGHT``, and any hard-kicked ones.
         ln_DS, DS_width: the mean and the standard deviation of ln DS over all events.
     """
 
@@ -42,9 +42,7 @@ class Events(NamedTuple):
     mean: Array
     covariance: Array
     direction: Array
-    light: slice
-    ordinary: slice
-    kicked: slice
+    kinds: list[slice]
     ln_DS: float
     DS_width: float
 
@@ -52,12 +50,11 @@ class Events(NamedTuple):
 class _Masses(NamedTuple):
     """``moments`` is (3, lens groups, ranges): each range's share of the events, and its mean and variance of ln M.
 
-    The ``light`` ranges come first, then the ``ordinary``. Any last one holds the lenses with the hard ``kick``.
+    ``kinds`` is as in ``Events``. If there is a hard ``kick``, the last range holds the lenses that had it.
     """
 
     moments: Array
-    light: slice
-    ordinary: slice
+    kinds: list[slice]
     kick: float
 
 
@@ -76,8 +73,8 @@ def _all_events(line: Sightline, groups: tuple[int, ...], size: tuple[float, flo
     DS_width = math.sqrt(weight @ (np.log(distance) - ln_DS) ** 2 / weight.sum())
     sources = _by_group(line.source_group, np.ones(len(number)), number, line.source_motion[:, :, nodes])
     masses = _mass_ranges(tuple(line.families), groups)
-    ranges = masses.light, masses.ordinary, slice(masses.ordinary.stop, masses.moments.shape[-1])
-    return Events(*_with_lenses(line, groups, size, masses, sources, distance, ln_DS), *ranges, ln_DS, DS_width)
+    arrays = _with_lenses(line, groups, size, masses, sources, distance, ln_DS)
+    return Events(*arrays, masses.kinds, ln_DS, DS_width)
 
 
 def _by_group(group: Array, factor: Array, number: Array, motion: Array) -> Array:
@@ -116,15 +113,15 @@ def _with_lenses(
     sums = (lenses.reshape(-1, len(DL)) @ kernel).reshape(3, *lenses.shape[:3], *sources.shape[:2])
     sums = sums.transpose(0, 1, 4, 2, 5, 3)  # the power of ln π_rel, the lens's term, the source's term, the rest
     total = sums[0, 0, 0] + 1e-300
-    mean = sums / total
-    mean = mean[..., None]  # for the ranges
+    mean = (sums / total)[..., None]  # for the ranges
 
     pi, far = mean[1, 0, 0], mean[0, 0, 5]
     x = 1 / (1 + np.exp(pi + far + ln_DS))
     lens, source = mean[0, 1:5, 0], mean[0, 0, 1:5]
     variance = lens[2:] - lens[:2] ** 2 + x * x * (source[2:] - source[:2] ** 2)
     width = np.sqrt(variance.clip(0.01) + np.array([0, masses.kick / AU_PER_YEAR]) ** 2)
-    kicked = 1 * (np.arange(masses.moments.shape[-1]) >= masses.ordinary.stop)
+    kicked = np.zeros(masses.moments.shape[-1], np.intp)
+    kicked[-1] = masses.kick > 0
     motion = _motion(lens[:2] - x * source[:2], width)
     speed, ln_speed, speed_variance, direction = (values.take(kicked, axis=-1) for values in motion)
     variances = np.array([mean[2, 0, 0] - pi**2, mean[0, 0, 6] - far**2]).clip(0)
@@ -185,4 +182,5 @@ def _mass_ranges(families: tuple[Family, ...], groups: tuple[int, ...]) -> _Mass
     variance = _MASS_OVERLAP**2 * (square - mean**2).clip(1e-4)
     light = min(max(light, 0), ranges)
     moments = np.array([sums[0] / sums[0].sum(axis=1, keepdims=True), mean, variance])
-    return _Masses(moments, slice(0, light), slice(light, ranges), kick)
+    kinds = slice(light, ranges), slice(0, light), slice(ranges, sums.shape[-1])
+    return _Masses(moments, [own for own in kinds if own.stop > own.start], kick)

@@ -10,6 +10,7 @@ from mcsample.base.constants import Array
 from mcsample.factors.problem import Problem
 from mcsample.likelihoods.averaging import as_chain
 from mcsample.results.draws import Draws
+from mcsample.samplers.axes import ChainDraw
 from mcsample.samplers.importance import BLOCK, adapt_and_draw
 from mcsample.samplers.target import Target
 
@@ -29,12 +30,12 @@ def prepare(problem: Problem, uncertainty: str, rng: np.random.Generator, ess: i
         weights = axis.chain.guide
         if averaged:
             for groups in (*_MIXTURE_GROUPS, len(weights), len(weights)):
-                masses = _masses(target, rng, ess, max(_POINTS_PER_GROUP * min(groups, len(weights)), BLOCK))
+                masses = _masses(target, axis, rng, ess, max(_POINTS_PER_GROUP * min(groups, len(weights)), BLOCK))
                 excess = _by_group(masses, weights, groups, empty=1.0)
                 axis.reweigh(weights, axis.log_reweighting - np.log(np.maximum(excess, np.median(excess) / _MOST_GAIN)))
         else:
             for groups in _CHAIN_GROUPS:
-                gain = _by_group(_masses(target, rng, _CHAIN_ESS, 2 * BLOCK), weights, groups, empty=0.0)
+                gain = _by_group(_masses(target, axis, rng, _CHAIN_ESS, 2 * BLOCK), weights, groups, empty=0.0)
                 axis.reweigh(weights * (gain + _LEAST_VISITS), axis.log_reweighting)
     return target
 
@@ -49,9 +50,8 @@ def mixture_size(ess: int) -> int:
     return 1 << int(np.clip(np.ceil(np.log2(ess / 4)), 11, 16))
 
 
-def _masses(target: Target, rng: np.random.Generator, ess: int, n: int) -> Array:
+def _masses(target: Target, axis: ChainDraw, rng: np.random.Generator, ess: int, n: int) -> Array:
     """The share of the target that each of the chain's draws has, from ``n`` importance draws."""
-    assert target.chart.chain
     proposal = adapt_and_draw(target, rng, min(ess, n // 4), reused=True)[1]
     log_weights, indices = [], []
     for _ in range(-(-n // BLOCK)):
@@ -59,9 +59,7 @@ def _masses(target: Target, rng: np.random.Generator, ess: int, n: int) -> Array
         log_weights.append(block.log_weights)
         indices.append(block.at.lenses["chain_draw"])
     weights = np.concatenate(log_weights)
-    masses = np.bincount(
-        np.concatenate(indices), np.exp(weights - weights.max()), len(target.chart.chain.log_reweighting)
-    )
+    masses = np.bincount(np.concatenate(indices), np.exp(weights - weights.max()), len(axis.log_reweighting))
     return masses / masses.sum()
 
 

@@ -81,9 +81,7 @@ class RowChooser:
     def _tabulate(self, explored: float) -> None:
         boosted = self._affinity.reshape(self._motions, -1, self.rows) * self._boost[:, None].astype(np.float32)
         self._favoured = self._shares(boosted.reshape(-1, self.rows))
-        self._set((1 - explored) * self._favoured + explored * self._even)
-
-    def _set(self, probability: Array) -> None:
+        probability = (1 - explored) * self._favoured + explored * self._even
         self._below[:, : self.rows] = probability @ self._before + self._group.astype(np.float32)
         self._probability[:, : self.rows] = probability
 

@@ -102,9 +102,8 @@ def _distance_axis(line: Sightline) -> Tabulated:
     """The model's lensed sources, flattened, so that the rare near and far ones lie close to the rest."""
     nearest = max(line.sources.nearest, _NEAREST_SOURCE * line.reach)
     distance = np.concatenate([[nearest], line.distance[line.distance > nearest]])
-    in_front = np.cumsum(
-        line.ellipsoid_number.sum(axis=0) * line.distance * line.grid.widths
-    )  # goes as the rate, roughly
+    # The lenses in front of a source go as its rate, roughly.
+    in_front = np.cumsum(line.ellipsoid_number.sum(axis=0) * line.distance * line.grid.widths)
     number = np.interp(distance, line.distance, line.source_weight.sum(axis=0) * in_front) * distance + 1e-300
     logs, density = np.log(distance), np.sqrt(number / number.max())
     even = np.diff(logs) @ density[1:] / (logs[-1] - logs[0])

@@ -71,9 +71,8 @@ class Probing:
     on_cells: Array = field(default_factory=lambda: np.empty(0))
 
     def identity(self, probes: Sequence[Probe]) -> bytes:
-        return (
-            repr(["blends", self.hosts, self.names, [each.seed for each in probes]]).encode() + self.on_cells.tobytes()
-        )
+        asked = ["blends", self.hosts, self.names, [each.seed for each in probes]]
+        return repr(asked).encode() + self.on_cells.tobytes()
 
     def restore(self, index: int, stored: Spec) -> Evidence:
         likelihood, fainter, light = unpacked(stored["arrays"])

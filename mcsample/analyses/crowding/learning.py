@@ -126,9 +126,8 @@ def _tests(ranks: Array, light: Array) -> dict[str, float]:
         known = np.isfinite(flux)
         if known.sum() >= LEAST_BLENDS and np.ptp(flux[known]) and np.ptp(ranks[known]):
             order = np.searchsorted(np.sort(flux[known]), flux[known])
-            found[f"trend with the {name}'s light"] = chdtrc(
-                1, known.sum() * np.corrcoef(order, ranks[known])[0, 1] ** 2
-            )
+            chi2 = known.sum() * np.corrcoef(order, ranks[known])[0, 1] ** 2
+            found[f"trend with the {name}'s light"] = chdtrc(1, chi2)
     return dict(zip(found, _rounded(np.array(list(found.values()))), strict=True))
 
 

@@ -49,9 +49,7 @@ def smear(
     origin = {"name": run.name, "galaxy": run.galaxy, **settings, "mcsample": __version__}
     if law is not None and law.name == "custom":
         origin["eccentricities"] = str(law.spec)
-    warnings = [*result.warnings, *_posterior_doubts(result), *_map_doubts(source, outside)]
-    if (beyond := beyond_sizes(source, posterior)) > FEW_BEYOND:
-        warnings.append(f"{beyond:.0%} of the posterior lies beyond the map's rho, where its nearest layer was used")
+    warnings = [*result.warnings, *_doubts(result, source, outside)]
     if assumed := list(_assumptions(result, source)):
         origin["note"] = "; ".join(assumed)
     return SmearedMap(
@@ -91,15 +89,6 @@ def _reach(ends: np.ndarray, scale: np.ndarray, weights: np.ndarray) -> np.ndarr
     return np.unique([float(f"{point:.4g}") for point in np.geomspace(low, high, GRID_POINTS)])
 
 
-def _posterior_doubts(result: Result) -> Iterator[str]:
-    ess = result.run.diagnostics.ess
-    if (error := 0.5 / np.sqrt(ess)) > _ACCURACY:
-        yield (
-            f"the posterior has {ess:.0f} effective draws, so an efficiency has a standard error of up to {error:.2g} "
-            "of the map's peak; run the event with --method importance --ess 200000"
-        )
-
-
 def _assumptions(result: Result, source: EfficiencyMap) -> Iterator[str]:
     if source.q[-1] > _SMALL_Q:
         yield f"the lens's mass is taken as the primary's, which is rough above q = {_SMALL_Q}"
@@ -109,8 +98,13 @@ def _assumptions(result: Result, source: EfficiencyMap) -> Iterator[str]:
         yield "the map is a sum over events, so this one posterior stands in for every one of them"
 
 
-def _map_doubts(source: EfficiencyMap, outside: np.ndarray) -> Iterator[str]:
-    values = source.efficiency
+def _doubts(result: Result, source: EfficiencyMap, outside: np.ndarray) -> Iterator[str]:
+    values, ess = source.efficiency, result.run.diagnostics.ess
+    if (error := 0.5 / np.sqrt(ess)) > _ACCURACY:
+        yield (
+            f"the posterior has {ess:.0f} effective draws, so an efficiency has a standard error of up to {error:.2g} "
+            "of the map's peak; run the event with --method importance --ess 200000"
+        )
     edges = {
         f"s = {source.s[0]:.3g}": values[0].max(),
         f"s = {source.s[-1]:.3g}": values[-1].max(),
@@ -125,3 +119,5 @@ def _map_doubts(source: EfficiencyMap, outside: np.ndarray) -> Iterator[str]:
             f"the map has not fallen to 0 at its edges (it reaches {', '.join(cut)}), "
             "so an efficiency is a lower limit wherever `outside` is above 0; a wider map would settle it"
         )
+    if (beyond := beyond_sizes(source, result.draws)) > FEW_BEYOND:
+        yield f"{beyond:.0%} of the posterior lies beyond the map's rho, where its nearest layer was used"

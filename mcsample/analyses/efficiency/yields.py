@@ -30,9 +30,9 @@ class SurveyYield:
         warnings: those of the maps, and one for any grid with steps above 0.25 dex.
     """
 
-    companions: float  # per star, in the range: ∫ f
-    efficiencies: np.ndarray  # each map's mean over the range, weighted by the abundance: ∫ f ε / ∫ f
-    outside: np.ndarray  # the same mean of each map's ``outside``
+    companions: float
+    efficiencies: np.ndarray
+    outside: np.ndarray
     survey_sum: bool  # whether any map is a sum over events
     warnings: list[str]
 

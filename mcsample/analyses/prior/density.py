@@ -35,9 +35,8 @@ class EventDensity:
         self._efficiency: Array | None = None
         self.detected = 1.0  # the share of all events
         if efficiency:
-            chance = np.broadcast_to(
-                efficiency(Lenses(problem.solution.sky, {"tE": _LN_TIMESCALES}, {})), _LN_TIMESCALES.shape
-            )
+            lenses = Lenses(problem.solution.sky, {"tE": _LN_TIMESCALES}, {})
+            chance = np.broadcast_to(efficiency(lenses), _LN_TIMESCALES.shape)
             detected = np.trapezoid(chance * np.exp(self._alone(_LN_TIMESCALES)), _LN_TIMESCALES)
             if not detected > 0:
                 raise InputError("efficiency is zero at every timescale; check that its timescales are in days")

@@ -1,7 +1,6 @@
 """Working out a problem's slices."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,17 +19,10 @@ _SLOWEST = -3.0  # ln μ, less that of the root mean square at that π_rel
 _UNRESOLVED = 0.003  # the share of the fullest slice that may be sharper than its nodes show
 _STEPS = (30, 72, 116)  # in a full turn: the least, and the most for many terms and for few. ln μ has the same step
 _WORK = 2e7  # terms × steps², which says what few terms are
-
-
-@dataclass(frozen=True)
-class _Effort:
-    rank: int
-    intervals: int
-    detail: float  # as in ``Moments.gaussians``
-
-
-# A factor that varies, such as the lens's light, can tie each mass to its own few source distances.
-_PLAIN, _WITH_FACTORS = _Effort(8, 40, 14), _Effort(14, 40, 20)
+_INTERVALS = 40  # of the sources' distances
+# The rank of a slice, and the ``detail`` of ``Moments.gaussians``. A factor that varies, such as the lens's light, can
+# tie each mass to its own few source distances.
+_PLAIN, _WITH_FACTORS = (8, 14), (14, 20)
 
 
 def slice_rate(problem: Problem) -> Slices:
@@ -50,7 +42,7 @@ class _Slicer:
     def __init__(self, problem: Problem) -> None:
         self.pairs = Pairs(problem)
         self.masses = Masses(problem, self.pairs.group_of)
-        self.effort = _WITH_FACTORS if self.masses.varies else _PLAIN
+        self.rank, self.detail = _WITH_FACTORS if self.masses.varies else _PLAIN
         self.to_galactic, self.peak = problem.solution.sky.to_north_east.T, 0.0
         for node in _FIRST_NODES[::4].tolist():
             moments = self.pairs.at(math.exp(node), 10)
@@ -59,11 +51,11 @@ class _Slicer:
             raise problem.no_lens()
 
     def __call__(self, ln_pi_rel: float) -> Slice:
-        moments = self.pairs.at(math.exp(ln_pi_rel), self.effort.intervals)
+        moments = self.pairs.at(math.exp(ln_pi_rel), _INTERVALS)
         rates, worth = self._worth(ln_pi_rel, moments)
         # What is rare, be it a slice or a group, counts for more than its share: it may be alone at its values.
         by_group = (worth * moments.number).sum(axis=1, keepdims=True) + 1e-300
-        terms = moments.gaussians(worth / np.sqrt(by_group) / math.sqrt(self.peak), self.effort.detail)
+        terms = moments.gaussians(worth / np.sqrt(by_group) / math.sqrt(self.peak), self.detail)
         events = (terms.weight * worth[terms.group].T).sum(axis=0) / self.peak + 1e-300
         mu, heading = self._nodes(terms, events)
 
@@ -77,7 +69,7 @@ class _Slicer:
         mixes[:, amount == 0] = (totals[used] / totals.sum())[:, None]
         mixes[mixes < 1e-12] = 0  # subnormal numbers are slow
         by_cell = (amount + 1e-300) * widths(self.masses.grid)
-        shape, by_mass, by_motion = _factorise(mixes.T, motions[used] / totals[used, None], by_cell, self.effort.rank)
+        shape, by_mass, by_motion = _factorise(mixes.T, motions[used] / totals[used, None], by_cell, self.rank)
         amount *= terms.weight.sum() / heading.shape[1] ** 2
         grid = len(mu), heading.shape[1]
         return Slice(ln_pi_rel, math.log(mu[0]), amount, shape.reshape(grid), by_mass, by_motion.reshape(*grid, -1))
@@ -109,9 +101,8 @@ def _wanted(slices: Slices) -> Array:
     inner, around = np.arange(2, len(nodes) - 2), (-2, -1, 1, 2)
     predicted = np.zeros_like(logs[inner])
     for own in around:
-        ratios = [
-            (nodes[inner] - nodes[inner + k]) / (nodes[inner + own] - nodes[inner + k]) for k in around if k != own
-        ]
+        others = [nodes[inner + k] for k in around if k != own]
+        ratios = [(nodes[inner] - other) / (nodes[inner + own] - other) for other in others]
         predicted += np.prod(ratios, axis=0)[:, None] * logs[inner + own]
     # A cubic that skips a node errs about six times as much as one that does not.
     missed = np.zeros(len(nodes))
