@@ -1,7 +1,7 @@
 """Detection efficiencies for companions: from (s, q) to physical units, and from there to a survey's yield."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Self
 
 from numpy.typing import ArrayLike
@@ -94,9 +94,7 @@ def smear(
         separations: in AU, or as an astropy quantity. By default, 60 logarithmic steps over the map's reach.
         masses: the companion's, in M☉, likewise.
     """
-    source = (
-        EfficiencyMap.from_file(efficiency_map) if isinstance(efficiency_map, str | os.PathLike) else efficiency_map
-    )
+    source = read_map(efficiency_map) if isinstance(efficiency_map, str | os.PathLike) else efficiency_map
     if not isinstance(source, plain.EfficiencyMap):
         raise InputError(f"the map is a {type(source).__name__}; give a file's name or EfficiencyMap(s, q, efficiency)")
     return SmearedMap(**vars(smearing.smear(posterior.result, source, orbits, separations, masses)))
@@ -118,13 +116,8 @@ def survey_yield(
     Returns:
         A :class:`SurveyYield`.
     """
-
-    def named() -> Iterator[tuple[str, plain.SmearedMap]]:
-        for number, given in enumerate([maps] if isinstance(maps, SmearedMap | str | os.PathLike) else maps, 1):
-            yield (
-                (str(given), read_for_yield(given))
-                if isinstance(given, str | os.PathLike)
-                else (f"map {number}", given)
-            )
-
-    return yields.survey_yield(named(), abundance, separations, masses)
+    named = (
+        (str(given), read_for_yield(given)) if isinstance(given, str | os.PathLike) else (f"map {number}", given)
+        for number, given in enumerate([maps] if isinstance(maps, SmearedMap | str | os.PathLike) else maps, 1)
+    )
+    return yields.survey_yield(named, abundance, separations, masses)

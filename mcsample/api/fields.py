@@ -12,6 +12,7 @@ from mcsample.base.constants import Json
 from mcsample.base.defaults import DEFAULT_MODEL
 from mcsample.base.errors import InputError, located
 from mcsample.base.progress import progress_bar
+from mcsample.base.schema import checked, whole
 from mcsample.event.efficiency import EfficiencyLike
 from mcsample.event.survey import ANY_FIELD
 from mcsample.event.survey_events import layered
@@ -68,6 +69,7 @@ def field_counts(
     if isinstance(efficiency, str | os.PathLike):
         curves, doubts = read_efficiencies(Path(efficiency), centres.keys())
         warnings += doubts
+    seed = None if seed is None else checked(whole(0, 2**64), seed, "seed")
     seeds = np.random.default_rng(seed).integers(2**32, size=len(centres)).tolist()
     with progress_bar(len(centres), "fields", shown=True) as bar:
         for (name, centre), own in zip(centres.items(), seeds, strict=True):
@@ -86,8 +88,8 @@ def field_counts(
 
 def _counts(events: Ensemble) -> Json:
     census = events.census
-    found = {name: getattr(events, name) for name in ("sources_per_deg2", "optical_depth", "event_rate")}
-    found["events_per_deg2"] = events.events_per_deg2
+    names = "sources_per_deg2", "optical_depth", "event_rate", "events_per_deg2"
+    found = {name: getattr(events, name) for name in names}
     found |= {**vars(census.exposure), "expected_events": events.expected_events} if census.exposure else {}
     shares = {f"p_{name}": share for name, share in events.shares("lens_class").items()}
     return found | shares | {"trusted": not census.result.run.problems}

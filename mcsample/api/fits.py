@@ -128,7 +128,8 @@ class Fitting:
 def fitting_from(
     survey: Sample,
     galaxy: GalaxyLike | None,
-    settings: FitSettings,
+    ess: int | None,
+    seed: int | None,
     jobs: int,
     scheduler: str | None,
     progress: bool,
@@ -136,6 +137,7 @@ def fitting_from(
     """From the arguments of a public function."""
     from mcsample.workers.choosing import choose_workers
 
+    settings = checked_fit_settings(ess, seed)
     local = checked(whole(1, 10_000), jobs, "jobs") == 1 and scheduler is None
     model = Galaxy.load(galaxy) if galaxy is not None else model_of(survey)
     return Fitting(model, settings, None if local else choose_workers(jobs, scheduler), progress)

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mcsample.api.fits import Fitting, SurveyFit, checked_fit_settings, fitting_from
+from mcsample.api.fits import Fitting, SurveyFit, fitting_from
 from mcsample.api.inputs import Galaxy, GalaxyLike, Modelled
 from mcsample.api.surveys import Readable, survey_of
 from mcsample.base.constants import Spec
@@ -84,7 +84,7 @@ def fit_population(
     """
     if not isinstance(survey, Survey):
         raise InputError(f"survey must be a Survey, such as Survey.from_file('survey.toml'); got {survey!r}")
-    return fit_with(survey, fitting_from(survey, galaxy, checked_fit_settings(ess, seed), jobs, scheduler, progress))
+    return fit_with(survey, fitting_from(survey, galaxy, ess, seed, jobs, scheduler, progress))
 
 
 def fit_with(survey: Survey, how: Fitting) -> PopulationFit:

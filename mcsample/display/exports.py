@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from mcsample.base.escaping import csv_text, latex_text
 from mcsample.display import columns
-from mcsample.display.intervals import SHOWN, Interval, with_unit, words
+from mcsample.display.intervals import SHOWN, latex_number, with_unit, words
 from mcsample.results.chances import PLANETARY, chances
 from mcsample.results.result import Result
 
@@ -74,9 +74,7 @@ def _chances(results: Sequence[Result]) -> list[list[str]]:
 
 def _chance(chance: float) -> str:
     """One that would round to nothing keeps its order of magnitude."""
-    if 0 < chance < columns.NEGLIGIBLE:
-        return Interval(f"{chance:.0e}", "", "", "").latex
-    return f"{chance:.3f}"
+    return f"${latex_number(f'{chance:.0e}')}$" if 0 < chance < columns.NEGLIGIBLE else f"{chance:.3f}"
 
 
 def tabular(header: Sequence[str], *blocks: Sequence[Sequence[str]]) -> str:

@@ -116,8 +116,17 @@ class Interval(NamedTuple):
     def latex(self) -> str:
         if self.plus:
             return f"${self.median}^{{+{self.plus}}}_{{-{self.minus}}}$"
-        digits, _, power = self.median.partition("e")
-        return rf"${digits} \times 10^{{{int(power)}}}$" if power else self.median.replace("-", "$-$")
+        return f"${latex_number(self.median)}$" if "e" in self.median else self.median.replace("-", "$-$")
+
+    @classmethod
+    def to_places(cls, places: int, low: float, median: float, high: float, unit: str = "") -> "Interval":
+        return cls(f"{median:z.{places}f}", f"{high - median:.{places}f}", f"{median - low:.{places}f}", unit)
+
+
+def latex_number(text: str) -> str:
+    """In LaTeX's mathematics, with any exponent as a power of ten."""
+    digits, _, power = text.partition("e")
+    return rf"{digits} \times 10^{{{int(power)}}}" if power else digits
 
 
 def shown(names: Collection[str], solutions: bool = False) -> list[str]:
@@ -159,4 +168,4 @@ def interval(name: str, statistics: Statistics, like: Statistics | None = None) 
         return Interval(f"{median:.2f}" if name in DATES else f"{median:.5g}", "", "", unit)
     step = min(gap for gap in (high - median, median - low, statistics.sd / size) if gap > 0)
     places = max(int(name in DATES), 1 - math.floor(math.log10(step)))
-    return Interval(f"{median:z.{places}f}", f"{high - median:.{places}f}", f"{median - low:.{places}f}", unit)
+    return Interval.to_places(places, low, median, high, unit)

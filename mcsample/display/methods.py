@@ -6,7 +6,6 @@ It is written from the stored inputs, without building the model, so it needs no
 import math
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
 
 from mcsample._version import __version__
 from mcsample.base.bands import BAND_DATA, BANDS
@@ -49,15 +48,16 @@ _OF_SOURCE = {
 }
 _OPTICAL = {name for name, band in BAND_DATA.items() if band.nm < BAND_DATA["I"].nm}
 _ORBITS = {"circular": "circular orbits", "elliptic": "elliptic orbits"}
+_ISOCHRONES = ("Bressan2012", "Chen2014", "Tang2014", "Chen2015", "Marigo2017")
 
 
-@dataclass
-class _Citations:
-    cited: dict[str, Reference] = field(default_factory=dict)
+class _Citations(dict[str, Reference]):
+    """What has been cited, by key. A call gives natbib's command for references, or for keys of bibliography.toml."""
 
-    def __call__(self, command: str, *references: Reference) -> str:
+    def __call__(self, command: str, *works: Reference | str) -> str:
+        references = [bibliography.WORKS[work] if isinstance(work, str) else work for work in works]
         for reference in references:
-            self.cited.setdefault(reference.key, reference)
+            self.setdefault(reference.key, reference)
         return rf"\{command}{{{','.join(reference.key for reference in references)}}}"
 
 
@@ -68,8 +68,6 @@ def as_methods(result: Result, references: Sequence[Reference]) -> str:
         _model(result, references, cite),
         _lenses(result, max(event.solutions, key=lambda each: each.is_host)),
         _data(result, event),
-    ]
-    parts += [
         _stars(result, event, cite),
         _dereddening(event, cite),
         _blend(result, event, cite),
@@ -80,7 +78,7 @@ def as_methods(result: Result, references: Sequence[Reference]) -> str:
     ]
     text = " ".join(sentence for part in parts for sentence in part)
     paragraph = textwrap.fill(text.replace("@", r"\symbol{64}"), 100, break_long_words=False, break_on_hyphens=False)
-    entries = bibliography.as_bibtex(cite.cited.values())
+    entries = bibliography.as_bibtex(cite.values())
     return f"{paragraph}\n\n% Copy these entries into your bibliography.\n\\iffalse\n{entries}\\fi\n"
 
 
@@ -98,7 +96,7 @@ def _model(result: Result, references: Sequence[Reference], cite: _Citations) ->
     yield (
         rf"We inferred the properties of the lens of {latex_text(run.name)} with \texttt{{mcsample}} "
         f"{latex_text(version)} {cite('citep', bibliography.software(version))}, following "
-        f"{cite('citet', bibliography.FORMALISM)}."
+        f"{cite('citet', 'Dominik2006')}."
     )
     yield (
         rf"The prior is the rate of microlensing events in the Galactic model \texttt{{{latex_text(run.galaxy)}}}"
@@ -166,8 +164,8 @@ def _data(result: Result, event: Observation) -> Iterator[str]:
     first = event.solutions[0].source
     fitted = [key for key, known in {"parallax": first.parallax, "proper_motion": first.motion}.items() if known]
     source = [_OF_SOURCE[key] for key in dict.fromkeys([*event.stated("source"), *fitted]) if key in _OF_SOURCE]
-    if readings := event.solutions[0].source.readings:
-        bands = {band for reading in readings for band in reading.bands}
+    if first.readings:
+        bands = {band for reading in first.readings for band in reading.bands}
         source += ["brightness", "colour"] if len(bands) > 1 else ["brightness"]
     known += [f"the source's {_joined(source)}"] if source else []
     if second := event.stated("source2"):
@@ -179,7 +177,7 @@ def _data(result: Result, event: Observation) -> Iterator[str]:
     origin = f" ({latex_text(event.reference)})" if event.reference else ""
     if known:
         yield f"We used constraints on {_joined(known)}{origin}."
-    if event.stated("source2"):
+    if second:
         yield "The two sources were taken to share their distance, dust, age and metallicity."
     if any(each.source.against_bulge for each in event.solutions):
         yield "The source's motion was measured against the bulge, whose own mean motion was taken from the model."
@@ -205,11 +203,11 @@ def _stars(result: Result, event: Observation, cite: _Citations) -> Iterator[str
     asked = event.solutions[0].follow_up
     source_shines = any(source.readings for each in event.solutions for source in each.stated_sources)
     source_shines |= bool(asked and asked.of_source)
-    dwarfs = f"the empirical dwarf sequence of {cite('citet', bibliography.DWARFS)}"
+    dwarfs = f"the empirical dwarf sequence of {cite('citet', 'Pecaut2013')}"
     if True in aged or source_shines:  # a source is always counted along isochrones
         yield (
-            f"Stellar magnitudes come from PARSEC isochrones {cite('citep', *bibliography.ISOCHRONES)}, with the "
-            f"bolometric corrections of {cite('citet', bibliography.BOLOMETRIC_CORRECTIONS)}. Below "
+            f"Stellar magnitudes come from PARSEC isochrones {cite('citep', *_ISOCHRONES)}, with the "
+            f"bolometric corrections of {cite('citet', 'Chen2019')}. Below "
             rf"$0.7\,M_\odot$ these were shifted towards {dwarfs}."
         )
     if False in aged:
@@ -217,13 +215,13 @@ def _stars(result: Result, event: Observation, cite: _Citations) -> Iterator[str
     if False in aged and source_shines:
         yield (
             "Where the model gives no ages, sources were drawn from an old population with the initial mass function "
-            f"of {cite('citet', bibliography.STAND_IN_BIRTHS)}."
+            f"of {cite('citet', 'Kroupa2001')}."
         )
     if "G" in _shining_bands(result):
-        yield f"Gaia's $G$ follows from $V$ and $I$ by the relation of {cite('citet', bibliography.GAIA_BAND)}."
+        yield f"Gaia's $G$ follows from $V$ and $I$ by the relation of {cite('citet', 'Riello2021')}."
     yield (
         "The scatter in a lens's brightness at a given mass is set by the dwarfs weighed by "
-        f"{cite('citet', bibliography.WEIGHED_DWARFS)}."
+        f"{cite('citet', 'Benedict2016')}."
     )
 
 
@@ -232,28 +230,24 @@ def _dereddening(event: Observation, cite: _Citations) -> Iterator[str]:
     if sized_by_optical_colour(solution.source_readings):
         yield (
             "The source's surface brightness follows its colour, as in the mean dwarfs and in the stars measured by "
-            f"{cite('citet', bibliography.DIAMETERS)}."
+            f"{cite('citet', 'Adams2018')}."
         )
     if event.stated("clump"):
         yield (
             "Magnitudes were measured against the red clump, for which we took $M_I = -0.12$ and $(V-I)_0 = 1.06$ "
-            f"{cite('citep', bibliography.OPTICAL_DUST)}, at the distance of "
-            f"{cite('citet', bibliography.CLUMP_DISTANCE)}."
+            f"{cite('citep', 'Nataf2013')}, at the distance of "
+            f"{cite('citet', 'Nataf2016')}."
         )
     if meets_the_clump(solution.sky) and any(reading.dereddened for reading in solution.source_readings):
         yield "A source in the bulge was taken to lie behind the same dust as the red clump."
-    if (
-        solution.dust
-        and (solution.lens.readings or solution.blend)
-        and not event.stated("dust")
-        and "extinction" not in event.stated("lens")
-    ):
+    unstated = not event.stated("dust") and "extinction" not in event.stated("lens")
+    if solution.dust and unstated and (solution.lens.readings or solution.blend):
         yield f"For the lens's light, the extinction was taken {_unstated(solution.dust, cite)}."
 
 
 def _unstated(stated: StatedDust, cite: _Citations) -> str:
     if stated.dust.errors:
-        return f"from the model of {cite('citet', bibliography.SKY_DUST)}"
+        return f"from the model of {cite('citet', 'Amores2005')}"
     origin = "as is usual at this latitude" if stated.assumed else "from the photometry"
     end = "source" if stated.dust.to_source else "red clump"
     return f"as $A_I = {stated.dust.extinction[BANDS.index('I')]:.1f}$ to the {end}, {origin}"
@@ -265,7 +259,7 @@ def _blend(result: Result, event: Observation, cite: _Citations) -> Iterator[str
     model = result.inputs.galaxy
     usual = build(Companions, model.get("companions", {}), "companions", model.get("shared", {})) == Companions()
     yield (
-        f"Following {cite('citet', bibliography.BLENDS)}, the blend was taken as the sum of the lens, a companion of "
+        f"Following {cite('citet', 'Koshimoto2020')}, the blend was taken as the sum of the lens, a companion of "
         f"the lens, a companion of the source, and the model's unrelated stars within {blend.radius:g} mas."
     )
     if blend.crowding in (None, "uncertain"):
@@ -287,30 +281,27 @@ def _dust(result: Result, event: Observation, cite: _Citations) -> Iterator[str]
         return
     dust, origin = stated_dust.dust, stated_dust.reference
     if origin == SKY_MAP:
-        yield f"The dust follows the axisymmetric model of {cite('citet', bibliography.SKY_DUST)}."
+        yield f"The dust follows the axisymmetric model of {cite('citet', 'Amores2005')}."
     elif origin == BULGE_MAP:
-        maps = cite("citet", *bibliography.BULGE_MAPS)
+        maps = cite("citet", "Surot2020", "Gonzalez2012")
         yield rf"The reddening $E(J-K_s)$ is from the maps of {maps}, as \texttt{{genulens}} tabulates them."
     elif origin:
         yield f"The extinction is from {latex_text(origin)}."
     if "profile" in keys and origin != SKY_MAP:
         yield "The dust follows a stated profile along the line of sight."
     if not {"scale_height", "profile"} & set(keys):
-        yield f"The dust lies in a layer with the scale height of {cite('citet', bibliography.OPTICAL_DUST)}."
+        yield f"The dust lies in a layer with the scale height of {cite('citet', 'Nataf2013')}."
     if dust.to_source:
         yield "Its stated extinction is the source's own."
     elif "distance" not in keys and not dust.errors:
-        yield f"Its extinction is to the red clump, at the distance of {cite('citet', bibliography.CLUMP_DISTANCE)}."
+        yield f"Its extinction is to the red clump, at the distance of {cite('citet', 'Nataf2016')}."
     if bands <= (stated := _stated_bands(stated_dust.bands if dust.errors else keys)):
         return
     if dust.disk_law:
-        yield f"Extinction was carried between bands by the mean of {cite('citet', *bibliography.DISK_DUST)}."
+        yield f"Extinction was carried between bands by the mean of {cite('citet', 'Wang2019', 'Gordon2023')}."
         return
     # Each law gives ratios to I, and is not needed if both I and the bands on its side of I are stated.
-    sides = [
-        ("optical", bands & _OPTICAL, bibliography.OPTICAL_DUST),
-        ("infrared", bands - _OPTICAL - {"I"}, bibliography.INFRARED_DUST),
-    ]
+    sides = [("optical", bands & _OPTICAL, "Nataf2013"), ("infrared", bands - _OPTICAL - {"I"}, "Nishiyama2009")]
     laws = [
         f"the {kind} law of {cite('citet', law)}" for kind, side, law in sides if side and not {"I", *side} <= stated
     ]
@@ -353,7 +344,7 @@ def _companion(result: Result, event: Observation, cite: _Citations) -> Iterator
     if any(solution.companions[1:] for solution in event.solutions):
         yield (
             "Each companion was taken to orbit the first body, and all that lies within its own orbit. Only orbits "
-            f"that are stable together were drawn {cite('citep', *bibliography.STABILITY)}."
+            f"that are stable together were drawn {cite('citep', 'Gladman1993', 'Holman1999', 'Mardling2001')}."
         )
     if "beta" in names:
         yield (
@@ -368,7 +359,7 @@ def _companion(result: Result, event: Observation, cite: _Citations) -> Iterator
 def _sampling(result: Result, cite: _Citations) -> Iterator[str]:
     def name(method: str) -> str:
         if method == "emcee":
-            return rf"Markov chain Monte Carlo with \texttt{{emcee}} {cite('citep', bibliography.EMCEE)}"
+            return rf"Markov chain Monte Carlo with \texttt{{emcee}} {cite('citep', 'ForemanMackey2013')}"
         return {"importance": "importance sampling", "quadrature": "quadrature"}.get(method, latex_text(method))
 
     run = result.run

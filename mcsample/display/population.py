@@ -9,13 +9,12 @@ from itertools import pairwise, product
 
 from mcsample.base.constants import Json
 from mcsample.base.escaping import csv_text, latex_text
+from mcsample.base.lenses import UNITS
 from mcsample.base.markup import is_plain_mathematics
 from mcsample.display.exports import tabular
-from mcsample.display.intervals import Interval
+from mcsample.display.intervals import SHOWN, Interval, latex_number, with_unit
 from mcsample.display.report import aligned
 from mcsample.results.fits import REJECTED, Fit, Occurrence
-
-_VARIABLES = {"s": "$s$", "q": "$q$", "a": "$a$ (AU)", "r_perp": r"$r_\perp$ (AU)", "M2": r"$M_2$ ($M_\odot$)"}
 
 
 def summary(fit: Fit) -> Json:
@@ -45,9 +44,9 @@ def _of_planets(events: int, found: Occurrence) -> Json:
 
 def interval(fit: Fit, name: str) -> Interval:
     found = fit.statistics(name)
-    median, plus, minus = found["q50"], found["q84"] - found["q50"], found["q50"] - found["q16"]
-    places = max(0, 1 - math.floor(math.log10(min(plus, minus) or 1e-6)))
-    return Interval(f"{median:z.{places}f}", f"{plus:.{places}f}", f"{minus:.{places}f}", "")
+    low, median, high = found["q16"], found["q50"], found["q84"]
+    places = max(0, 1 - math.floor(math.log10(min(high - median, median - low) or 1e-6)))
+    return Interval.to_places(places, low, median, high)
 
 
 def describe(fit: Fit) -> str:
@@ -69,10 +68,8 @@ def describe(fit: Fit) -> str:
     if len(rows) > 1:
         lines += aligned(rows, right={2})
     if planets and planets.upper_limit is not None:
-        lines += [
-            "",
-            f"  No planet was found in the range: planets_per_star is below {planets.upper_limit:.3g}, at 95%.",
-        ]
+        limit = f"planets_per_star is below {planets.upper_limit:.3g}, at 95%"
+        lines += ["", f"  No planet was found in the range: {limit}."]
     if not fit.draws:
         lines.append(f"  Nothing is free, so this tests the model {'at these values' if fit.held else 'as it stands'}.")
     if (p := run.goodness.p_value) is not None:
@@ -98,25 +95,20 @@ def _bin_edges(fit: Fit) -> tuple[list[str], dict[str, tuple[tuple[float, float]
     return list(variables), dict(zip(rates, product(*map(pairwise, variables.values())), strict=True))
 
 
-def _latex_number(value: float) -> str:
-    digits, _, power = f"{value:.4g}".partition("e")
-    return rf"{digits} \times 10^{{{int(power)}}}" if power else digits
-
-
 def as_latex(fit: Fit) -> str:
     """A ``tabular`` that needs no package."""
     run, rows, (variables, edges) = fit.run, [], _bin_edges(fit)
     for name, about in run.parameters.items():
         value, prior = interval(fit, name), latex_text(about.prior).replace("+-", r"$\pm$").replace("-", "$-$")
         rows.append([symbol(fit, name) or latex_text(name), value.latex, prior])
-        rows[-1] += [" to ".join(f"${_latex_number(end)}$" for end in ends) for ends in edges.get(name, ())]
+        rows[-1] += [" to ".join(f"${latex_number(f'{end:.4g}')}$" for end in ends) for ends in edges.get(name, ())]
     rows += [[symbol(fit, name) or latex_text(name), f"${value:.4g}$", "held"] for name, value in fit.held.items()]
     rows += [["events", latex_text(str(run.events)), ""]] if run.events else []
     rows += [["planets", latex_text(str(run.occurrence.counted)), ""]] if run.occurrence else []
     if run.goodness.p_value is not None:
         rows.append(["predictive $p$", f"{run.goodness.p_value:.2g}", ""])
     header = [f"Model: {latex_text(run.galaxy)}" if run.galaxy else "", latex_text(run.name), "prior"]
-    header += [_VARIABLES[name] for name in variables]
+    header += [with_unit(f"${SHOWN[name][1]}$", UNITS[name]) for name in variables]
     return tabular(header, [row + [""] * (len(header) - len(row)) for row in rows])
 
 

@@ -26,9 +26,8 @@ def describe(result: Result, forecast: Mapping[str, float] | None = None) -> str
     reading = ", errors read as a mixture" if settings.uncertainty == "mixture" else ""
     lines = [run.name, f"model {run.galaxy}, {settings.method}{seed}{reading}", ""]
     rows = [["", "", "median", "68% interval", ""]]
-    swapped = (
-        {"M1": "M2", "M2": "M1"} if "q" in measured and (measured["q"].q50 or 0) > 1 else {}
-    )  # the host is heavier
+    is_swapped = "q" in measured and (measured["q"].q50 or 0) > 1  # the host is the heavier
+    swapped = {"M1": "M2", "M2": "M1"} if is_swapped else {}
     for name in shown(measured):
         value, luminous = interval(name, measured[name]), measured[name].luminous
         partly = luminous and luminous < 0.995 and value.median != "dark"

@@ -28,10 +28,8 @@ def remark(result: Result) -> list[str]:
     chance = bulge_chance(result.draws)
     if chance is None or chance >= 0.5 or not _expected_there(result):
         return []
-    draws, elsewhere = (
-        result.draws,
-        f"The source is probably not in the bulge: the chance that it is there is {chance:.2g}.",
-    )
+    draws = result.draws
+    elsewhere = f"The source is probably not in the bulge: the chance that it is there is {chance:.2g}."
     weights = draws.weights * _in_bulge(draws)
     if not chance or kish_ess(weights) * result.run.diagnostics.ess / kish_ess(draws.weights) < _ENOUGH:
         name = next(name for name in draws.categories["source_population"] if _BULGE.search(name))

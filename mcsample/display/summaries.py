@@ -57,19 +57,13 @@ def of_census(census: Census) -> Json:
 
 def of_timescales(tE: Array, found: Sequence[AtTimescale]) -> Json:
     """Every entry as an array along ``tE``."""
-    return {
-        "tE": tE,
-        "rate_per_dex": np.array([at.rate_per_dex for at in found]),
-        "populations": {name: np.array([at.populations[name] for at in found]) for name in found[0].populations},
-        "quantities": {
-            name: {
-                key: np.array([getattr(at.quantities[name], key) for at in found])
-                for key in statistics.as_json()
-                if key != "unit"
-            }
-            for name, statistics in found[0].quantities.items()
-        },
-    }
+    shares = {name: np.array([at.populations[name] for at in found]) for name in found[0].populations}
+    quantities = {}
+    for name, statistics in found[0].quantities.items():
+        keys = [key for key in statistics.as_json() if key != "unit"]
+        quantities[name] = {key: np.array([getattr(at.quantities[name], key) for at in found]) for key in keys}
+    rates = np.array([at.rate_per_dex for at in found])
+    return {"tE": tE, "rate_per_dex": rates, "populations": shares, "quantities": quantities}
 
 
 def _heading(result: Result) -> Json:

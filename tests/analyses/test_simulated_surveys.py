@@ -180,3 +180,10 @@ def test_a_table_of_fields_is_each_fields_ensemble(folder, capsys):
 def test_counts_that_mean_nothing_are_refused(keys, words):
     with pytest.raises(mcsample.InputError, match=words):
         mcsample.ensemble(**BAADE, **BRIGHT | keys, ess=1000)
+
+
+@pytest.mark.parametrize("seed", [-1, 1.5])
+def test_a_table_of_fields_refuses_a_bad_seed(folder, seed):
+    (folder / "fields.csv").write_text("field,l,b\nbaade,1,-3.9\n")
+    with pytest.raises(mcsample.InputError, match="seed"):
+        mcsample.count_events("fields.csv", **BRIGHT, seed=seed)

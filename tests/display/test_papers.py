@@ -14,7 +14,7 @@ from support import ROOT
 
 import mcsample
 from mcsample.base.errors import InputError
-from mcsample.base.references import Reference, parse_references
+from mcsample.base.references import parse_references
 from mcsample.cli import main
 from mcsample.display import bibliography
 from mcsample.display.bibliography import as_bibtex
@@ -123,8 +123,7 @@ def test_each_law_of_extinction_is_cited_for_its_own_bands(dust, band, laws):
 
 
 def test_every_entry_is_complete():
-    listed = [value if isinstance(value, tuple) else (value,) for value in vars(bibliography).values()]
-    references = [entry for group in listed for entry in group if isinstance(entry, Reference)]
+    references = list(bibliography.WORKS.values())
     references += [entry for name in built_in_names() for entry in parse_references(read_model(name)["references"])]
     assert {entry.key for entry in references} >= {*STARS, "Nataf2016", "Koshimoto2021", "Sumi2023"}
     for entry in references:

@@ -95,10 +95,8 @@ class Cells:
         nodes, shares = np.array([below, below + 1]) * len(self.radii), np.array([1 - upper, upper])
         if len(self.radii) > 1:
             inner, outer = bracket(position_on(self.radii, hosts[:, 1]), len(self.radii))
-            nodes, shares = (
-                np.vstack([nodes + inner, nodes + inner + 1]),
-                np.vstack([shares * (1 - outer), shares * outer]),
-            )
+            nodes = np.vstack([nodes + inner, nodes + inner + 1])
+            shares = np.vstack([shares * (1 - outer), shares * outer])
         reached, rows = np.unique(nodes, return_inverse=True)
         found = np.zeros((len(reached), len(hosts)))
         found[rows.reshape(nodes.shape), np.arange(len(hosts))] = shares
@@ -116,16 +114,9 @@ class Cells:
 
     def integrals(self, source: EfficiencyMap, lenses: LensSample, between: Sequence[Array]) -> tuple[Array, float]:
         """(n, rows, columns): hosting × ∫ ε d lg x d lg y between these edges; and the dex² that the map covers."""
-        along_s, along_q = (
-            _running(axis.tobytes(), orbits).over(edges - shift[:, None])
-            for axis, orbits, edges, shift in zip(
-                (source.s, source.q),
-                (self.orbits, None),
-                between,
-                self.shifts(lenses),
-                strict=True,
-            )
-        )
+        (x_edges, y_edges), (x_shift, y_shift) = between, self.shifts(lenses)
+        along_s = _running(source.s.tobytes(), self.orbits).over(x_edges - x_shift[:, None])
+        along_q = _running(source.q.tobytes(), None).over(y_edges - y_shift[:, None])
         values = layers(source)
         own = values[..., 0] if source.rho is None else np.tensordot(lenses.layer_shares.T, values, axes=(1, 2))
         covered = float(np.mean(along_s.sum(axis=(1, 2)) * along_q.sum(axis=(1, 2))))

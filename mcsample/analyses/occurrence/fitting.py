@@ -54,20 +54,13 @@ def fit_planets(
     if of_hosts := [name for name in fitted_draws(galaxy.spec) if declared(galaxy.spec, name).hosts]:
         raise InputError(f"{galaxy.name} weighs every lens as a host, by {of_hosts[0]}; use a fit to all events")
     (of_rows, idle), shared = _checked_rows(survey), survey.without_tables()
-    hosts = len({planet.event for planet in survey.tables.planets})
+    events, hosts = len(survey.tables.events), len({planet.event for planet in survey.tables.planets})
     with threadpool_limits(1):  # so that the fit is the same on any number of cores
         rounds = range(_ROUNDS if len(law.free) > _MANY else 1, _ROUNDS + 1)
         for number in rounds:
             effort = _GROWTH ** (number - 1)
-            sizes = effort * _each(_LENSES, len(survey.tables.events)), effort * _each(_HOST_LENSES, hosts)
-            task = Search(
-                shared,
-                law.cells,
-                read_map,
-                *sizes,
-                _each(_SAMPLED_LENSES, len(survey.tables.events)),
-                (settings.seed, number),
-            )
+            sizes = effort * _each(_LENSES, events), effort * _each(_HOST_LENSES, hosts), _each(_SAMPLED_LENSES, events)
+            task = Search(shared, law.cells, read_map, *sizes, (settings.seed, number))
             searched = searcher(galaxy, groups, task)
             said = _joined([each.remarks for each in searched])
             refuse(said.errors, OR_EXCLUDE)
@@ -101,7 +94,7 @@ def fit_planets(
         name=survey.name,
         galaxy=galaxy.name if any(said.has_lens) else "",
         settings=settings,
-        events=len(survey.tables.events),
+        events=events,
         fields=0,
         parameters={name: described[name] for name in draws},
         diagnostics=diagnostics,
@@ -183,14 +176,12 @@ def _weighed(
     chances = hosts.by_planet(weights[hosts.draw] * hosts.inside) / hosts.by_planet(weights[hosts.draw])
     fitted, weighed = zip(map(slice, [0, *ends], ends), chances.tolist(), strict=True), []
     for each in found:
-        if not (each.counts or survey.planets_beyond):
+        if each.counts or survey.planets_beyond:
+            places, chance = next(fitted)
+            placed, inside = under_the_law(each, hosts, places, weights), chance if survey.planets_beyond else 1.0
+            weighed.append(replace(placed, inside=inside, counts=inside >= LEAST_INSIDE))
+        else:
             weighed.append(replace(each, inside=0.0))
-            continue
-        places, chance = next(fitted)
-        inside = chance if survey.planets_beyond else 1.0
-        weighed.append(
-            replace(under_the_law(each, hosts, places, weights), inside=inside, counts=inside >= LEAST_INSIDE)
-        )
     return weighed
 
 
@@ -198,8 +189,7 @@ def _mass_function(law: Law, ln_rates: Array) -> Curve:
     """The law against mass, averaged over the range of separations."""
     widths = np.diff(law.cells.edges[0])
     band = np.quantile(np.exp(ln_rates).swapaxes(1, 2) @ widths / widths.sum(), BAND, axis=0)
+    masses = 10 ** law.cells.middles[1]
     if law.binned:  # as steps
-        return Curve(
-            "planets", (10 ** law.cells.edges[1]).repeat(2)[1:-1].tolist(), band.repeat(2, axis=1).tolist(), []
-        )
-    return Curve("planets", (10 ** law.cells.middles[1]).tolist(), band.tolist(), [])
+        masses, band = (10 ** law.cells.edges[1]).repeat(2)[1:-1], band.repeat(2, axis=1)
+    return Curve("planets", masses.tolist(), band.tolist(), [])

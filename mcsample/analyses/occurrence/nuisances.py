@@ -28,10 +28,8 @@ def learn(likelihood: SearchLikelihood, survey: PlanetSample, rng: np.random.Gen
         return None
     points = normals = rng.standard_normal((len(law.free), TESTED))
     weights = hosts.weighed(hosts.ln_weight[None].astype(float))[0][0, hosts.draw] if hosts else np.zeros(0)
-    exponent, zones = (
-        np.array([law.held.get(name, 0.0) * (name in law.multiplying) for name in OF_HOSTS]),
-        Zones(law.cells),
-    )
+    exponent = np.array([law.held.get(name, 0.0) * (name in law.multiplying) for name in OF_HOSTS])
+    zones = Zones(law.cells)
     for step in range(_STEPS):
         counts, ln_host = _placed(likelihood, weights)
         exposure = np.tensordot(likelihood.by_host(exponent), likelihood.sensitivity, axes=1)

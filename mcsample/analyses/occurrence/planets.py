@@ -70,24 +70,19 @@ def place(
     may_count = inside >= LEAST_INSIDE / 2  # with room for its noise, so that no seed lets such a planet through
     if np.mean(~detectable & (covered | may_count), axis=1).min() >= _ON_ZERO:
         s, q = map(central, solutions[int(np.argmin(planet.delta_chi2))])
-        names = _as_measured(cells)
+        first, second = cells.variables
+        s_name = "s" if first.scaled else "r_perp" if cells.orbits else first.name
         raise InputError(
-            f"{planet.place}: the map is zero at this planet's {names[0]} = {s:.4g} and {names[1]} = {q:.3g}, so it "
-            "could not have been found; check both"
+            f"{planet.place}: the map is zero at this planet's {s_name} = {s:.4g} and "
+            f"{'q' if second.scaled else second.name} = {q:.3g}, so it could not have been found; check both"
         )
     x, y = (10 ** np.quantile(points, _SHOWN, axis=1)).T.tolist()
     # For a survey with no planets beyond, a range in s or q selects on the measured values.
     measured = np.array([[math.log10(central(known)) for known in own] for own in solutions]).T[:, solution]
     selected = np.mean(cells.contain(np.where([[each.scaled] for each in cells.variables], points, measured)))
     counts = min(inside, float(selected)) >= LEAST_INSIDE
-    return Placed(
-        FoundPlanet(planet.event, planet.place, x, y, inside, counts), points, within, _on_map(source, drawn)[1]
-    )
-
-
-def _as_measured(cells: Cells) -> tuple[str, str]:
-    x, y = cells.variables
-    return "s" if x.scaled else "r_perp" if cells.orbits else x.name, "q" if y.scaled else y.name
+    found = FoundPlanet(planet.event, planet.place, x, y, inside, counts)
+    return Placed(found, points, within, _on_map(source, drawn)[1])
 
 
 def under_the_law(found: FoundPlanet, hosts: Hosts, places: slice, weights: Array) -> FoundPlanet:

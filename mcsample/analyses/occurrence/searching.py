@@ -142,9 +142,8 @@ class Search:
     def identity(self, groups: Sequence[Group]) -> bytes:
         sizes = [len(each.events) for each in groups]
         layout = [each.name for kind in (Searched, Others, Hosts) for each in fields(kind)]
-        return repr(
-            [self.lenses, self.host_lenses, self.sampled_lenses, self.seed, sizes, layout, self.survey.needs_lenses]
-        ).encode()
+        lenses = self.lenses, self.host_lenses, self.sampled_lenses
+        return repr([*lenses, self.seed, sizes, layout, self.survey.needs_lenses]).encode()
 
     def restore(self, index: int, stored: Spec) -> Searched:
         nodes, sensitivity, of_hosts, outer = unpacked(stored["sums"])
@@ -177,10 +176,10 @@ class Search:
             every[nodes] += by_host
             reach = cells.integrals(source, lenses, cells.outer_edges)[0]
             outer[nodes] += shares @ reach.reshape(len(reach), -1) / len(reach)
+            hosts += own
             if own and len(pool.M) > 1:
                 of_hosts[nodes] += by_host
-            hosts += own
-            if not own and len(pool.M) > 1:
+            elif len(pool.M) > 1:
                 ln_host, reach = self._by_lens(source, _evenly(pool, self.sampled_lenses, rng))
                 others.append(Others(np.ones(1), ln_host[None], reach[None]))
         nodes = np.flatnonzero(outer.any(axis=1))
@@ -292,12 +291,10 @@ class Search:
         return lenses.hosts, reach.reshape(len(reach), -1).astype(np.float32)
 
 
-def _spaced(count: int, size: int, rng: np.random.Generator) -> Array:
-    return ((np.arange(size) + rng.random()) * count / size).astype(np.intp)
-
-
 def _evenly(lenses: LensSample, size: int, rng: np.random.Generator) -> LensSample:
-    return lenses.take(_spaced(len(lenses.M), size, rng)) if len(lenses.M) > size else lenses
+    if len(lenses.M) <= size:
+        return lenses
+    return lenses.take(((np.arange(size) + rng.random()) * len(lenses.M) / size).astype(np.intp))
 
 
 def _sampled(events: Sequence[Others], rng: np.random.Generator) -> list[Others]:

@@ -137,9 +137,8 @@ class _Attempt:
         self._integrate = integrator(parameters.galaxy)
         # A pilot's points are not yet a posterior's, so its crowding is that under the model as it stands.
         self.crowded = learn_crowding(sample, parameters, points if sample.tested else None, seed, self._integrate)
-        self.stages = [
-            stage for stage, own in zip(_EFFORTS, (sample.subfields, sample.characterised), strict=True) if own
-        ]
+        needs = {simulation.timescales: sample.subfields, simulation.clues: sample.characterised}
+        self.stages: list[_Stage] = [stage for stage in needs if needs[stage]]
         self.simulated: dict[_Stage, Simulated] = {}
 
     @property
@@ -220,9 +219,8 @@ class _Attempt:
                 whole, seed = self.simulated[simulation.clues], (self._seed, 0, number)
                 terms = [term for term in self.terms if term is not whole.term]
                 terms += simulation.without_clue(clue, sample, whole, self._fiducial, seed, self._integrate)
-                points = self.chains(
-                    terms, Crowded(sample) if clue == "blend" else self.crowded, _SHIFT_ESS, False
-                ).points
+                crowded = Crowded(sample) if clue == "blend" else self.crowded
+                points = self.chains(terms, crowded, _SHIFT_ESS, False).points
             found.append(reporting.of_partial_clue(clue, count, sample.events, parameters, (chains.points, points)))
         return found
 
@@ -231,15 +229,14 @@ class _Attempt:
         tests, histograms = list[Verdict](), list[Histogram]()
         if sample.subfields:
             term, weights = self.simulated[simulation.timescales].term, parameters.weights(self._fiducial, self.points)
-            unfitted = (
-                None if expansion else parameters.reweightings.on_cells(parameters.unfitted, 1)
-            )  # it does not reach so far
+            # An expansion does not reach as far as the model before the fit.
+            unfitted = None if expansion else parameters.reweightings.on_cells(parameters.unfitted, 1)
             tests, histograms = goodness.judge_timescales(sample.subfields, term, weights, unfitted, self._rng)
         if sample.characterised:
             probes, reweightings = self.simulated[simulation.clues].probes, parameters.on_cells(self.points)
             powers = expansion.shape.powers(parameters.values(self.points)) if expansion else None
             more, ranks = goodness.judge_clues(sample, probes, reweightings, powers, self._rng)
             tests, histograms = tests + more, histograms + ranks
-        return [] if sample.weighted else tests, [
-            each for each in histograms if each.name == "tE" or not sample.weighted
-        ]
+        if sample.weighted:
+            return [], [each for each in histograms if each.name == "tE"]
+        return tests, histograms

@@ -59,15 +59,13 @@ class FreeParameters:
                 for value in _extremes(prior):
                     require_usable(model, name, value)
             _require_distinct(model.spec, list(priors))
-            spec = with_values(
-                {key: value for key, value in model.spec.items() if key != "fit"}, {**fixed, **(centre or {})}
-            )
+            without_fit = {key: value for key, value in model.spec.items() if key != "fit"}
+            spec = with_values(without_fit, {**fixed, **(centre or {})})
             self.galaxy = model if spec == model.spec else Galaxy(spec)
             self.held = {name: value for name, value in fixed.items() if declared(spec, name).hosts}
             self.shaping = [name for name in self.free if moves_the_shape(model, name)]
-            self.reweightings = reweightings(
-                self.galaxy, (*(name for name in self.free if name not in self.shaping), *self.held), STEP
-            )
+            reweighted = [name for name in self.free if name not in self.shaping]
+            self.reweightings = reweightings(self.galaxy, (*reweighted, *self.held), STEP)
         if unmoved:
             self.notes.append(f"The errors leave out {unmoved}, which {model.name} cannot vary.")
         self.models = model.spec, self.galaxy.spec

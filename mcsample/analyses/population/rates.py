@@ -269,6 +269,6 @@ def _is_level(integral: RateIntegral) -> bool:
     if not isinstance(known, Gaussian):
         return isinstance(known, Exact)
     ends = np.array(known.span(4), float)
-    return bool(
-        ends[0] > 0 and np.ptp(efficiency(np.geomspace(ends[0], ends[1], 9))) < efficiency.at(known) * _LEVEL / 2
-    )
+    if ends[0] <= 0:
+        return False
+    return bool(np.ptp(efficiency(np.geomspace(ends[0], ends[1], 9))) < efficiency.at(known) * _LEVEL / 2)

@@ -105,8 +105,10 @@ def clues(
     served = _by_row(rates)
     own = [each for each in own if each.row not in served]
     found, places = _done(fiducial, (*seed, 1), integrate, own), [rows[each.row][0] for each in own]
-    faults = {place: rate.error for place, rate in reversed(list(zip(places, found, strict=True))) if rate.error}
-    refuse([f"{place}: {faults[place]}" for place in dict.fromkeys(places) if place in faults], OR_EXCLUDE)
+    faults: dict[str, str] = {}  # each event's first
+    for place, rate in zip(places, found, strict=True):
+        faults[place] = faults.get(place) or rate.error
+    refuse([f"{place}: {error}" for place, error in faults.items() if error], OR_EXCLUDE)
     rare = [place for place, rate in zip(places, found, strict=True) if rate.rare]
     warning = "these events lie far out in the model's tails, where each can pull the fit; check their units:\n  "
     sums = _by_row(rates + found)

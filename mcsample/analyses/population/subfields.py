@@ -17,6 +17,7 @@ from mcsample.likelihoods.measurements import Limits, Measurement, central
 _BIN = 6  # nodes in each bin of a catalogue's histogram: 0.13 dex
 _FINE = 16_384  # points across all timescales, so that the edges of an efficiency's bins hardly matter
 _BLOCK = 4096  # events at a time, to bound the memory
+_REMEDY = "extend the efficiency, or narrow the survey's range of tE"
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +53,13 @@ def of_bins(sightline: Solution, efficiency: Efficiency, bins: Sequence[Bin]) ->
     edges, observed = np.array([(each.tE_min, each.tE_max) for each in bins]), np.array([each.count for each in bins])
     ranges = [Limits(*ends) for ends in edges]
     whole = np.vstack([response(block, efficiency, _FINE // 16).toarray() for block in _blocks(ranges, _BLOCK // 16)])
-    refuse(
-        [
-            f"{each.place}: {each.count:,} events were found from {each.tE_min:g} to {each.tE_max:g} d, where the "
-            "efficiency is zero; extend the efficiency, or narrow the survey's range of tE"
-            for each, row in zip(bins, whole, strict=True)
-            if each.count and not row.any()
-        ]
-    )
+    unseen = [
+        f"{each.place}: {each.count:,} events were found from {each.tE_min:g} to {each.tE_max:g} d, where the "
+        f"efficiency is zero; {_REMEDY}"
+        for each, row in zip(bins, whole, strict=True)
+        if each.count and not row.any()
+    ]
+    refuse(unseen)
     first, last = np.flatnonzero(whole.any(axis=0))[[0, -1]]
     whole, filled = whole[:, first : last + 1], observed > 0
     rows = csr_array(np.vstack([whole[filled], whole.sum(axis=0)]))
@@ -74,18 +74,14 @@ def of_events(
     known = [each.tE for each in events]
     values = np.array([central(each) for each in known])
     own = vstack([response(block, efficiency) for block in _blocks(known, _BLOCK)], "csr")
-    unseen = (own.sum(axis=1) == 0) | (
-        (efficiency(np.maximum(values, 1e-30)) == 0) & [not isinstance(each, Limits) for each in known]
-    )
+    zero_at_value = (efficiency(np.maximum(values, 1e-30)) == 0) & [not isinstance(each, Limits) for each in known]
     shortest, longest = efficiency.span()
-    refuse(
-        [
-            f"{events[index].place}: the efficiency is zero at tE = {values[index]:g} d (its table reaches from "
-            f"{shortest:g} to {longest:g} d), so this event cannot have been found; extend the efficiency, or narrow "
-            "the survey's range of tE"
-            for index in np.flatnonzero(unseen).tolist()
-        ]
-    )
+    unseen = [
+        f"{events[index].place}: the efficiency is zero at tE = {values[index]:g} d (its table reaches from "
+        f"{shortest:g} to {longest:g} d), so this event cannot have been found; {_REMEDY}"
+        for index in np.flatnonzero((own.sum(axis=1) == 0) | zero_at_value).tolist()
+    ]
+    refuse(unseen)
     rows = vstack([own, response([cut.span()], efficiency, _FINE, cut)], "csr")
     first, last = int(rows.indices.min()), int(rows.indices.max())
     rows = rows[:, first : last + 1]

@@ -33,10 +33,8 @@ def plot_efficiency(
     """
     separations, masses = _span(separations, "separations", "AU"), _span(masses, "masses", "solMass")
     last = smear(posterior, source, orbits=orbits, separations=separations, masses=masses)
-    panels = [
-        smear(posterior, source, orbits=kind, separations=last.separations, masses=last.masses)
-        for kind in ("projected", "circular")
-    ] + [last]
+    first_two = [smear(posterior, source, kind, last.separations, last.masses) for kind in ("projected", "circular")]
+    panels = [*first_two, last]
     given = layers(source) @ (layer_shares(source, posterior.draws) @ posterior.draws.weights)
     given = np.minimum(given, source.efficiency.max())  # which rounding can pass
     given_levels = _levels(given.max())
@@ -49,10 +47,9 @@ def plot_efficiency(
     _contours(first, source.s, source.q, given, given_levels, label)
     first.set(title="as given" if source.rho is None else r"averaged over $\rho$", xlabel="$s$", ylabel="$q$")
     for ax, panel in zip(others, panels, strict=True):
-        _contours(ax, panel.separations, panel.masses / size, panel.efficiency, levels, label)
-        outside = ax.contourf(
-            panel.separations, panel.masses / size, panel.outside.T, [0.5, 2], colors="none", hatches=["//"]
-        )
+        x, y = panel.separations, panel.masses / size
+        _contours(ax, x, y, panel.efficiency, levels, label)
+        outside = ax.contourf(x, y, panel.outside.T, [0.5, 2], colors="none", hatches=["//"])
         outside.set(edgecolor="0.6", linewidth=0)
         title, separation = _PANELS[panel.orbits]
         ax.set(title=title, xlabel=separation, ylabel=style.label("M2", unit))

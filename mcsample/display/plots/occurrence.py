@@ -11,7 +11,7 @@ from mcsample.analyses.occurrence.cells import TYPICAL_HOST
 from mcsample.base.constants import EARTH_MASS, Array
 from mcsample.base.escaping import plot_text
 from mcsample.display.intervals import planet_unit
-from mcsample.display.plots.population import corner, draw_histogram
+from mcsample.display.plots.population import corner, draw_histogram, shade
 from mcsample.display.plots.saving import new_figure
 from mcsample.display.plots.style import COLUMN, PAGE, colour, heading, label, legend, log_scale
 from mcsample.results.fits import Fit
@@ -29,9 +29,8 @@ def overview(fit: Fit) -> Figure:
     panels = np.asarray(rows[1].subgridspec(1, len(run.histograms)).subplots())
     for axes, histogram in zip(panels, run.histograms, strict=True):
         draw_histogram(axes, histogram, False, "planets")
-    heading(
-        figure, ", ".join(filter(None, [run.name, run.galaxy, f"p = {run.goodness.p_value:.2g}"])), not run.problems
-    )
+    facts = [run.name, run.galaxy, f"p = {run.goodness.p_value:.2g}"]
+    heading(figure, ", ".join(filter(None, facts)), not run.problems)
     return figure
 
 
@@ -50,8 +49,7 @@ def _rate(axes: Axes, fit: Fit) -> None:
     (curve,), ((x, separations), (y, masses)) = fit.run.curves, fit.run.occurrence.variables.items()
     unit, size = _unit(y, masses)
     mass, grid = np.array(curve.mass) / size, np.geomspace(masses[0], masses[-1], 300)
-    for low, high in [(0, 4), (1, 3)]:
-        axes.fill_between(mass, curve.band[low], curve.band[high], color=colour(0), alpha=0.2, lw=0)
+    shade(axes, mass, curve.band, 0)
     axes.plot(mass, curve.band[2], color=colour(0), lw=1.2, label=plot_text("this fit (68%, 95%)"))
     q = grid if y == "q" else grid / TYPICAL_HOST
     s = np.geomspace(separations[0], separations[-1], 100) if x == "s" else np.ones(1)

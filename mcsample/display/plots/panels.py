@@ -47,9 +47,8 @@ class Cloud:
 def _effective(result: Result) -> float:
     """No more draws count than those of the fit's chain from which they were made."""
     if result.solutions:
-        return 1 / sum(
-            result.run.odds[name].probability ** 2 / _effective(part) for name, part in result.solutions.items()
-        )
+        odds = result.run.odds
+        return 1 / sum(odds[name].probability ** 2 / _effective(part) for name, part in result.solutions.items())
     return min(result.run.diagnostics.ess, result.run.diagnostics.chain_ess or np.inf)
 
 
@@ -95,9 +94,8 @@ def curve(cloud: Cloud, along: Scale, where: Array | bool = True) -> Array:
     values, kinds = np.log10(values) if along.log else values, np.zeros(len(values), int)
     if UNITS.get(along.name) == "Msun" and "lens_class" in cloud.draws:
         classes = cloud.draws.categories["lens_class"]
-        kinds = np.array([(n + 1) * (name in REMNANT_CLASSES) for n, name in enumerate(classes)])[
-            cloud["lens_class"][own]
-        ]
+        of_class = np.array([(n + 1) * (name in REMNANT_CLASSES) for n, name in enumerate(classes)])
+        kinds = of_class[cloud["lens_class"][own]]
     for kind in np.flatnonzero(np.bincount(kinds, weights) > 1e-6 * weights.sum()):
         total += density(values[kinds == kind], weights[kinds == kind], along.grid, cloud.efficiency)
     return total

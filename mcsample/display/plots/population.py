@@ -1,12 +1,15 @@
 """Figures of a population fit: the data over what it predicts, its mass function, and its parameters."""
 
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.mathtext import MathTextParser
+from numpy.typing import ArrayLike
 
-from mcsample.base.constants import EARTH_MASS, Json
+from mcsample.base.constants import EARTH_MASS, Array, Json
 from mcsample.base.errors import InputError
 from mcsample.base.escaping import plot_text
 from mcsample.base.lenses import UNITS
@@ -35,7 +38,7 @@ def overview(fit: Fit) -> Figure:
     panels = (parts[0].add_subplot(rows, min(count, 2), number + 1) for number in range(count))
     for histogram in run.histograms:
         draw_histogram(next(panels), histogram, bool(fit.draws))
-    _mass_function(next(panels), [curve for curve in run.curves if not curve.hosts])
+    _mass_function(next(panels), fit)
     if hosts:
         _curves(axes := next(panels), hosts)
         axes.set_ylabel(r"chance of hosting, over that at 1 $M_\odot$")
@@ -56,7 +59,7 @@ def corner(fit: Fit) -> Figure:
 
 def mass_function(fit: Fit) -> Figure:
     figure = new_figure(COLUMN, 2.7)
-    _mass_function(figure.add_subplot(), [curve for curve in fit.run.curves if not curve.hosts])
+    _mass_function(figure.add_subplot(), fit)
     return figure
 
 
@@ -76,8 +79,7 @@ def draw_histogram(axes: Axes, histogram: Histogram, fitted: bool, what: str = "
     gaps = [index + 1 for index, (one, other) in enumerate(pairwise(edges)) if abs(other[0] / one[1] - 1) > 0.01]
     for own in np.split(np.arange(len(edges)), gaps):
         x, steps = edges[own].ravel(), band[:, own].repeat(2, axis=1)
-        for low, high in [(0, 4), (1, 3)]:
-            axes.fill_between(x, steps[low], steps[high], color=colour(0), alpha=0.2, lw=0)
+        shade(axes, x, steps, 0)
         (predicted,) = axes.plot(x, steps[2], color=colour(0), lw=1.2)
     predicted.set_label(plot_text("predicted (68%, 95%)"))
     centres = np.sqrt(edges.prod(axis=1)) if counted else edges.mean(axis=1)
@@ -85,22 +87,20 @@ def draw_histogram(axes: Axes, histogram: Histogram, fitted: bool, what: str = "
         axes.plot(centres, histogram.unfitted, label="before the fit", **_BEFORE)
     axes.plot(centres[observed > 0], observed[observed > 0], "o", color="k", ms=2.5, label="observed")
     if counted:
-        axes.set(
-            xlabel=label(histogram.name, unit),
-            ylabel=f"{what} in each bin",
-            ylim=(0.5, 0.5 * (2 * max(band.max(), observed.max(), 2)) ** 1.4),
-        )
+        top = 0.5 * (2 * max(band.max(), observed.max(), 2)) ** 1.4
+        axes.set(xlabel=label(histogram.name, unit), ylabel=f"{what} in each bin", ylim=(0.5, top))
         log_scale(axes, "x", edges)
         log_scale(axes, "y", np.array(axes.get_ylim()))
     else:
         top = 1.5 * max(band.max(), observed.max())
-        axes.set(
-            xlabel=f"rank in the model: {_ranked(histogram.name)}",
-            ylabel=what,
-            xlim=(0, 1),
-            ylim=(0, top),
-        )
+        axes.set(xlabel=f"rank in the model: {_ranked(histogram.name)}", ylabel=what, xlim=(0, 1), ylim=(0, top))
     legend(axes, loc="upper left", handlelength=1.6)
+
+
+def shade(axes: Axes, x: ArrayLike, band: Array | list[list[float]], index: int) -> None:
+    """The 95% and 68% ranges, from the ``BAND`` quantiles."""
+    for low, high in [(0, 4), (1, 3)]:
+        axes.fill_between(x, band[low], band[high], color=colour(index), alpha=0.2, lw=0)
 
 
 def _ranked(name: str) -> str:
@@ -108,7 +108,8 @@ def _ranked(name: str) -> str:
     return " ".join(label(word, "") if word in UNITS else plot_text(word) for word in name.split())
 
 
-def _mass_function(axes: Axes, curves: list[Curve]) -> None:
+def _mass_function(axes: Axes, fit: Fit) -> None:
+    curves = [curve for curve in fit.run.curves if not curve.hosts]
     _curves(axes, curves)
     peaks = [max(curve.band[2]) for curve in curves]
     axes.set_ylim(max(axes.get_ylim()[0], _DEPTH * min(peaks)), None)
@@ -123,10 +124,8 @@ def _mass_function(axes: Axes, curves: list[Curve]) -> None:
 def _curves(axes: Axes, curves: list[Curve]) -> None:
     moved = False
     for index, curve in enumerate(curves):
-        for low, high in [(0, 4), (1, 3)]:
-            axes.fill_between(curve.mass, curve.band[low], curve.band[high], color=colour(index), alpha=0.2, lw=0)
-        ink = pen(index)
-        ink["ls"] = ink["ls"] if index else "-"
+        shade(axes, curve.mass, curve.band, index)
+        ink = pen(index) if index else pen(0) | {"ls": "-"}
         axes.plot(curve.mass, curve.band[2], label=plot_text(words(curve.name)), **ink)
         if not np.allclose(curve.unfitted, curve.band[2], rtol=1e-6, atol=0):
             axes.plot(curve.mass, curve.unfitted, label=None if moved else "before the fit", **_BEFORE)
@@ -162,12 +161,8 @@ def draw_corner(figure: Figure | SubFigure, fit: Fit) -> None:
 
 def _title(fit: Fit, name: str) -> str:
     """The model's symbol, unless matplotlib cannot set it."""
-    from matplotlib.mathtext import MathTextParser
-
-    try:
+    with suppress(ValueError):
         if given := symbol(fit, name):
             MathTextParser("path").parse(given)
             return given
-    except ValueError:
-        pass
     return plot_text(words(name))

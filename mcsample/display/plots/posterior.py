@@ -1,7 +1,7 @@
 """Figures of one event's posterior."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import count
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -111,10 +111,8 @@ def _chosen(clouds: Sequence[Cloud], planes: int) -> list[str]:
     bodies = [name for body in ("2", "3", "4") for name in (f"M{body}", f"a{body}".replace("2", ""))]
     chosen = ["M", "DL", "DS", *(name for name in bodies if any(name in cloud.draws for cloud in clouds))]
     others = sorted(("mu_rel", "thetaE", "piE", "v", "rE"), key=lambda name: fixed(clouds[-1], name))
-    return (
-        chosen
-        + others[: next(n for n in count(max(6 - len(chosen) - planes, 0)) if (len(chosen) + planes + n) % 3 == 0)]
-    )
+    panels = max(6, 3 * math.ceil((len(chosen) + planes) / 3))
+    return chosen + others[: panels - len(chosen) - planes]
 
 
 def _named(names: Sequence[str], clouds: Sequence[Cloud]) -> list[str]:

@@ -165,10 +165,8 @@ def remove_strays(smooth: Array, levels: Iterable[float], shares: Array, least: 
     """Sink each level's islands that hold less than the ``least`` of the ``shares``, and fill holes that small."""
     for level in levels:
         above = smooth >= level
-        for where, sizes, value in [
-            (above, shares, 0.9999),
-            (~above, np.full(above.shape, 1 / (above.sum() + 1)), 1.0001),
-        ]:
+        areas = np.full(above.shape, 1 / (above.sum() + 1))
+        for where, sizes, value in [(above, shares, 0.9999), (~above, areas, 1.0001)]:
             parts = ndimage.label(where)[0]
             held = np.bincount(parts.ravel(), (sizes * where).ravel())
             smooth[where & (held < min(least, held.max()))[parts]] = value * level
