@@ -488,3 +488,15 @@ def test_a_column_of_rho_is_never_taken_for_the_efficiency(tmp_path):
     (tmp_path / "map.csv").write_text("s,q,rho\n0.5,1e-4,0.01\n0.5,1e-2,0.01\n2,1e-4,0.01\n2,1e-2,0.01\n")
     with pytest.raises(mcsample.InputError, match="add a column efficiency"):
         mcsample.EfficiencyMap.from_file(tmp_path / "map.csv")
+
+
+def test_a_users_law_follows_the_host_beyond_the_range_too(survey):
+    """So a planet on the edge is as likely to be inside as under the same law, written with ``host_exponent``."""
+
+    def by_mass(separation, mass, host_mass):
+        return host_mass / 0.5
+
+    planets, keys = "name,s,q\na,1.2,3e-5\nb,1,2e-5\nc,0.8,2e-5\n", {"galaxy": "dominik2006"}
+    built_in = fit(survey(planets, EVENTS, free={"number": 1, "host_exponent": 1}, **keys))
+    own = fit(survey(planets, EVENTS, free=None, law=by_mass, **keys))
+    assert list(own.planets()["inside"]) == pytest.approx(list(built_in.planets()["inside"]), abs=0.02)

@@ -42,6 +42,7 @@ class SearchLikelihood:
     Attributes:
         sensitivity: (nodes, rows, columns): summed over all events, on the nodes ``ln_host`` (nodes, 2).
         outer_sensitivity: (nodes, outer cells): the same.
+        layers: ln of the host's mass, over the typical one, in each layer of the law.
         law, beyond: nuisances.py replaces these as it learns. At first bins are level, and no planet lies beyond.
     """
 
@@ -58,7 +59,7 @@ class SearchLikelihood:
         if law.uses_host_mass:  # each layer then has every radius
             used = used.reshape(-1, radii).any(axis=1).repeat(radii)
         self.ln_host, self.sensitivity, self.outer_sensitivity = nodes[used], sensitivity[used], outer[used]
-        self._layers = self.ln_host[::radii, 0] if law.uses_host_mass else np.zeros(1)
+        self.layers = self.ln_host[::radii, 0] if law.uses_host_mass else np.zeros(1)
         self._of_others = np.maximum(sensitivity - of_hosts, 0)[used]
         self.others = joined([group.others for group in groups if group.others])
         self.hosts = joined([group.hosts for group in groups if group.hosts])
@@ -72,18 +73,18 @@ class SearchLikelihood:
     def _in_layers(self, reach: Array, ln_host: Array) -> Array | csr_array:
         """(layers × blocks, lenses): each lens's reach, shared between the two layers about its mass."""
         reach = reach.reshape(-1, reach.shape[-1])
-        if len(self._layers) == 1:
+        if len(self.layers) == 1:
             return reach.T
-        below, upper = bracket(position_on(self._layers, ln_host[..., 0].ravel()), len(self._layers))
+        below, upper = bracket(position_on(self.layers, ln_host[..., 0].ravel()), len(self.layers))
         (lenses, blocks), upper = reach.shape, upper[:, None].astype(np.float32)
         columns, starts = (below[:, None] * blocks + np.arange(2 * blocks)).ravel(), 2 * blocks * np.arange(lenses + 1)
         values = np.hstack([reach * (1 - upper), reach * upper]).ravel()
-        return csr_array((values, columns, starts), (lenses, len(self._layers) * blocks)).T
+        return csr_array((values, columns, starts), (lenses, len(self.layers) * blocks)).T
 
     def use(self, law: Law) -> None:
         """This law, which is made ready at each host's first planet, at each one's second, and so on."""
         self.law, self._in_turn = law, []
-        layers, x, y = np.ix_(self._layers, *law.cells.middles)
+        layers, x, y = np.ix_(self.layers, *law.cells.middles)
         self._on_cells = law.log_rate_at(x, y, layers)
         if hosts := self.hosts:
             for turn in range(hosts.planets.max()):
@@ -122,7 +123,7 @@ class SearchLikelihood:
 
     def expected(self, rates: Rates) -> Array:
         """(n, nodes, rows, columns): the planets that should be found."""
-        law = np.exp(rates.ln_cells).repeat(len(self.ln_host) // len(self._layers), axis=1)
+        law = np.exp(rates.ln_cells).repeat(len(self.ln_host) // len(self.layers), axis=1)
         return self.by_host(rates.exponents)[..., None, None] * self.sensitivity * law
 
     def bin_exposures(self) -> Array:
@@ -154,7 +155,7 @@ class SearchLikelihood:
 
     def _pooled(self, exponents: Array, sensitivity: Array) -> Array:
         """(n, layers, rows, columns): the sum over each layer's nodes, with that factor."""
-        layers, cells = len(self._layers), self.law.cells
+        layers, cells = len(self.layers), self.law.cells
         factors = self.by_host(exponents).reshape(len(exponents), layers, -1).swapaxes(0, 1)
         found = factors @ sensitivity.reshape(layers, -1, cells.areas.size)
         return found.swapaxes(0, 1).reshape(-1, layers, *cells.shape)
@@ -199,7 +200,7 @@ class SearchLikelihood:
         return blocks.reshape(len(blocks), -1).astype(np.float32)
 
     def _in_chunks(self, points: Array) -> Iterator[Rates]:
-        numbers = self.law.cells.areas.size * len(self._layers)
+        numbers = self.law.cells.areas.size * len(self.layers)
         numbers += sum(each.ln_host.size // 2 for each in (self.hosts, self.others) if each)
         size = max(_CHUNK // numbers, _LEAST_SETS)
         return (self.rates(points[:, start : start + size]) for start in range(0, points.shape[1], size))

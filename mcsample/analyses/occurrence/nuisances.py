@@ -12,6 +12,7 @@ from mcsample.analyses.occurrence.bins import points_of
 from mcsample.analyses.occurrence.likelihood import SearchLikelihood
 from mcsample.analyses.occurrence.slopes import Slopes, fitted_slopes
 from mcsample.base.constants import Array
+from mcsample.base.nodes import bracket, position_on
 from mcsample.event.planet_survey import OF_HOSTS, PlanetSample
 from mcsample.samplers.peak import around_peak
 
@@ -45,10 +46,14 @@ def learn(likelihood: SearchLikelihood, survey: PlanetSample, rng: np.random.Gen
         values = law.values(points)
         exponent = np.median(law.exponents(values), axis=0)
         if any_beyond:
-            ln_law = np.median(likelihood.law.log_rate_at(*zones.continued_at)(values), axis=0).ravel()
-            # Until a law has been fitted, it is level.
-            level = np.full(ln_law.size, np.log((JEFFREYS + counts.sum()) / exposure.sum()))
-            _learn_beyond(likelihood, zones, weights, ln_law if step else level, exponent)
+            if not step:  # until a law has been fitted, it is level
+                level = np.log((JEFFREYS + counts.sum()) / exposure.sum())
+                ln_law = np.full((len(likelihood.layers), len(zones.of_cells)), level)
+            elif law.binned or step % _STEPS_PER_CLIMB == 1:
+                x, y = zones.continued_at
+                continued = likelihood.law.log_rate_at(x[None], y[None], likelihood.layers[:, None, None])
+                ln_law = np.median(continued(values), axis=0).reshape(len(likelihood.layers), -1)
+            _learn_beyond(likelihood, zones, weights, ln_law, exponent)
         if step:
             weights = likelihood.host_weights(points[:, :_PLACING]).mean(axis=0, dtype=float)[hosts.draw]
     return slopes
@@ -65,16 +70,19 @@ def _placed(likelihood: SearchLikelihood, weights: Array) -> tuple[Array, Array]
 
 
 def _learn_beyond(likelihood: SearchLikelihood, zones: Zones, weights: Array, ln_law: Array, exponent: Array) -> None:
-    """``ln_law`` is on the outer cells. The planets beyond have their own of each free exponent, within about 1."""
+    """``ln_law`` is (layers, outer cells). Planets beyond have their own of each free exponent, within about 1."""
     hosts = likelihood.hosts
     assert hosts
-    by_node, ln_host = zones.sums(likelihood.outer_sensitivity * np.exp(ln_law)), hosts.ln_host[hosts.draw]
+    on_nodes = np.exp(ln_law).repeat(len(likelihood.ln_host) // len(ln_law), axis=0)
+    by_node, ln_host = zones.sums(likelihood.outer_sensitivity * on_nodes), hosts.ln_host[hosts.draw]
     for at in (at for name, at in likelihood.law.multiplying.items() if name in likelihood.law.free):
         tried, total = exponent + np.outer(_SCORES, np.eye(2)[at]), (weights * (~hosts.inside & hosts.on_map)) @ ln_host
         expected, counts = likelihood.by_host(tried) @ by_node, zones.shares(hosts, weights).sum(axis=0)
         exponent = softmax(tried @ total - np.log(JEFFREYS + expected) @ counts) @ tried
     expected = likelihood.by_host(exponent) @ by_node
-    likelihood.beyond = zones.learnt(hosts, weights, expected, ln_law[hosts.outer] + ln_host @ exponent)
+    below, upper = bracket(position_on(likelihood.layers, ln_host[:, 0]), len(ln_law))
+    at_places = (1 - upper) * ln_law[below, hosts.outer] + upper * ln_law[below + 1, hosts.outer]
+    likelihood.beyond = zones.learnt(hosts, weights, expected, at_places + ln_host @ exponent)
 
 
 def _about_bins(likelihood: SearchLikelihood, counts: Array, ln_host: Array, normals: Array) -> Array:
