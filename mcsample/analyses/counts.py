@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from mcsample.base.errors import InputError
 from mcsample.base.schema import between, checked
 from mcsample.factors.problem import Problem
-from mcsample.factors.source_light import SourceLight
 from mcsample.likelihoods.measurements import Limits
 
 _WHOLE_SKY = 41_253.0  # deg²
@@ -46,6 +45,9 @@ def sources_per_deg2(problem: Problem) -> tuple[float, str | None]:
     measured += [f"source.{key}" for key, known in stated.items() if known]
     if measured:
         return math.nan, f"{measured[0]} is a measured value, which weighs sources and does not count them"
-    for light in (each for each in problem.factors if isinstance(each, SourceLight)):
-        return (light.per_deg2, None) if light.slack == 1 else (math.nan, "hardly any star has the source's light")
-    return math.nan, "nothing says which stars are bright enough: give a limit, such as --source 'I<21'"
+    if not source.readings:
+        return math.nan, "nothing says which stars are bright enough: give a limit, such as --source 'I<21'"
+    from mcsample.factors.source_light import SourceLight  # slow: the isochrones
+
+    light = next(each for each in problem.factors if isinstance(each, SourceLight))
+    return (light.per_deg2, None) if light.slack == 1 else (math.nan, "hardly any star has the source's light")

@@ -80,7 +80,7 @@ def field_counts(
                 events = ensemble(**layered(keys, exposure, centre), galaxy=model, efficiency=chance, ess=ess, seed=own)
                 if events.census.why_no_counts:
                     raise InputError(events.census.why_no_counts)
-            rows.append({"field": name, "l": centre["l"], "b": centre["b"], **_counts(events)})
+            rows.append({"field": name, "l": centre["l"], "b": centre["b"], **_counts(events), "seed": own})
             warnings += [f"field {name}: {text}" for text in events.census.result.warnings]
             bar.update()
     return rows, warnings

@@ -111,7 +111,8 @@ def usual_dust(spec: Spec, sky: Sky) -> StatedDust:
         found = parse_dust({**spec, "I": {"value": value, "sigma": sigma}}, sky)
         return StatedDust(found.dust, [], [], assumed=f"I = {value:.1f} ± {sigma:.1f}, as is usual at this latitude")
     found = parse_dust({"profile": modelled_profile(sky.l, sky.b), **{k: spec[k] for k in ("law",) if k in spec}}, sky)
-    return StatedDust(found.dust, [], [], assumed="the model of Amôres & Lépine (2005)")
+    unused = [f"dust.{key} was not used, for want of an amount" for key in ("scale_height", "distance") if key in spec]
+    return StatedDust(found.dust, [], unused, assumed="the model of Amôres & Lépine (2005)")
 
 
 def modelled_profile(l: float, b: float) -> Json:

@@ -1,6 +1,7 @@
 """An event's ``[observed]``, with its correlations and any chain, as Ψ."""
 
 from collections.abc import Mapping
+from itertools import product
 
 from mcsample.base.constants import Spec
 from mcsample.base.errors import InputError
@@ -43,14 +44,25 @@ def parse_likelihood(
         if known := measurement_of(name, entries):
             measurements[name] = scaled(known, factors[name]) if name in factors else known
     if any(name.startswith("source.") for name in correlation.names):
-        apart = (*OF_COMPANION, *(("rho", "tstar", "rho2") if "source2" in spec else ()))  # no lens has them as yet
-        linked = {name: known for name, known in measurements.items() if name not in apart}
+        linked = {name: known for name, known in measurements.items() if name not in _drawn_later(spec)}
         source, correlation = with_correlations(source, correlation, entries, linked, sky)
     _check_imaged_motion(measurements, spec)
     chain = parse_chain(spec["chain"]) if "chain" in spec else None
     if chain and (twice := sorted(set(chain.draws) & set(measurements))):
         raise InputError(f"{' and '.join(twice)}: given both in the chain and apart from it; keep one")
     return Likelihood(measurements, correlation, chain), with_chain(source, chain, sky)
+
+
+def _drawn_later(spec: Spec) -> tuple[str, ...]:
+    """What no lens has as yet, when its source's light and motion are weighed."""
+    return (*OF_COMPANION, *(("rho", "tstar", "rho2") if "source2" in spec else ()))
+
+
+def unused_correlations(spec: Spec, correlation: Correlation) -> list[str]:
+    of_source = [name for name in correlation.names if name.startswith("source.") and name != "source.parallax"]
+    later = [name for name in correlation.names if name in _drawn_later(spec)]
+    pairs = [" with ".join(pair) for pair in product(of_source, later) if correlation.among([*pair])[0, 1]]
+    return [f"these correlations were not used, though each error was: {', '.join(pairs)}"] if pairs else []
 
 
 def rates_with_units(spec: Spec) -> tuple[str, ...]:

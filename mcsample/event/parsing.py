@@ -16,7 +16,7 @@ from mcsample.event.follow_up_parsing import with_follow_up
 from mcsample.event.keys import TABLES, CompanionKeys, ObservedKeys, PositionKeys
 from mcsample.event.lens import parse_lens
 from mcsample.event.marks import part_of
-from mcsample.event.observed import direction_near, parse_likelihood, stated_entries
+from mcsample.event.observed import direction_near, parse_likelihood, stated_entries, unused_correlations
 from mcsample.event.other_galaxies import distant_source
 from mcsample.event.parameters import frees_shape, parse_event_parameters
 from mcsample.event.photometry import SECOND
@@ -39,7 +39,7 @@ def parse_solution(spec: Spec, name: str = "", delta_chi2: float = 0.0) -> Solut
     if correlation.names and "source" in spec:
         spec = {**spec, "source": with_errors(spec["source"], entries, correlation)}
     sky = Sky(*place, _date(spec, "t0_par", warnings, notes), _parallax_axis(observed), direction_near(entries))
-    warnings += _position_doubts(spec, sky)
+    warnings += _position_doubts(spec, sky) + unused_correlations(spec, correlation)
     source, lens = parse_source(spec.get("source", {}), sky), parse_lens(spec.get("lens", {}))
     warnings += distant_source(sky, source.distance) + parallax_doubts(spec.get("source", {}), source)
     parameters = parse_event_parameters(spec)

@@ -10,7 +10,7 @@ from mcsample.analyses.efficiency.maps import EfficiencyMap, SmearedMap
 from mcsample.base.constants import Array
 from mcsample.base.errors import InputError, located
 from mcsample.files.glossary.mapper import Column, Mapper
-from mcsample.files.glossary.terms import TERMS, Term
+from mcsample.files.glossary.terms import TERMS, Term, canonical
 from mcsample.files.maps import read_map, read_smeared
 from mcsample.files.tables.grid import on_a_grid
 from mcsample.files.tables.reading import read_table
@@ -37,7 +37,11 @@ def _named(name: str) -> Term:
 
 
 def column_of(mapper: Mapper, name: str) -> Column:
-    return mapper.column(_named(name), log=math.log(10))
+    column = mapper.column(_named(name), log=math.log(10))
+    label = mapper.table.label(column.index)
+    if name == "M2" and not (mapper.table.units[column.index] or canonical(label).endswith(canonical(name))):
+        raise InputError(f"the unit of {label} is not known; head it `M2 [Mearth]`, `M2 [Mjup]` or `M2 [Msun]`")
+    return column
 
 
 def require_solar_masses(name: str, values: Array | float) -> None:

@@ -167,6 +167,7 @@ def test_a_fit_in_physical_units_gives_each_hosts_mass(survey):
     [
         ("lg_a,lg_M2,lg_efficiency", PLANETS, {}, "Mearth"),
         ("lg_a,lg_M2 [Mearth],lg_efficiency", PLANETS.replace(" [Mearth]", ""), {}, "Mearth"),
+        ("lg_a,lg_M2 [Mearth],lg_efficiency", "name,a,M_p\na,1,1.5\n", {}, "the unit of M_p is not known"),
         ("lg_a,lg_M2 [Mearth],lg_efficiency", "name,s,q\na,1,1e-3\n", {}, "no column gives a"),
         ("lg_a,lg_M2 [Mearth],lg_efficiency", PLANETS, {"range": IN_S_AND_Q}, "the sensitivity is against a"),
         ("lg_separation,lg_M2 [Mearth],lg_efficiency", PLANETS, {}, "a or r_perp"),
@@ -184,6 +185,12 @@ def test_a_planets_unread_errors_and_fellows_are_named(tmp_path, unused):
     (tmp_path / "planets.csv").write_text(f"name,a,M2,{unused.replace(' ', '')}\ne,2,1e-4,1,3e-5\n")
     tables = read_planet_tables({"sensitivity": "sensitivity.csv", "planets": "planets.csv"}, tmp_path)
     assert f"went unused: {unused};" in tables.warnings[0]
+
+
+def test_only_s_is_like_its_inverse(tmp_path):
+    write_sensitivity(tmp_path / "sensitivity.csv")
+    (tmp_path / "planets.csv").write_text("name,a,M2\ne,2,1e-4\ne,0.5,1e-4\n")
+    assert not read_planet_tables({"sensitivity": "sensitivity.csv", "planets": "planets.csv"}, tmp_path).warnings
 
 
 def test_weighted_events_are_refused(survey):

@@ -78,6 +78,7 @@ def test_a_fit_is_that_of_sums_over_lenses(folder, sized, weighted):
     ("events", "keys", "words"),
     [
         ("tE,final_weight\n20,2\n30,1", {}, 'weight = "final_weight"'),
+        ("tE,weight,final_weight\n20,2,1\n30,1,1", {}, 'if not, { weight = "weight" }'),
         ("tE,weight\n20,-2\n30,1", {}, "line 2: a weight cannot be negative"),
         ("tE,weight\n20,\n30,1", {}, "no value"),
         ("tE,thetaE,thetaE_err\n20,9,0.1", {}, "thetaE lies beyond the efficiency's"),

@@ -140,3 +140,12 @@ def test_impossible_astrometry_is_refused(keys, words):
     keys = {key: entry for key, entry in (PLACE | {"observed": SEEN} | keys).items() if entry is not None}
     with pytest.raises(mcsample.InputError, match=words):
         sample(mcsample.Event(**keys), MODEL, ess=1000)
+
+
+def test_what_goes_unused_is_named():
+    correlation = {"names": ["q", "source.proper_motion.north"], "matrix": [[1, 0.5], [0.5, 1]]}
+    keys = {"companion": {"s": 1, "q": gauss(1e-3, 1e-4)}, "source": {"proper_motion": MOTION}}
+    event = mcsample.Event(**PLACE, observed=SEEN, **keys, correlation=correlation)
+    assert "source.proper_motion.north with q" in " ".join(event.warnings)
+    event = mcsample.Event(**PLACE, observed=SEEN, source={"I0": 17}, dust={"scale_height": 0.2})
+    assert "dust.scale_height was not used" in " ".join(event.warnings)

@@ -111,7 +111,7 @@ def test_mulensmodels_results_give_a_triple(tmp_path):
 
 def test_a_row_of_a_surveys_planets_may_hold_two(tmp_path):
     written(tmp_path, "name,s2,q2,s3,q3", "A,0.6,1e-3,1.5,0.01", "B,1.1,2e-3,,")
-    written(tmp_path, "s,q,efficiency", name="map.csv")
+    written(tmp_path, "s,q,efficiency", "0.5,1e-4,1", "2,1e-4,1", "0.5,0.1,1", "2,0.1,1", name="map.csv")
     tables = read_planet_tables({"planets": "table.csv", "sensitivity": "map.csv"}, tmp_path)
     found = [(planet.event, *planet.solutions[0].values()) for planet in tables.planets]
     assert (found, tables.warnings) == ([("A", 0.6, 1e-3), ("A", 1.5, 0.01), ("B", 1.1, 2e-3)], ())

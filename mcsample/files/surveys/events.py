@@ -86,15 +86,14 @@ def _weight_column(catalogue: Catalogue, named: str | None) -> Column | None:
         if base is None and _LOGARITHM_LIKE.search(table.label(at)):
             raise InputError(f"{named} looks like a logarithm; head it ln_weight or log10_weight")
         return mapper.take(at, TERMS["weight"], base or 0.0)
-    if (own := mapper.place("weight")) is not None and own not in mapper.ignored:
-        return mapper.column("weight")
+    own = mapper.place("weight")
     for at, name in enumerate(mapper.headings.names):
-        if at not in mapper.used | mapper.ignored and _WEIGHT_LIKE.search(name):
+        if at not in {own, *mapper.used, *mapper.ignored} and _WEIGHT_LIKE.search(name):
             raise InputError(
                 f'the column {name} may hold the events\' weights. If so, write columns = {{ weight = "{name}" }}; '
-                'if not, { weight = "" }'
+                f'if not, {{ weight = "{"" if own is None else table.label(own)}" }}'
             )
-    return None
+    return None if own is None or own in mapper.ignored else mapper.column("weight")
 
 
 def _for_a_survey(message: str) -> str:

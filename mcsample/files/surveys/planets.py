@@ -97,7 +97,7 @@ def _read_planets(path: Path, variables: tuple[str, str]) -> tuple[list[Planet],
         if len(own) == 1 and own[0].delta_chi2:
             warnings.append(f"{own[0].place}: delta_chi2 changes nothing, since no other row has this name and planet")
         planets.append(Planet(own[0].event, own[0].place, [r.keys for r in own], [r.delta_chi2 or 0.0 for r in own]))
-    warnings += _look_alike([own[0] for own in solutions.values()])
+    warnings += _look_alike([own[0] for own in solutions.values()], mirrored=variables[0] == "s")
     return planets, [*skipped_rows(table), *([listed(warnings)] if warnings else [])]
 
 
@@ -169,14 +169,15 @@ def _companion(reader: RowReader, ending: str, variables: tuple[str, str]) -> Js
     return keys
 
 
-def _look_alike(rows: Collection[_Row]) -> Iterator[str]:
-    """Degenerate solutions that are not marked would count as two planets."""
+def _look_alike(rows: Collection[_Row], *, mirrored: bool) -> Iterator[str]:
+    """Degenerate solutions that are not marked would count as two planets. If ``mirrored``, s is like 1/s."""
     by_event: dict[str, list[_Row]] = defaultdict(list)
     for row in rows:
         by_event[host_of(row.event)].append(row)
     for first, second in (pair for own in by_event.values() for pair in combinations(own, 2)):
         (s, q), (other_s, other_q) = (map(central, s_and_q(row.keys)) for row in (first, second))
-        near = min(max(ratio, 1 / ratio) for ratio in (s / other_s, s * other_s)) < _ALIKE_S
+        ratios = (s / other_s, s * other_s) if mirrored else (s / other_s,)
+        near = min(max(ratio, 1 / ratio) for ratio in ratios) < _ALIKE_S
         if near and max(q / other_q, other_q / q) < _ALIKE_Q and not (first.planet and second.planet):
             yield (
                 f"{second.place}: this is much like another planet of {first.event}, and both count. If they are "
