@@ -13,16 +13,15 @@ import argparse
 import copy
 import math
 import sys
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
 from itertools import islice
 from typing import Any
 
 import numpy as np
 import simulated_light
-from pages import ROOT, table, write_tables
+from pages import ROOT, table, write_row
 from plain_orbits import circular_axes
 from scipy.stats import kstest
 
@@ -35,7 +34,6 @@ Events = Iterator[tuple[mcsample.Event, Truth]]
 PAGE = ROOT / "docs/evidence/calibration.md"
 ESS = {"importance": 5000, "emcee": 1000}
 RANKED = ("M", "DL", "DS", "mu_rel", "population")
-COLUMNS = ("events, planets, nuclear", *RANKED, "in 68%", "in 95%", "least p by kind", "untrusted")
 FIELDS = ({"l": 1.0, "b": -3.9}, {"l": -4.0, "b": 2.5}, {"l": 8.0, "b": -2.0})
 CENTRE = ({"l": 0.1, "b": -0.08}, {"l": -0.6, "b": -0.15})
 FEWER_PLANETS = 0.05  # in a pool of lenses, where they would leave room for few stars. The weights make up for it
@@ -364,6 +362,9 @@ class Ranks:
         return sum(truth.get(label) == value for truth in self.truths)
 
 
+Parts = dict[str, Ranks]  # by sample
+
+
 def ranks(
     galaxy: str,
     method: str,
@@ -409,53 +410,48 @@ def cells(found: Ranks) -> list[str]:
     return [", ".join(map(str, counts)), *p_values, *inside, "{:.2g} ({})".format(*least), str(found.doubted)]
 
 
-def model_table(galaxy: str, events: dict[str, int]) -> str:
-    """A row for each method and sample. Its seed does not depend on what else is run."""
-    rows = []
-    for method, count in events.items():
-        if (galaxy, method) == (DEFAULT_MODEL, "emcee"):  # ``defaults_table`` has far more of these
-            continue
-        for index, sample in enumerate(SAMPLES[galaxy]):
-            seed = 100 * list(SAMPLES).index(galaxy) + 10 * index + list(ESS).index(method)
-            rows.append([method, sample.name, *cells(ranks(galaxy, method, count, seed, ESS[method], sample))])
-    return table(["method", "sample", *COLUMNS], rows)
-
-
-def defaults_table(events: int) -> str:
-    """A row for each sample, and one for all of them."""
-    parts = {
-        sample.name: ranks(DEFAULT_MODEL, "emcee", round(share * events), 1000 + index, None, sample)
-        for index, (sample, share) in enumerate(DEFAULT_SHARES)
-    }
-    parts["all"] = Ranks(
+def pooled(parts: Parts) -> Ranks:
+    return Ranks(
         {f"{name}: {kind}": values for name, part in parts.items() for kind, values in part.by_kind.items()},
         [truth for part in parts.values() for truth in part.truths],
         sum(part.doubted for part in parts.values()),
     )
-    return table(["sample", *COLUMNS], [[name, *cells(part)] for name, part in parts.items()])
 
 
-def triples_table(events: int) -> str:
-    found = ranks(DEFAULT_MODEL, "importance", events, 2000, ESS["importance"], TRIPLES, OF_TRIPLES)
-    return table([COLUMNS[0], *OF_TRIPLES, *COLUMNS[1 + len(RANKED) :]], [cells(found)])
+def of_model(galaxy: str, method: str, events: int) -> Parts:
+    """A sample's seed does not depend on what else is run."""
+    seed = 100 * list(SAMPLES).index(galaxy) + list(ESS).index(method)
+    samples = enumerate(SAMPLES[galaxy])
+    return {each.name: ranks(galaxy, method, events, seed + 10 * at, ESS[method], each) for at, each in samples}
 
 
-def disk_table(events: int) -> str:
-    rows = [
-        [
-            sample.name,
-            *cells(ranks(DEFAULT_MODEL, "importance", events, 3000 + at, ESS["importance"], sample, OF_THE_DISK)),
-        ]
+def of_defaults(events: int) -> Parts:
+    return {
+        sample.name: ranks(DEFAULT_MODEL, "emcee", round(share * events), 1000 + index, None, sample)
+        for index, (sample, share) in enumerate(DEFAULT_SHARES)
+    }
+
+
+def of_triples(events: int) -> Parts:
+    return {TRIPLES.name: ranks(DEFAULT_MODEL, "importance", events, 2000, ESS["importance"], TRIPLES, OF_TRIPLES)}
+
+
+def of_the_disk(events: int) -> Parts:
+    return {
+        sample.name: ranks(DEFAULT_MODEL, "importance", events, 3000 + at, ESS["importance"], sample, OF_THE_DISK)
         for at, sample in enumerate(DISK)
-    ]
-    return table(["sample", COLUMNS[0], *OF_THE_DISK, *COLUMNS[1 + len(RANKED) :]], rows)
+    }
 
 
-def _report(name: str, make: Callable[[], str], write: bool) -> None:
-    start, text = time.process_time(), make()
-    print(f"{name}, in {time.process_time() - start:.0f} CPU seconds\n\n{text}\n", flush=True)
+def _report(name: str, parts: Parts, write: bool, ranked: tuple[str, ...] = RANKED) -> None:
+    """Print each sample's figures. The page gets one row for them all."""
+    whole = pooled(parts)
+    rows = [[sample, *cells(part)] for sample, part in (parts | {"all": whole} if len(parts) > 1 else parts).items()]
+    header = [name, "events, planets, nuclear", *ranked, "in 68%", "in 95%", "least p by kind", "untrusted"]
+    print(table(header, rows), end="\n\n", flush=True)
     if write:
-        write_tables(PAGE, {f"ranks, {name}": text})
+        row = [name, f"{len(whole.truths):,}", *rows[-1][-4:-2], f"{uniformity(whole.every).min():.2g}", rows[-1][-1]]
+        write_row(PAGE, "ranks", ["Sample", "Events", "In 68%", "In 95%", "Least p", "Untrusted"], row)
 
 
 def main() -> None:
@@ -467,27 +463,29 @@ def main() -> None:
     parser.add_argument("--defaults", type=int, metavar="N", help="instead, N events in all with the default settings")
     parser.add_argument("--triples", type=int, metavar="N", help="instead, N triple lenses by importance sampling")
     parser.add_argument("--disk", type=int, metavar="N", help="instead, N events in each sample away from the bulge")
-    parser.add_argument("--write", action="store_true", help=f"also replace the default model's table in {PAGE.name}")
+    parser.add_argument("--write", action="store_true", help=f"also put each run's row into {PAGE.name}")
     args = parser.parse_args()
     if args.disk is not None:
-        _report("disk", partial(disk_table, max(args.disk, len(DISK_KINDS))), args.write)
+        _report("away from the bulge", of_the_disk(max(args.disk, len(DISK_KINDS))), args.write, OF_THE_DISK)
         return
     if args.triples is not None:
         if args.triples < len(TRIPLE_KINDS):
             parser.error(f"--triples needs at least {len(TRIPLE_KINDS)} events, one of each kind")
-        _report("triples", partial(triples_table, args.triples), args.write)
+        _report("triple lenses", of_triples(args.triples), args.write, OF_TRIPLES)
         return
     if args.defaults is not None:
         if any(round(share * args.defaults) < len(sample.kinds) for sample, share in DEFAULT_SHARES):
             parser.error("--defaults needs enough events for one of each kind, such as 50")
-        _report("defaults", partial(defaults_table, args.defaults), args.write)
+        _report("the default run", of_defaults(args.defaults), args.write)
         return
     asked = {"importance": args.events, "emcee": args.emcee_events}
     events = {method: count for method, count in asked.items() if count and args.method in (None, method)}
     if min(events.values(), default=0) < len(KINDS):
         parser.error(f"a sample needs at least {len(KINDS)} events, one of each kind")
     for galaxy in [args.galaxy] if args.galaxy else SAMPLES:
-        _report(galaxy, partial(model_table, galaxy, events), args.write and galaxy == DEFAULT_MODEL)
+        for method, count in events.items():
+            if (galaxy, method) != (DEFAULT_MODEL, "emcee"):  # --defaults has far more of these
+                _report(f"`{galaxy}`, {method}", of_model(galaxy, method, count), args.write)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Are the reported Monte-Carlo errors the real scatter, and how often does a correct run fail its check?
 
-python benchmarks/errors.py [--galaxy NAME] [--seeds 40] [--emcee-seeds 16] [--write]
+python benchmarks/errors.py [--galaxy NAME] [--seeds 40] [--emcee-seeds 16]
 """
 
 import argparse
@@ -9,13 +9,11 @@ from typing import Any
 
 import numpy as np
 from hard_cases import BULGE, OPEN, correlated, seen, within
-from pages import ROOT, table, write_tables
+from pages import table
 
 import mcsample
 from mcsample.analyses.checking import THRESHOLD, comparisons
-from mcsample.base.defaults import DEFAULT_MODEL
 
-PAGE = ROOT / "docs/evidence/calibration.md"
 EXTENDED = "koshimoto2021-extended"
 PARALLAX = seen(tE=within(60, 0.03), thetaE=within(0.8, 0.05), piEN=within(0.1, 0.1), piEE=within(-0.05, 0.2))
 FAR_MODES = {**OPEN, "source": BULGE["source"] | {"radius": 1}} | seen(tE=20, rho=0.0005)
@@ -73,15 +71,12 @@ def main() -> None:
     parser.add_argument("--galaxy", choices=GALAXIES, help="this model alone")
     parser.add_argument("--seeds", type=int, default=40, help="for each event, by importance sampling")
     parser.add_argument("--emcee-seeds", type=int, default=16)
-    parser.add_argument("--write", action="store_true", help=f"also replace the default model's table in {PAGE.name}")
     args = parser.parse_args()
     if min(args.seeds, args.emcee_seeds) < 2:
         parser.error("a scatter needs at least 2 seeds")
     for galaxy in [args.galaxy] if args.galaxy else GALAXIES:
         start, text = time.process_time(), model_table(galaxy, args.seeds, args.emcee_seeds)
         print(f"{galaxy}, in {time.process_time() - start:.0f} CPU seconds\n\n{text}\n", flush=True)
-        if args.write and galaxy == DEFAULT_MODEL:
-            write_tables(PAGE, {f"errors, {galaxy}": text})
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from pages import ROOT, table, write_tables
+from pages import ROOT, table, write_row
 
 import mcsample
 
@@ -483,11 +483,11 @@ def time_feature(feature: Feature, n: int, seed: int, python: str) -> list[str]:
         return [by_command, run(python, folder, f"import mcsample as m\n{script}")]
 
 
-def keep(header: list[str], row: list[str]) -> None:
-    """Put a feature's row into the page, and leave the others as they stand."""
-    lines = PAGE.read_text(encoding="utf-8").splitlines()
-    rows = {cells[0]: cells for cells in [*(line[2:-2].split(" | ") for line in lines), row]}
-    write_tables(PAGE, {"everything": table(header, [rows[key] for name in FEATURES if (key := f"`{name}`") in rows])})
+def keep(row: list[str]) -> None:
+    """For each size, the page gets the slower of the command and Python."""
+    name, work, *cells = row
+    slower = (max(filter(None, pair), key=lambda cell: float(cell.split()[0])) for pair in (cells[:2], cells[2:]))
+    write_row(PAGE, "everything", ["Feature", "Input", "Small", "×10"], [name, work, *slower])
 
 
 def main() -> None:
@@ -515,8 +515,8 @@ def main() -> None:
             for python, row in zip(pythons, rows, strict=True):  # in turn, since a shared machine's speed drifts
                 row += time_feature(feature, n, args.seed, python)
         print(*(f"| {' | '.join(row)} |" for row in rows), sep="\n", flush=True)
-        if not args.small:
-            keep(header, rows[0])
+        if not args.small and "failed" not in rows[0]:
+            keep(rows[0])
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ import mcsample
 from mcsample.display.intervals import shown_unit
 
 PAGE = ROOT / "docs/evidence/published-events.md"
-GALAXIES = ("koshimoto2021-extended", "koshimoto2021", "dominik2006")
+GALAXIES = ("koshimoto2021-extended", "dominik2006")
 UNITS = {"MEarth": " M⊕", "MJup": " MJup"}
 
 # file: {solution, or "" for the whole event: (M/M☉, DL/kpc)}. Each file says where these were read.
@@ -62,9 +62,9 @@ def further_results(posterior: mcsample.Posterior) -> str:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--write", action="store_true", help=f"also replace the tables in {PAGE.name}")
+    parser.add_argument("--write", action="store_true", help=f"also replace the table in {PAGE.name}")
     write = parser.parse_args().write
-    rows: dict[str, list[list[str]]] = {"M": [], "DL": [], "more": []}
+    rows, further = [], []
     trusted = True
     for stem, published in PUBLISHED.items():
         event = mcsample.Event.from_file(ROOT / f"likelihoods/{stem}.toml")
@@ -73,20 +73,14 @@ def main() -> int:
             trusted &= posterior.trusted
             for warning in posterior.warnings:
                 print(f"{event.name}, {galaxy}: {warning}", file=sys.stderr)
-        for solution, values in published.items():
-            parts = [result.solutions[solution] if solution else result for result in results.values()]
+        for solution, (M, DL) in published.items():
+            ours, older = (result.solutions[solution] if solution else result for result in results.values())
             label = f"{event.name}, {solution}" if solution else event.name
-            for name, value in zip(("M", "DL"), values, strict=True):
-                rows[name].append([label, value, *(interval(part, name) for part in parts)])
+            rows.append([label, M, interval(ours, "M"), interval(older, "M"), DL, interval(ours, "DL")])
         if more := further_results(results[GALAXIES[0]]):
-            rows["more"].append([event.name, more])
-    tables = [
-        table(["lens mass, M☉", "published", *GALAXIES], rows["M"]),
-        table(["lens distance, kpc", "published", *GALAXIES], rows["DL"]),
-        table(["event", f"further results under {GALAXIES[0]}"], rows["more"]),
-    ]
-    text = "\n\n".join(tables)
-    print(text)
+            further.append([event.name, more])
+    text = table(["Event", "M/M☉, published", "ours", f"under `{GALAXIES[1]}`", "DL/kpc, published", "ours"], rows)
+    print(text, table(["Event", "Further results"], further), sep="\n\n")
     if not trusted:
         print("a run did not converge, so the page was left as it is", file=sys.stderr)
         return 3

@@ -229,8 +229,8 @@ def main() -> None:
     tables = {"ratios": ratio_table(), "histogram": histogram_table(), "moa": moa_table(), "counts": count_table()}
     tables["sources"] = source_table()
     print("\n\n".join(tables.values()))
-    if write:
-        write_tables(PAGE, tables)
+    if write:  # the page has the others in words
+        write_tables(PAGE, {name: tables[name] for name in ("ratios", "histogram")})
         figure().savefig(FIGURE, dpi=110)
 
 
