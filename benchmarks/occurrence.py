@@ -1,6 +1,7 @@
 """Fits of planets' occurrence: are their intervals honest?
 
     python benchmarks/occurrence.py ranks [SURVEYS]
+    python benchmarks/occurrence.py beyond [SURVEYS]
     python benchmarks/occurrence.py edges [SURVEYS]
 
 Lenses are drawn by rate, and planets one by one, so that nothing is shared with the fit's tables.
@@ -9,6 +10,7 @@ Lenses are drawn by rate, and planets one by one, so that nothing is shared with
 import csv
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +24,7 @@ MODEL, PLACE = "koshimoto2021", {"l": 1.0, "b": -2.4}
 SUN = mcsample.Galaxy.load(MODEL).sun
 S, Q = np.geomspace(0.05, 30, 34), np.geomspace(1e-6, 1, 30)
 RANGE = {"a": {"min": 0.5, "max": 20, "pivot": 3}, "M2": {"min": 1e-5, "max": 1e-2, "pivot": 3e-4}}
+WIDER = {"a": {"min": 0.01, "max": 500, "pivot": 3}, "M2": {"min": 1e-8, "max": 10, "pivot": 3e-4}}
 PRIORS = {"number": (0.1, 0.8), "separation_slope": (-1, 1), "mass_slope": (-1.0, -0.2), "host_exponent": (-1, 1.5)}
 PRIORS["host_radius_exponent"] = (-1, 1)
 
@@ -32,16 +35,16 @@ def efficiency(depth: float) -> np.ndarray:
     return 0.9 * np.tanh(reach) * np.exp(-0.5 * (np.log10(S)[:, None] / (0.15 + 0.2 * np.tanh(reach / 3))) ** 2)
 
 
-def power_law(name: str, slope: float, n: int, rng: np.random.Generator) -> tuple[float, np.ndarray]:
+def power_law(span: dict[str, float], slope: float, n: int, rng: np.random.Generator) -> tuple[float, np.ndarray]:
     """The integral over the range, in dex, and n draws."""
-    low, high = ((RANGE[name][end] / RANGE[name]["pivot"]) ** slope for end in ("min", "max"))
-    return (high - low) / (slope * np.log(10)), RANGE[name]["pivot"] * rng.uniform(*sorted([low, high]), n) ** (
-        1 / slope
-    )
+    low, high = ((span[end] / span["pivot"]) ** slope for end in ("min", "max"))
+    return (high - low) / (slope * np.log(10)), span["pivot"] * rng.uniform(*sorted([low, high]), n) ** (1 / slope)
 
 
-def simulate(folder: Path, events: int, law: dict[str, float], depth: float, rng: np.random.Generator) -> dict:
-    """Write a survey in which each event has a map of its own, and a third have θE. Returns its keys."""
+def simulate(
+    folder: Path, events: int, law: dict[str, float], depth: float, rng: np.random.Generator, within: dict = RANGE
+) -> dict:
+    """Write a survey in which each event has its own map, and a third have θE. Returns its keys."""
     keys = {**PLACE, "lens": {"remnants": False}}
     pool = mcsample.draw_lenses(max(40 * events, 50_000), galaxy=MODEL, seed=int(rng.integers(2**32)), **keys)
     rows = [["name", "l", "b", "tE", "tE_err", "thetaE", "thetaE_err", "map"]]
@@ -54,7 +57,7 @@ def simulate(folder: Path, events: int, law: dict[str, float], depth: float, rng
         (folder / f"{number}.csv").write_text("s,q,efficiency\n" + "".join(lines))
         sized = ["", ""] if number % 3 else [thetaE * rng.lognormal(0, 0.05), 0.05 * thetaE]
         rows.append([f"e{number}", *PLACE.values(), tE * rng.lognormal(0, 0.02), 0.02 * tE, *sized, f"{number}.csv"])
-        slopes = [("a", law["separation_slope"]), ("M2", law["mass_slope"])]
+        slopes = [(within["a"], law["separation_slope"]), (within["M2"], law["mass_slope"])]
         mean = law["number"] * (M / 0.5) ** law["host_exponent"] * np.prod([power_law(*x, 0, rng)[0] for x in slopes])
         R = np.hypot(*SUN.position(Sky(**PLACE), pool["DL"][[index]])[:2]).item()
         n = rng.poisson(mean * (R / 4) ** law.get("host_radius_exponent", 0))
@@ -69,17 +72,17 @@ def simulate(folder: Path, events: int, law: dict[str, float], depth: float, rng
             csv.writer(file).writerows(table)
     files = {"events": str(folder / "events.csv"), "planets": str(folder / "planets.csv")}
     free = {name: {"min": low, "max": high} for name, (low, high) in PRIORS.items()}
-    fitted = {"range": RANGE, "free": free, "planets_beyond": False}  # the planets were drawn within the range
+    fitted = {"range": RANGE, "free": free, "planets_beyond": within != RANGE}
     return {"galaxy": MODEL, **files, "orbits": "circular", "lens": keys["lens"], **fitted}
 
 
-def ranks(surveys: int = 100) -> None:
+def ranks(surveys: int = 100, within: dict = RANGE) -> None:
     found, rejected, distrusted, planets = [], 0, 0, []
     for seed in range(surveys):
         rng = np.random.default_rng(seed)
         law = {name: rng.uniform(*ends) for name, ends in PRIORS.items()}
         with tempfile.TemporaryDirectory() as folder:
-            survey = mcsample.PlanetSurvey(**simulate(Path(folder), 120, law, 0.1, rng))
+            survey = mcsample.PlanetSurvey(**simulate(Path(folder), 120, law, 0.1, rng, within))
             fit = mcsample.fit_occurrence(survey, seed=seed, ess=400)
         found.append([np.mean(fit[name] < value) for name, value in law.items()])
         rejected, distrusted = rejected + (fit.summary()["goodness"]["p_value"] < 0.01), distrusted + (not fit.trusted)
@@ -120,6 +123,7 @@ def edges(surveys: int = 30) -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] not in (["ranks"], ["edges"]):
+    runs = {"ranks": ranks, "beyond": partial(ranks, within=WIDER), "edges": edges}
+    if not sys.argv[1:] or sys.argv[1] not in runs:
         raise SystemExit(__doc__)
-    {"ranks": ranks, "edges": edges}[sys.argv[1]](*map(int, sys.argv[2:]))
+    runs[sys.argv[1]](*map(int, sys.argv[2:]))

@@ -4,6 +4,7 @@ import csv
 import json
 
 import numpy as np
+import occurrence
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 from scipy.special import ndtr, ndtri
@@ -186,7 +187,7 @@ def test_the_variance_of_a_hosts_draws_is_that_of_repeating_them():
         kept, weights, strata = stratified(label[None], 40, rng)
         weights *= (rates[label] * scatter)[kept] / 2000
         sums.append(weights.sum())
-        stated.append(Hosts([1], np.array([len(kept)]), None, None, strata, *[None] * 7).variance(weights[None]))
+        stated.append(Hosts([1], np.array([len(kept)]), None, None, strata, *[None] * 8).variance(weights[None]))
     assert np.mean(sums) == pytest.approx(1.945 * np.exp(0.02), rel=0.012)
     assert np.mean(stated) == pytest.approx(np.var(sums), rel=0.25)
 
@@ -500,3 +501,14 @@ def test_a_users_law_follows_the_host_beyond_the_range_too(survey):
     built_in = fit(survey(planets, EVENTS, free={"number": 1, "host_exponent": 1}, **keys))
     own = fit(survey(planets, EVENTS, free=None, law=by_mass, **keys))
     assert list(own.planets()["inside"]) == pytest.approx(list(built_in.planets()["inside"]), abs=0.02)
+
+
+@pytest.mark.slow
+def test_planets_that_were_not_found_beyond_the_range_weigh_the_lenses(tmp_path):
+    """Light lenses see most out there, so they would have shown more. If that is forgotten, the exponent is 0."""
+    law = {"number": 0.4, "separation_slope": 0.1, "mass_slope": -0.5, "host_exponent": -0.5}
+    keys = occurrence.simulate(tmp_path, 200, law, 0.3, np.random.default_rng(1), occurrence.WIDER)
+    keys["free"] = law | {"number": {"min": 0, "max": 3}, "host_exponent": {"min": -2, "max": 2}}
+    found = fit(mcsample.PlanetSurvey(**keys), ess=300)
+    for name in ("number", "host_exponent"):
+        assert found[name].mean() == pytest.approx(law[name], abs=3 * found[name].std())

@@ -30,17 +30,19 @@ class Beyond:
         ln_rates: (draws,): the sum of ln of the rate, over the planets that this draw puts outside.
         chances: (planets,): of lying outside, when g was learnt.
         errors: (planets, zones): rows whose products are the covariances of the planets' ln g.
+        factors: (zones,): g, from all the planets.
     """
 
     ln_rates: Array
     chances: Array
     errors: Array
+    factors: Array
 
     @classmethod
     def empty(cls, hosts: Hosts) -> "Beyond":
         """No planets lie beyond the range."""
         planets = len(hosts.owner)
-        return cls(hosts.by_draw(-NEVER * ~hosts.inside), np.zeros(planets), np.zeros((planets, 0)))
+        return cls(hosts.by_draw(-NEVER * ~hosts.inside), np.zeros(planets), np.zeros((planets, 0)), np.zeros(_ZONES))
 
     def correction(self, chances: Array) -> Array:
         """(n,): what ln L gains as g follows the law, where the planets have these chances (n, planets) outside."""
@@ -58,8 +60,7 @@ class Zones:
     """
 
     def __init__(self, cells: Cells) -> None:
-        middles = [(each[1:] + each[:-1]) / 2 for each in cells.outer_edges]
-        pairs = list(zip(np.ix_(*middles), cells.edges, strict=True))
+        pairs = list(zip(np.ix_(*cells.outer_middles), cells.edges, strict=True))
         past = np.array(np.broadcast_arrays(*(gap for x, e in pairs for gap in (e[0] - x, x - e[-1])))).reshape(4, -1)
         self.of_cells, self.outside = 2 * past.argmax(axis=0) + (past.max(axis=0) > _NEAR), past.max(axis=0) > 0
         self.continued_at = [np.clip(x, e[0] - _CONTINUED, e[-1] + _CONTINUED) for x, e in pairs]
@@ -90,7 +91,8 @@ class Zones:
         chances = hosts.by_planet(weights * outside)
         curvature = np.linalg.inv(1 / JEFFREYS + np.diag(1 / alike)) + shares.T @ shares  # of ln p in ln g
         errors = shares / (chances[:, None] + 1e-300) @ np.linalg.cholesky(np.linalg.inv(curvature))
-        return Beyond(hosts.by_draw(outside * (ln_g + ln_continued)), chances, errors)
+        factors = (alike + counts) / (alike * (JEFFREYS + expected @ trust) / (JEFFREYS + counts @ trust) + expected)
+        return Beyond(hosts.by_draw(outside * (ln_g + ln_continued)), chances, errors, factors)
 
 
 def _likeness(counts: Array, expected: Array) -> tuple[Array, Array]:

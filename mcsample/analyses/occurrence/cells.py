@@ -24,6 +24,7 @@ _STEP = 0.01  # dex, of a map's running integrals
 _PROJECTIONS = 2000
 # Outer cells: their ends in dex from the range, narrow where its planets scatter; and their greatest length along it.
 _OUTWARD, _ALONG = np.array([0.2, 0.45, 0.7, 1.0, 1.5, 2.2, 3.5, 30.0]), 0.6
+_OUTER_BLOCKS = [0, 3, 6, 8, -9, -7, -4, -1]  # of their edges: 0, 0.45 and 1.5 dex from the range, and the last
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,7 @@ class Cells:
     No block crosses the edge of a bin. Coarse *outer* cells tile the whole plane, for the planets beyond the range.
 
     Attributes:
-        edges, halved_edges, block_edges, bin_edges, outer_edges: lg of the separation and of the mass.
+        edges, halved_edges, block_edges, bin_edges, outer_edges, outer_block_edges: lg of separation and of mass.
         bins: along each axis, the bin that each cell is in.
         nodes: (masses × radii, 2): the hosts on which sums are kept. They have one radius, unless ``by_radius``.
     """
@@ -76,6 +77,8 @@ class Cells:
         self.areas = np.outer(*map(np.diff, self.edges))
         self.shape = self.areas.shape
         self.outer_edges = [_outer_edges(each[0], each[-1]) for each in self.edges]
+        self.outer_middles = [(each[1:] + each[:-1]) / 2 for each in self.outer_edges]
+        self.outer_block_edges = [each[_OUTER_BLOCKS] for each in self.outer_edges]
 
     def by_bin(self, values: Array) -> Array:
         """(…, bins): sums over each, of values whose last two axes are the cells'."""

@@ -21,7 +21,7 @@ class Hosts:
         ln_weight: (draws,): how many of the event's lenses each stands for.
         strata: (draws,): at the first draw of each stratum, how many lenses were tried in it; and 0 at the rest.
         has_lens: (draws,): whether anything depends on the lens. If not, e^−H is all in the pooled term.
-        reach: (draws that have a lens, blocks): ∫ ε over each block.
+        reach, outer_reach: (draws that have a lens, blocks): ∫ ε over each block, and over any outer ones.
         points, spread: (places, 2): lg of the separation and the mass, and their scatter among any merged draws.
         inside, on_map: (places,): whether it lies within the range, and where its map is above zero.
         outer: (places,): its outer cell.
@@ -34,6 +34,7 @@ class Hosts:
     strata: Array
     has_lens: Array
     reach: Array
+    outer_reach: Array
     points: Array
     spread: Array
     inside: Array

@@ -1,6 +1,6 @@
 """ln L = Σ over events of ln ⟨e^−H Π f⟩, with the mean over its lenses and the product over its planets.
 
-f is the law within the range, and the rate of beyond.py outside it.
+f is the law within the range, and the rate of beyond.py outside it. H counts both.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -9,6 +9,7 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.special import softmax
 
 from mcsample.analyses.occurrence.beyond import Beyond
 from mcsample.analyses.occurrence.cells import index_between
@@ -64,7 +65,9 @@ class SearchLikelihood:
         self.others = joined([group.others for group in groups if group.others])
         self.hosts = joined([group.hosts for group in groups if group.hosts])
         self.beyond = Beyond.empty(self.hosts) if self.hosts else None
+        self._missed = np.zeros(len(self.hosts.host) if self.hosts else 0, np.float32)
         if others := self.others:
+            self._others_shares = np.full(others.reach.shape[:2], 1 / others.reach.shape[1], np.float32)
             self._others_reach = self._in_layers(others.reach, others.ln_host)
         if hosts := self.hosts:
             self._hosts_reach = self._in_layers(hosts.reach, hosts.ln_host[hosts.has_lens])
@@ -92,6 +95,12 @@ class SearchLikelihood:
                 x, y = hosts.points[own].T.copy()
                 at = law.log_rate_at(x, y, hosts.ln_host[hosts.draw[own], 0])
                 self._in_turn.append((hosts.draw[own], at, hosts.inside[own].astype(np.float32)))
+
+    def miss(self, H: Array) -> None:
+        """Take the part of H that lies beyond the range, for the hosts' draws and then the other events' lenses."""
+        self._missed, of_others = np.split(H.astype(np.float32), [len(self._missed)])
+        if self.others:
+            self._others_shares = softmax(-of_others.reshape(self._others_shares.shape), axis=1)
 
     @cached_property
     def cell_of_places(self) -> Array:
@@ -136,6 +145,14 @@ class SearchLikelihood:
         assert self.hosts
         return np.concatenate([self.hosts.weighed(self.host_terms(rates))[0] for rates in self._in_chunks(points)])
 
+    def others_weights(self, points: Array) -> Array:
+        """(other events × lenses,): how many events each lens stands for, given that it showed no planet."""
+        if not (others := self.others):
+            return np.zeros(0)
+        H = _detections(self._others_reach, others.ln_host, self.rates(points))
+        weights = np.exp(-np.minimum(H, NEVER), dtype=float) * self._others_shares
+        return ((weights / weights.sum(axis=2, keepdims=True)).mean(axis=0) * others.weight[:, None]).ravel()
+
     def variances(self, points: Array) -> Array:
         """The Monte-Carlo variance of ln L, and that of ln L less its mean over these points, as for a population."""
         found = np.zeros(2)
@@ -166,7 +183,7 @@ class SearchLikelihood:
             H = _detections(self._others_reach, self.others.ln_host, rates)
             equal = np.full(H.shape[-1], 1 / H.shape[-1], np.float32)  # a product is faster than so short a mean
             mean = H @ equal
-            excess = np.clip(np.log(np.exp(-np.minimum(H, NEVER)) @ equal) + mean, 0, mean)
+            excess = np.log(np.einsum("nel,el->ne", np.exp(-np.minimum(H, NEVER)), self._others_shares)) + mean
             total *= 1 - excess @ self.others.weight / (mean @ self.others.weight + 1e-300)
         if self.hosts and self.beyond:
             weights, ln_sums = self.hosts.weighed(self.host_terms(rates))
@@ -185,7 +202,7 @@ class SearchLikelihood:
         terms *= inside
         for own, at, inside in further:
             terms[:, own] += at(rates.values) * inside
-        terms += hosts.ln_weight + beyond.ln_rates
+        terms += hosts.ln_weight + beyond.ln_rates - self._missed
         if rates.exponents.any():
             terms += rates.exponents.astype(np.float32) @ self.by_exponent
         if hosts.reach.size:

@@ -10,6 +10,7 @@ from mcsample.analyses.hierarchical import TESTED
 from mcsample.analyses.occurrence.beyond import JEFFREYS, Zones
 from mcsample.analyses.occurrence.bins import points_of
 from mcsample.analyses.occurrence.likelihood import SearchLikelihood
+from mcsample.analyses.occurrence.missed import Missed
 from mcsample.analyses.occurrence.slopes import Slopes, fitted_slopes
 from mcsample.base.constants import Array
 from mcsample.base.nodes import bracket, position_on
@@ -28,10 +29,13 @@ def learn(likelihood: SearchLikelihood, survey: PlanetSample, rng: np.random.Gen
     if not (any_beyond or survey.sloped_bins):
         return None
     points = normals = rng.standard_normal((len(law.free), TESTED))
-    weights = hosts.weighed(hosts.ln_weight[None].astype(float))[0][0, hosts.draw] if hosts else np.zeros(0)
+    of_draws = hosts.weighed(hosts.ln_weight[None].astype(float))[0][0] if hosts else np.zeros(0)
+    missed = Missed(likelihood) if any_beyond and survey.needs_lenses else None
+    searched = likelihood.outer_sensitivity
     exponent = np.array([law.held.get(name, 0.0) * (name in law.multiplying) for name in OF_HOSTS])
     zones = Zones(law.cells)
     for step in range(_STEPS):
+        weights = of_draws[hosts.draw] if hosts else of_draws
         counts, ln_host = _placed(likelihood, weights)
         exposure = np.tensordot(likelihood.by_host(exponent), likelihood.sensitivity, axes=1)
         if survey.sloped_bins:
@@ -53,9 +57,13 @@ def learn(likelihood: SearchLikelihood, survey: PlanetSample, rng: np.random.Gen
                 x, y = zones.continued_at
                 continued = likelihood.law.log_rate_at(x[None], y[None], likelihood.layers[:, None, None])
                 ln_law = np.median(continued(values), axis=0).reshape(len(likelihood.layers), -1)
-            _learn_beyond(likelihood, zones, weights, ln_law, exponent)
+            rates, own = _learn_beyond(likelihood, zones, weights, searched, ln_law, exponent)
+            if missed and step:
+                likelihood.miss(missed.detections(rates, own))
         if step:
-            weights = likelihood.host_weights(points[:, :_PLACING]).mean(axis=0, dtype=float)[hosts.draw]
+            of_draws = likelihood.host_weights(points[:, :_PLACING]).mean(axis=0, dtype=float)
+            if missed:
+                searched = missed.sensitivity(np.append(of_draws, likelihood.others_weights(points[:, :_PLACING])))
     return slopes
 
 
@@ -69,12 +77,17 @@ def _placed(likelihood: SearchLikelihood, weights: Array) -> tuple[Array, Array]
     return counts, inside @ hosts.ln_host[hosts.draw]
 
 
-def _learn_beyond(likelihood: SearchLikelihood, zones: Zones, weights: Array, ln_law: Array, exponent: Array) -> None:
-    """``ln_law`` is (layers, outer cells). Planets beyond have their own of each free exponent, within about 1."""
+def _learn_beyond(
+    likelihood: SearchLikelihood, zones: Zones, weights: Array, searched: Array, ln_law: Array, exponent: Array
+) -> tuple[Array, Array]:
+    """Set ``beyond``, and give its rates (nodes, outer cells) and its own exponents, each within about 1 of the law's.
+
+    ``searched`` is the sensitivity (nodes, outer cells), and ``ln_law`` is (layers, outer cells).
+    """
     hosts = likelihood.hosts
     assert hosts
     on_nodes = np.exp(ln_law).repeat(len(likelihood.ln_host) // len(ln_law), axis=0)
-    by_node, ln_host = zones.sums(likelihood.outer_sensitivity * on_nodes), hosts.ln_host[hosts.draw]
+    by_node, ln_host = zones.sums(searched * on_nodes), hosts.ln_host[hosts.draw]
     for at in (at for name, at in likelihood.law.multiplying.items() if name in likelihood.law.free):
         tried, total = exponent + np.outer(_SCORES, np.eye(2)[at]), (weights * (~hosts.inside & hosts.on_map)) @ ln_host
         expected, counts = likelihood.by_host(tried) @ by_node, zones.shares(hosts, weights).sum(axis=0)
@@ -82,7 +95,8 @@ def _learn_beyond(likelihood: SearchLikelihood, zones: Zones, weights: Array, ln
     expected = likelihood.by_host(exponent) @ by_node
     below, upper = bracket(position_on(likelihood.layers, ln_host[:, 0]), len(ln_law))
     at_places = (1 - upper) * ln_law[below, hosts.outer] + upper * ln_law[below + 1, hosts.outer]
-    likelihood.beyond = zones.learnt(hosts, weights, expected, at_places + ln_host @ exponent)
+    likelihood.beyond = beyond = zones.learnt(hosts, weights, expected, at_places + ln_host @ exponent)
+    return on_nodes * zones.outside * beyond.factors[zones.of_cells], exponent
 
 
 def _about_bins(likelihood: SearchLikelihood, counts: Array, ln_host: Array, normals: Array) -> Array:

@@ -61,12 +61,13 @@ class Others:
     Attributes:
         weight: (events,): how many each stands for.
         ln_host: (events, lenses, 2): the host, as cells.py has it.
-        reach: (events, lenses, blocks): ∫ ε over each block.
+        reach, outer_reach: (events, lenses, blocks): ∫ ε over each block, and over any outer ones.
     """
 
     weight: Array
     ln_host: Array
     reach: Array
+    outer_reach: Array
 
 
 _Events = TypeVar("_Events", Hosts, Others)
@@ -180,8 +181,8 @@ class Search:
             if own and len(pool.M) > 1:
                 of_hosts[nodes] += by_host
             elif len(pool.M) > 1:
-                ln_host, reach = self._by_lens(source, _evenly(pool, self.sampled_lenses, rng))
-                others.append(Others(np.ones(1), ln_host[None], reach[None]))
+                by_lens = self._by_lens(source, _evenly(pool, self.sampled_lenses, rng))
+                others.append(Others(np.ones(1), *(each[None] for each in by_lens)))
         nodes = np.flatnonzero(outer.any(axis=1))
         pooled, in_hosts = (each[nodes].reshape(-1, *cells.shape).astype(np.float32) for each in (every, of_hosts))
         sampled, hosted = joined(_sampled(others, rng)), joined(hosts)
@@ -262,7 +263,7 @@ class Search:
         of_draws = np.zeros((n, 2), np.float32), np.log(merged, dtype=np.float32), merged, np.zeros(n, bool)
         no_reach = np.zeros((0, self.cells.areas.size // SPLIT**2), np.float32)
         of_places = points, spread, planet.inside[kept], planet.on_map[kept], outer[kept]
-        return Hosts(np.array([1]), np.array([n]), *of_draws, no_reach, *of_places)
+        return Hosts(np.array([1]), np.array([n]), *of_draws, no_reach, no_reach[:, :0], *of_places)
 
     def _host(
         self, planets: Sequence[Placed], source: EfficiencyMap, tried: LensSample, rng: np.random.Generator
@@ -278,17 +279,21 @@ class Search:
         lenses, points = tried.take(kept), np.hstack([each.points[:, kept] for each in planets])
         # A host's posterior holds the chance of hosting once, and each further planet brings it again.
         ln_weight = xlogy(len(planets) - 1, lenses.hosting) + np.log(weights)
-        ln_host, reach = self._by_lens(source, lenses)
+        ln_host, reach, outer_reach = self._by_lens(source, lenses)
         inside, on_map = np.hstack([[each.inside[kept], each.on_map[kept]] for each in planets])
-        of_draws = ln_host, ln_weight.astype(np.float32), strata, np.ones(len(kept), bool), reach
+        of_draws = ln_host, ln_weight.astype(np.float32), strata, np.ones(len(kept), bool), reach, outer_reach
         places = points.T.astype(np.float32)
         of_places = places, 0 * places, inside, on_map, index_between(self.cells.outer_edges, *points)
         return Hosts(np.array([len(planets)]), np.array([len(kept)]), *of_draws, *of_places)
 
-    def _by_lens(self, source: EfficiencyMap, lenses: LensSample) -> tuple[Array, Array]:
-        """``ln_host`` (lenses, 2) and ``reach`` (lenses, blocks)."""
-        reach = self.cells.integrals(source, lenses, self.cells.block_edges)[0]
-        return lenses.hosts, reach.reshape(len(reach), -1).astype(np.float32)
+    def _by_lens(self, source: EfficiencyMap, lenses: LensSample) -> tuple[Array, Array, Array]:
+        """``ln_host`` (lenses, 2), and ``reach`` and ``outer_reach`` (lenses, blocks)."""
+
+        def over(edges: Sequence[Array]) -> Array:
+            return self.cells.integrals(source, lenses, edges)[0].reshape(len(lenses.M), -1).astype(np.float32)
+
+        reach, beyond = over(self.cells.block_edges), self.survey.planets_beyond and self.survey.needs_lenses
+        return lenses.hosts, reach, over(self.cells.outer_block_edges) if beyond else reach[:, :0]
 
 
 def _evenly(lenses: LensSample, size: int, rng: np.random.Generator) -> LensSample:
