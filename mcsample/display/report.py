@@ -68,14 +68,14 @@ def describe_census(census: Census) -> str:
     heading = f"model {run.galaxy}, seed {run.settings.seed}; tE and M are medians with the range of 68% of events"
     counts = f"{census.sources_per_deg2:.3g} sources and {census.events_per_deg2:.3g} events a year per square degree"
     if exposure := census.exposure:
-        counts += f"; {_count(census.expected_events)} events in {exposure.area:g} deg2 and {exposure.years:g} years"
+        counts += f"; {_count(census.expected_events)} events in {exposure.area:g} deg2 and {exposure.years:g} yr"
     lines = [run.name, heading, "", *aligned(rows), *classes, "", census.why_no_counts or counts]
     return "\n".join([*lines, "", _convergence(run, None)])
 
 
 def describe_fields(fields: Sequence[Json]) -> str:
     """From the rows of ``count_events``."""
-    names = [name for name in fields[0] if name != "trusted" and not name.startswith("p_")]
+    names = [name for name in fields[0] if name not in ("trusted", "seed") and not name.startswith("p_")]
     rows = [names, *([row["field"], *(f"{row[name]:.4g}" for name in names[1:])] for row in fields)]
     total = sum(row.get("expected_events", 0) for row in fields)
     return "\n".join([*aligned(rows), *(["", f"{_count(total)} events in all"] if "expected_events" in names else [])])
