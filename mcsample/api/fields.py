@@ -40,7 +40,7 @@ def count_events(
 
     ``fields`` has the columns ``field``, ``l`` and ``b``, and perhaps ``area``, ``years`` and ``dust_BAND``, which
     replace the arguments. A file of ``efficiency`` may go by field. ``keys`` are ``source``, ``dust`` and the like.
-    The result has each field's counts and rates, and as ``p_planet`` and so on each class's share of its events, and its ``seed``.
+    Each row has a field's counts, rates and ``seed``, and as ``p_planet`` and so on each class's share of its events.
     """
     from astropy.table import Table
 

@@ -68,7 +68,8 @@ class OccurrenceFit(SurveyFit):
         """Each planet's separation and mass under the fitted law, in the law's variables, as an astropy table.
 
         Its columns are ``name``, ``inside`` (the chance of lying within the range), and such as ``a_q16``, ``a_q50``
-        and ``a_q84``. If the law needs the lenses, ``M_q50`` and so on are the host's mass.
+        and ``a_q84``. If the law needs the lenses, ``M_q50`` and so on are the host's mass. ``fitted`` is false for a
+        planet that had no part in the fit, whose values are then as measured.
         """
         return planet_tables.of_planets(self.result)
 
