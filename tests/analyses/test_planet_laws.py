@@ -168,6 +168,7 @@ def test_a_fit_in_physical_units_gives_each_hosts_mass(survey):
         ("lg_a,lg_M2,lg_efficiency", PLANETS, {}, "Mearth"),
         ("lg_a,lg_M2 [Mearth],lg_efficiency", PLANETS.replace(" [Mearth]", ""), {}, "Mearth"),
         ("lg_a,lg_M2 [Mearth],lg_efficiency", "name,a,M_p\na,1,1.5\n", {}, "the unit of M_p is not known"),
+        ("lg_a,lg_M2 [Mearth],lg_efficiency", "name,a,a_err,M2\na,,1,1e-4\n", {}, ": a has an error but no value"),
         ("lg_a,lg_M2 [Mearth],lg_efficiency", "name,s,q\na,1,1e-3\n", {}, "no column gives a"),
         ("lg_a,lg_M2 [Mearth],lg_efficiency", PLANETS, {"range": IN_S_AND_Q}, "the sensitivity is against a"),
         ("lg_separation,lg_M2 [Mearth],lg_efficiency", PLANETS, {}, "a or r_perp"),

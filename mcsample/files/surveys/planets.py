@@ -132,7 +132,8 @@ def _rows(table: Table, variables: tuple[str, str]) -> tuple[list[_Row], list[st
                     keys = _companion(reader, ending, variables)
                     rows.append(_Row(reader.text("name"), label and label + own, place + own, keys, delta_chi2))
         except InputError as error:
-            faults.append(f"{table.place(index)}: {error}")
+            first, space, rest = str(error).partition(" ")  # the reader knows the variables as s and q
+            faults.append(f"{table.place(index)}: {physical.get(first, first)}{space}{rest}")
         warnings += [f"{place}: {text}" for text in reader.all_warnings()]
     refuse(faults)
     return rows, warnings
