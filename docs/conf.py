@@ -20,6 +20,7 @@ exclude_patterns = [".*", "build"]
 
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # the notebooks hold their output, and .ci/run executes them
+nb_merge_streams = True
 highlight_language = "none"
 
 autodoc_typehints = "none"  # the annotations name private types; the docstrings give units and shapes
