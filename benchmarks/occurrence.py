@@ -27,6 +27,7 @@ RANGE = {"a": {"min": 0.5, "max": 20, "pivot": 3}, "M2": {"min": 1e-5, "max": 1e
 WIDER = {"a": {"min": 0.01, "max": 500, "pivot": 3}, "M2": {"min": 1e-8, "max": 10, "pivot": 3e-4}}
 PRIORS = {"number": (0.1, 0.8), "separation_slope": (-1, 1), "mass_slope": (-1.0, -0.2), "host_exponent": (-1, 1.5)}
 PRIORS["host_radius_exponent"] = (-1, 1)
+GENTLER = {"separation_slope": (-0.5, 0.5), "mass_slope": (-0.55, -0.2)}  # or one event has hundreds of planets
 
 
 def efficiency(depth: float) -> np.ndarray:
@@ -71,18 +72,19 @@ def simulate(
         with (folder / name).open("w", newline="") as file:
             csv.writer(file).writerows(table)
     files = {"events": str(folder / "events.csv"), "planets": str(folder / "planets.csv")}
-    free = {name: {"min": low, "max": high} for name, (low, high) in PRIORS.items()}
-    fitted = {"range": RANGE, "free": free, "planets_beyond": within != RANGE}
+    fitted = {"range": RANGE, "planets_beyond": within != RANGE}
     return {"galaxy": MODEL, **files, "orbits": "circular", "lens": keys["lens"], **fitted}
 
 
-def ranks(surveys: int = 100, within: dict = RANGE) -> None:
+def ranks(surveys: int = 100, within: dict = RANGE, priors: dict = PRIORS) -> None:
     found, rejected, distrusted, planets = [], 0, 0, []
     for seed in range(surveys):
         rng = np.random.default_rng(seed)
-        law = {name: rng.uniform(*ends) for name, ends in PRIORS.items()}
+        law = {name: rng.uniform(*ends) for name, ends in priors.items()}
         with tempfile.TemporaryDirectory() as folder:
-            survey = mcsample.PlanetSurvey(**simulate(Path(folder), 120, law, 0.1, rng, within))
+            keys = simulate(Path(folder), 120, law, 0.1, rng, within)
+            keys["free"] = {name: {"min": low, "max": high} for name, (low, high) in priors.items()}
+            survey = mcsample.PlanetSurvey(**keys)
             fit = mcsample.fit_occurrence(survey, seed=seed, ess=400)
         found.append([np.mean(fit[name] < value) for name, value in law.items()])
         rejected, distrusted = rejected + (fit.summary()["goodness"]["p_value"] < 0.01), distrusted + (not fit.trusted)
@@ -123,7 +125,7 @@ def edges(surveys: int = 30) -> None:
 
 
 if __name__ == "__main__":
-    runs = {"ranks": ranks, "beyond": partial(ranks, within=WIDER), "edges": edges}
+    runs = {"ranks": ranks, "beyond": partial(ranks, within=WIDER, priors=PRIORS | GENTLER), "edges": edges}
     if not sys.argv[1:] or sys.argv[1] not in runs:
         raise SystemExit(__doc__)
     runs[sys.argv[1]](*map(int, sys.argv[2:]))
