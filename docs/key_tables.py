@@ -29,8 +29,7 @@ def table_of_keys(table: type[Keys], beyond: type[Keys] = Keys) -> str:
         if name not in beyond.model_fields:
             rows.append((f"`{name}`", key.shown_unit, key.meaning + usual))
     joined = [(", ".join(row[0] for row in alike), *rest) for rest, alike in groupby(rows, lambda row: row[1:])]
-    lines = [("Key", "Unit", "Meaning"), ("---",) * 3, *joined]
-    return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
+    return "| Key | Unit | Meaning |\n|---|---|---|\n" + "".join(f"| {' | '.join(cells)} |\n" for cells in joined)
 
 
 def current(page: str) -> str:
