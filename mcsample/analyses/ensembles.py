@@ -1,5 +1,6 @@
 """All the events on a line of sight. This is a population of events, not what is known of any one of them."""
 
+import logging
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -151,20 +152,21 @@ def _rate_per_source(problem: Problem, result: Result) -> float:
 
 
 def against_timescale(census: Census, timescales: Array, ess: int = 20_000) -> list[AtTimescale]:
-    """What events of exactly each timescale, in days, are like."""
+    """What the detected events of exactly each timescale, in days, are like. Where none is, all events stand in."""
     found = []
     for index, tE in enumerate(timescales):
         seed = ((census.result.run.settings.seed or 0) + index + 1) % 2**64
         event = census.sightline.at_timescale(tE)
         settings = checked_settings("importance", "likelihood", ess, seed)
-        result = _draw(event, pose(event.solutions[0], census.galaxy), settings, progress=False)
-        draws, detected = result.draws, 1.0
-        if census.efficiency:
-            weights = draws.weights * _chances(census.efficiency, draws, event.solutions[0].sky)
-            if detected := float(weights.sum()):
-                draws = Distribution(draws.column, draws.names, weights / detected, draws.categories, draws.rows)
+        solution, chance = event.solutions[0], census.efficiency
+        result = _draw(event, pose(solution, census.galaxy), settings, progress=False)
+        detected = not chance or _chances(chance, result.draws, solution.sky).any()
+        if chance and detected:
+            result = _draw(event, pose(solution, census.galaxy, [Detection(chance)]), settings, progress=False)
+        for text in result.run.problems:
+            logging.getLogger("mcsample").warning("warning: do not rely on the events of tE = %.3g d: %s", tE, text)
         per_day = census.event_rate * _rate(result) / _rate(census.result) * detected
-        found.append(AtTimescale(per_day * tE * math.log(10), draws.shares("population"), draws.measured))
+        found.append(AtTimescale(per_day * tE * math.log(10), result.draws.shares("population"), result.draws.measured))
     return found
 
 

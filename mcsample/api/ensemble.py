@@ -52,7 +52,8 @@ class Ensemble(Distribution):
         """What events of exactly each timescale (days) are like. Every entry is an array along ``tE``.
 
         ``rate_per_dex`` is dΓ/d lg tE, ``populations[name]`` is a population's share of the events, and
-        ``quantities[name][statistic]`` holds the mean and spread of M, x, v and the rest.
+        ``quantities[name][statistic]`` holds the mean and spread of M, x, v and the rest. Where an efficiency is zero,
+        so is the rate, and the rest describes the events that are missed.
         """
         tE = np.atleast_1d(np.asarray(timescales, dtype=float))
         return summaries.of_timescales(tE, ensembles.against_timescale(self.census, tE, ess))

@@ -97,6 +97,26 @@ def test_rate_density_at_exact_timescales_equals_the_histogram(events):
     assert exact == pytest.approx(events.event_rate * density[30:51:10], rel=0.04)
 
 
+def test_exact_timescales_keep_their_precision_where_few_events_are_detected():
+    def efficiency(tE, thetaE):
+        return 1.0 * (thetaE > 2) * (tE < 100)
+
+    sightline = BAADE | {"galaxy": "dominik2006", "source": BULGE_SOURCE}
+    events = mcsample.ensemble(**sightline, efficiency=efficiency, ess=2000, seed=1)
+    found = events.against_timescale([20] * 5 + [200])
+    rates, lg_M = found["rate_per_dex"], found["quantities"]["M"]["lg_mean"]
+    same = mcsample.infer(event(tE=20, thetaE={"min": 2}), "dominik2006", method="quadrature")
+    assert lg_M[:5] == pytest.approx(same.statistics("M")["lg_mean"], abs=0.015)
+    assert np.ptp(rates[:5]) < 0.04 * rates[0] and rates[5] == 0
+
+
+def test_a_timescale_that_cannot_be_trusted_is_warned_of(events, caplog):
+    events.against_timescale([20], ess=500)
+    assert not caplog.text
+    events.against_timescale([1e-5], ess=500)
+    assert "do not rely on the events of tE = 1e-05 d" in caplog.text
+
+
 def test_the_map_of_shares_equals_the_posterior_of_an_event_there(events):
     tE, piE, disk = events.population_map("tE", "piE", "disk")
     i, j = np.searchsorted(tE, 20), np.searchsorted(piE, 0.15)
