@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Self
 
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from mcsample.analyses.efficiency import maps as plain
 from mcsample.analyses.efficiency import smearing, yields
@@ -120,4 +121,5 @@ def survey_yield(
         (str(given), read_for_yield(given)) if isinstance(given, str | os.PathLike) else (f"map {number}", given)
         for number, given in enumerate([maps] if isinstance(maps, SmearedMap | str | os.PathLike) else maps, 1)
     )
-    return yields.survey_yield(named, abundance, separations, masses)
+    with threadpool_limits(1):  # more would only spin while the next map is read
+        return yields.survey_yield(named, abundance, separations, masses)

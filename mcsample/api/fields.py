@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from mcsample.api.ensemble import Ensemble, ensemble
 from mcsample.api.inputs import Galaxy, GalaxyLike
@@ -71,7 +72,7 @@ def field_counts(
         warnings += doubts
     seed = None if seed is None else checked(whole(0, 2**64), seed, "seed")
     seeds = np.random.default_rng(seed).integers(2**32, size=len(centres)).tolist()
-    with progress_bar(len(centres), "fields", shown=True) as bar:
+    with threadpool_limits(1), progress_bar(len(centres), "fields", shown=True) as bar:  # more threads would only spin
         for (name, centre), own in zip(centres.items(), seeds, strict=True):
             with located(f"{fields}: field {name}"):
                 if not {name, ANY_FIELD} & set(curves):
