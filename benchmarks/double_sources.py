@@ -56,7 +56,7 @@ def simulate(kind: Kind, events: int, rng: np.random.Generator) -> Iterator[tupl
         stars, shares = pairs(galaxy, pool["source_population"].astype(int), rng, by_colour="V" in kind.bands[0])
         dust = mcsample.Event(**PLACE, dust=DUST).solutions[0].dust.dust
         extinction = rng.multivariate_normal(dust.extinction, dust.covariance, POOL, method="eigh")
-        extinction *= ((1 + PATCHINESS * rng.normal(size=POOL)) * _cloudy(dust.fraction(DS), rng))[:, None]
+        extinction *= ((1 + PATCHINESS * rng.normal(size=POOL)) * _cloudy(dust, dust.fraction(DS), rng))[:, None]
         seen = stars[..., :RADIUS] + 5 * np.log10(DS[:, None]) + 10 + extinction
         seen += SIGMA * rng.normal(size=seen.shape)
         theta, weight = SUN_AT_1_KPC * np.exp(stars[..., RADIUS]) / DS, weight * shares

@@ -98,7 +98,7 @@ class Line:
         extinction *= 1 + PATCHINESS * rng.normal()
 
         def born(entry: int, mass: float, distance: float) -> Born:
-            dimming = 5 * math.log10(distance) + 10 + extinction * _cloudy(dust.fraction(distance), rng)
+            dimming = 5 * math.log10(distance) + 10 + extinction * _cloudy(dust, dust.fraction(distance), rng)
             return Born(self.galaxy.populations[entry], mass, dimming, rng)
 
         parts, entry = np.zeros((len(ORIGINS), RADIUS)), int(truth["source_population"])

@@ -165,7 +165,7 @@ def _lens(galaxy: mcsample.Galaxy, truth: Truth, sky: Sky, rng: np.random.Genera
     return (row + sky.scatter * (error + mass_luminosity.BAND_ERROR * rng.normal(size=len(row))))[:RADIUS]
 
 
-def _cloudy(dust: Dust, fraction: np.ndarray, wrong: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _cloudy(dust: Dust, fraction: np.ndarray, rng: np.random.Generator, wrong: np.ndarray | float = 0.0) -> np.ndarray:
     """A profile is ``wrong`` by as many of its errors for the lens as for the source."""
     normal = wrong if dust.errors else rng.normal(size=np.shape(fraction))
     return fraction + np.sqrt(dust.scatter.variance(fraction)) * normal
@@ -187,7 +187,7 @@ def simulate(survey: Survey, sky: Sky, events: int, rng: np.random.Generator) ->
         extinction = rng.multivariate_normal(dust.extinction, dust.covariance, size, method="eigh")
         extinction *= 1 + PATCHINESS * rng.normal(size=(size, 1))
         DS, wrong = pool["DS"][:, None], rng.normal(size=(size, 1)) if dust.errors else np.zeros(size)
-        seen = stars[:, :RADIUS] + 5 * np.log10(DS) + 10 + extinction * _cloudy(dust, dust.fraction(DS, DS), wrong, rng)
+        seen = stars[:, :RADIUS] + 5 * np.log10(DS) + 10 + extinction * _cloudy(dust, dust.fraction(DS, DS), rng, wrong)
         seen += survey.sigma * rng.normal(size=seen.shape)
         first = seen[:, BANDS.index(survey.source_bands[0])]
         weight = pool["weight"] * ((first > survey.source_range[0]) & (first < survey.source_range[1]))
@@ -199,7 +199,7 @@ def simulate(survey: Survey, sky: Sky, events: int, rng: np.random.Generator) ->
             truth["tstar"] = truth["rho"] * truth["tE"]
             observed = {name: _about(truth[name] + s * rng.normal(), s) for name, s in survey.errors.items()}
             lens = _lens(galaxy, truth, sky, rng) + 5 * np.log10(truth["DL"]) + 10
-            lens += extinction[index] * _cloudy(dust, dust.fraction(truth["DL"], truth["DS"]), wrong[index], rng)
+            lens += extinction[index] * _cloudy(dust, dust.fraction(truth["DL"], truth["DS"]), rng, wrong[index])
             if events and all(entry["value"] > 0 or name in SIGNED for name, entry in observed.items()):
                 events -= 1
                 source = {band: _about(seen[index, BANDS.index(band)], survey.sigma) for band in survey.source_bands}

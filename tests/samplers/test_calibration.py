@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 import calibration
+import double_sources
 import errors
 import hard_cases
 import numpy as np
 import pytest
+import simulated_blends
 from support import ROOT, gauss, integrate, sample
 
 import mcsample
@@ -143,3 +145,17 @@ def test_simulated_resolved_lenses_are_trusted_with_the_defaults():
     found = calibration.ranks(EXTENDED, "emcee", 2, seed=1, ess=None, sample=replace(calibration.RESOLVED, kinds=kinds))
     assert found.every.shape == (2, len(calibration.RANKED))
     assert found.doubted == 0
+
+
+@pytest.mark.parametrize(
+    ("simulate", "kind"),
+    [
+        (simulated_blends.simulate, simulated_blends.ROMAN),
+        (double_sources.simulate, double_sources.KINDS["V and I of both"]),
+    ],
+    ids=["blends", "double sources"],
+)
+def test_simulated_stars_lie_within_their_posteriors(simulate, kind):
+    for seed, (keys, truth) in enumerate(simulate(kind, 4, np.random.default_rng(1))):
+        posterior = sample(mcsample.Event(**keys), "koshimoto2021", ess=2000, seed=seed)
+        assert 0.001 < posterior.probability("M", below=truth["M"]) < 0.999
